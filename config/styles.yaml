@@ -1,0 +1,49 @@
+# How each kind of layer looks in the report and in QGIS, in the order shown.
+# `limits` fixes an end of the colour scale; a null end follows the data (2nd or 98th percentile).
+# Ramps are sampled from matplotlib's viridis, magma, inferno, cividis and twilight, and from ColorBrewer.
+
+pv_yield:
+  group: Solar
+  ramp: ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"]
+  about: AC energy of a fixed plant, after reflection, heat, inverter and system losses.
+shading_loss:
+  group: Solar
+  ramp: ["#ffffe5", "#fee391", "#fe9929", "#e31a1c", "#7a0177", "#2d004b"]
+  limits: [0, null]
+  about: The share of the panels' light that terrain takes, against the same plane under a flat horizon.
+poa:
+  group: Solar
+  ramp: &sunlight ["#1b0c41", "#6a176e", "#bc3754", "#f37819", "#fbbe23", "#fcffa4"]
+  about: Light on the panel plane, with terrain shading.
+ghi:
+  group: Solar
+  ramp: *sunlight
+  about: Light on a level surface, with terrain shading.
+panel_tilt:
+  group: Solar
+  ramp: ["#f7fcf0", "#a8ddb5", "#2b8cbe", "#084081"]
+slope:
+  group: Terrain
+  ramp: ["#ffffe5", "#fee391", "#fe9929", "#cc4c02", "#662506"]
+  limits: [0, null]
+  about: Steepness of the ground.
+aspect:
+  group: Terrain
+  ramp: ["#2f1436", "#6276ba", "#e2d9e2", "#b25652", "#2f1436"]
+  limits: [0, 360]
+sky_view:
+  group: Terrain
+  ramp: ["#00224e", "#434e6c", "#7d7c78", "#bcae6c", "#fee838"]
+  limits: [null, 1]
+horizon:
+  group: Terrain
+  ramp: ["#fcfdbf", "#fc8961", "#b73779", "#51127c", "#000004"]
+  limits: [0, null]
+elevation:
+  group: Terrain
+  ramp: ["#5f9e6e", "#b8d08a", "#f0e2a4", "#c49a6c", "#8f6b5a", "#fafafa"]
+  about: Height above sea level, with voids filled.
+quality:
+  group: Terrain
+  colours: {0: "#f2f2f2", 1: "#e7298a", 2: "#fdd9a0", 3: "#980043", 4: "#9ecae1", 6: "#6baed6"}
+  about: Where to trust the other layers less. A search is cut short where unknown ground lies within its distance.

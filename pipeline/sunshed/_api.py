@@ -1,0 +1,89 @@
+"""The public functions that run and plan a DAG."""
+
+import errno
+import os
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from sunshed.dag import describe
+from sunshed.dag.cluster import Cluster
+from sunshed.dag.execute import execute
+from sunshed.dag.load import Dag, load_dag
+from sunshed.dag.plan import make_plan
+from sunshed.dag.progress import progress_bars
+from sunshed.errors import InputError, SunshedError
+from sunshed.store.base import Store
+from sunshed.store.files import FileStore
+from sunshed.store.folder import Folder
+
+PathLike = str | os.PathLike[str]
+MOST_WORKERS = 256
+_WORKER_BYTES = 2 << 30
+
+
+def run(
+    dag: PathLike,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Run what is stale in a DAG, as `sunshed run` does, and return what run.json holds.
+
+    Raises InputError for a wrong input and SunshedError for other known failures. In both cases
+    earlier results stay whole, and the same call continues where this one stopped.
+    """
+    started = time.time()
+    if workers is not None and scheduler:
+        raise InputError("--workers starts local workers and --scheduler uses others. Give only one.")
+    loaded = load_dag(os.fspath(dag), parameters or {})
+    folder, stores = _destination(loaded, out)
+    count = _worker_count(workers)
+    try:
+        with ExitStack() as stack:
+            for place in (folder, *stores):
+                stack.enter_context(place.locked())
+            planned = make_plan(loaded, folder, stores, preview=False)
+            bars = stack.enter_context(progress_bars(progress))
+            cluster = stack.enter_context(Cluster(min(count, len(planned.terrain_blocks)), scheduler, bars))
+            return execute(planned, folder, cluster, started)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise SunshedError(
+            f"The disk of {folder.path} is full. Free some space; the same command then continues where it stopped."
+        ) from None
+
+
+def plan(
+    dag: PathLike,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike | None = None,
+    workers: int | None = None,
+) -> dict[str, Any]:
+    """What `run` would do with the same arguments, as `sunshed plan --json` prints it. Changes nothing."""
+    loaded = load_dag(os.fspath(dag), parameters or {})
+    folder, stores = _destination(loaded, out)
+    return describe.preview(make_plan(loaded, folder, stores, preview=True), folder, _worker_count(workers))
+
+
+def _destination(dag: Dag, out: PathLike | None) -> tuple[Folder, tuple[Store, ...]]:
+    folder = Folder(Path(out if out is not None else Path("out", dag.name)).expanduser().absolute())
+    return folder, (FileStore(folder),)
+
+
+def _worker_count(workers: int | None) -> int:
+    if workers is None:
+        from dask.system import CPU_COUNT
+        from distributed.system import MEMORY_LIMIT
+
+        return max(1, min(CPU_COUNT, MEMORY_LIMIT // _WORKER_BYTES))
+    if not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"--workers {workers}: give a number from 1 to {MOST_WORKERS}.")
+    return workers

@@ -1,0 +1,62 @@
+"""The pixels that a run maps. No I/O."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+from affine import Affine
+
+from sunshed.grid import TILE_PX, Array, Grid, Window
+from sunshed.layers import fingerprint
+
+_SLIVER_PX = 1e-4  # an outline along a pixel's edge does not take in the pixel beyond
+
+
+def outline_of(window: Window) -> shapely.Polygon:
+    return shapely.box(window.col, window.row, window.col_end, window.row_end)
+
+
+def window_around(shape: shapely.Geometry) -> Window:
+    left, top, right, bottom = shape.bounds
+    row, col = int(np.floor(top)), int(np.floor(left))
+    return Window(row, col, int(np.ceil(bottom)) - row, int(np.ceil(right)) - col)
+
+
+def trimmed(shape: shapely.Geometry) -> shapely.Geometry:
+    return shape.buffer(-_SLIVER_PX, join_style="mitre")
+
+
+@dataclass(frozen=True)
+class Area:
+    """Every pixel that `shape`, in lattice columns and rows, overlaps."""
+
+    grid: Grid
+    shape: shapely.Geometry
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(self.grid.to_json(), self.shape.wkb_hex)
+
+    def blocks(self, window: Window, side_px: int, halo_px: tuple[int, int] = (0, 0)) -> list[Window]:
+        """The blocks of a window that come within a halo of the area, in an order that keeps neighbours close."""
+        shapely.prepare(self.shape)
+        near = [b for b in window.split(side_px) if self.shape.intersects(outline_of(b.padded(*halo_px)))]
+        return sorted(near, key=lambda b: ((b.col - window.col) // (4 * side_px), b.row, b.col))
+
+    def inside(self, window: Window) -> Array:
+        """True on the area's pixels."""
+        from rasterio.features import rasterize
+
+        shapely.prepare(self.shape)
+        if self.shape.contains(outline_of(window).buffer(-0.5, join_style="mitre")):
+            return np.ones(window.shape, np.bool_)
+        mask = np.zeros(window.shape, np.bool_)
+        for tile in window.split(TILE_PX):  # by tile, so that the size of a block cannot tip a close call
+            if self.shape.intersects(outline_of(tile)):
+                part = shapely.clip_by_rect(self.shape, *outline_of(tile.padded(2, 2)).bounds)
+                shift = Affine.translation(tile.col, tile.row)
+                mask[tile.within(window)] = rasterize(
+                    [part], tile.shape, transform=shift, all_touched=True, dtype="uint8"
+                )
+        return mask

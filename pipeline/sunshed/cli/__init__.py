@@ -1,0 +1,1 @@
+"""The `sunshed` command. Private: the flags are the interface."""

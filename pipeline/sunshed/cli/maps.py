@@ -1,0 +1,89 @@
+"""`sunshed run` and `sunshed plan`."""
+
+import sys
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import sunshed
+from sunshed.cli.output import JsonFlag, print_json, print_table, print_warnings
+
+DagName = Annotated[
+    str, typer.Argument(metavar="DAG", help="A YAML file, or the name of a DAG that ships: demo, maps.")
+]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the DAG.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Output folder.  [default: out/DAG]")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local worker processes.  [default: one a core]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")]
+
+
+def run(
+    dag: DagName,
+    settings: Settings = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the stages of a DAG that are not up to date.
+
+    \b
+    Example:
+      sunshed run maps --set dem=tiles/ --set region=38.5,38.3,39.5,39 --set tilt=30 --out out/elazig
+
+    \b
+    Parameters of maps (`sunshed plan` lists those of any DAG):
+      dem region tilt azimuth directions max_distance_km observer_height linke system monthly block
+    """
+    try:
+        record = sunshed.run(dag, _parameters(settings), out=out, workers=workers, scheduler=scheduler, progress=True)
+    except KeyboardInterrupt:
+        print("Interrupted. The same command continues where this one stopped.", file=sys.stderr)
+        raise typer.Exit(1) from None
+    print_warnings(record["warnings"])
+    if as_json:
+        return print_json(record)
+    _print_stages(record, "computed")
+    print(f"\nDone in {record['timings']['wall_s']:.0f} s. Results are in {record['out']}")
+    for name in record["files"]:
+        if name.endswith(".html"):
+            print(f"Open {Path(record['out'], name)}")
+
+
+def plan(
+    dag: DagName, settings: Settings = None, out: Out = None, workers: Workers = None, as_json: JsonFlag = False
+) -> None:
+    """Show what would run, what is up to date, missing tiles, and the time and disk needed.
+
+    \b
+    Example:
+      sunshed plan maps --set dem=tiles/ --set tilt=20 --out out/elazig
+    """
+    preview = sunshed.plan(dag, _parameters(settings), out=out, workers=workers)
+    print_warnings(preview["warnings"])
+    if as_json:
+        return print_json(preview)
+    print_table(("Parameter", "Value"), ((k, "-" if v is None else v) for k, v in preview["parameters"].items()))
+    print()
+    _print_stages(preview, "would run")
+    print(f"Missing tiles: {', '.join(preview['missing_tiles']) or 'none'}")
+    print(f"Disk needed: about {preview['disk_bytes'] / 1e6:,.0f} MB for {preview['out']}")
+    print(f"Time: about {timedelta(seconds=preview['seconds'])} with {preview['workers']} workers")
+
+
+def _parameters(settings: list[str] | None) -> dict[str, str]:
+    for setting in settings or ():
+        if "=" not in setting:
+            raise sunshed.InputError(f"--set {setting}: write it as NAME=VALUE, for example --set tilt=30.")
+    return {name.strip(): value.strip() for name, value in (setting.split("=", 1) for setting in settings or ())}
+
+
+def _print_stages(record: dict[str, Any], stale: str) -> None:
+    stages, grid = record["stages"].items(), record["grid"]
+    rows = ((name, "up to date" if s["up_to_date"] else stale, ", ".join(s["layers"])) for name, s in stages)
+    print_table(("Stage", "State", "Layers"), rows)
+    print(f"\nGrid: {grid['width']:,} × {grid['height']:,} pixels of {grid['pixel_size_m'][0]:.0f} m")
+    if record["removed"]:
+        print(f"Outdated layers of other runs that go: {', '.join(record['removed'])}")

@@ -1,0 +1,1 @@
+"""Load a DAG, decide what is stale, hand the work to Dask. Private."""

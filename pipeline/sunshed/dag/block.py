@@ -1,0 +1,132 @@
+"""What a worker does with one block: run the stale stages in memory and write what the stores lack."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+
+import numpy as np
+
+from sunshed.dag.plan import Plan
+from sunshed.grid import Array, Window
+from sunshed.layers import Layer
+from sunshed.stages._base import TERRAIN, BlockOperation, Stage
+from sunshed.store.base import Store
+
+Seconds = Counter[str]
+
+
+class Stopwatch:
+    """CPU seconds by name. Time in an inner part does not count for the outer one."""
+
+    def __init__(self) -> None:
+        self.seconds: Seconds = Counter()
+
+    @contextmanager
+    def part(self, name: str) -> Iterator[None]:
+        start = time.thread_time() - self.seconds.total()
+        yield
+        self.seconds[name] += time.thread_time() - self.seconds.total() - start  # type: ignore[assignment]
+
+
+def _home(plan: Plan, name: str) -> Store:
+    return (plan.holders[name] or plan.stores)[0]
+
+
+def _stored_form(layer: Layer, values: Array, inside: Array | None) -> Array:
+    """Rounded and blanked before anything reads it, so that memory and store hold the same."""
+    values = np.ascontiguousarray(values.reshape(layer.count, *values.shape[-2:]), layer.dtype)
+    if layer.step:
+        values *= np.float32(1 / layer.step)
+        np.rint(values, out=values)
+        values *= np.float32(layer.step)
+    if inside is not None and not inside.all():
+        np.copyto(values, values.dtype.type(layer.blank), where=~inside)
+    return values
+
+
+def ingest_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
+    (window, names), watch = task, Stopwatch()
+    with watch.part(plan.dag.stages[0].name):
+        if all(plan.holders[name] for name in names):
+            arrays = {name: _home(plan, name).read(plan.entries[name], window) for name in names}
+        else:
+            assert plan.survey.reader is not None
+            arrays = plan.survey.reader(window)
+        for name in names:
+            entry = plan.entries[name]
+            values = _stored_form(entry.layer, arrays[name], None)
+            for store in plan.lacking(name):
+                store.write(entry, window, values)
+    return watch.seconds
+
+
+def compute_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
+    window, names = task
+    block = _Block(plan, window, names)
+    for name in names if block.inside.any() else ():
+        block.fetch(name)
+    for name in names:
+        entry = plan.entries[name]
+        with block.watch.part(block.makers[name].name):
+            values = block.arrays.pop(name) if name in block.arrays else entry.layer.empty(window.shape)
+            for store in plan.lacking(name):
+                store.write(entry, window, values)
+    return block.watch.seconds
+
+
+class _Block:
+    """The `Block` that operations see. A layer is computed when it is first asked for."""
+
+    stage: Stage
+    wanted: set[str]
+
+    def __init__(self, plan: Plan, window: Window, names: list[str]) -> None:
+        self.plan, self.grid, self.watch = plan, plan.survey.area.grid.at(window), Stopwatch()
+        self.makers = {layer.name: stage for stage in plan.dag.stages for layer in stage.layers}
+        self.arrays: dict[str, Array] = {}
+        running = plan.computed()
+        inputs = (stage.input(kind) for stage in running for kind in stage.operation.inputs())
+        self._needed = {*names, *(layer.name for layer in inputs if layer)}
+        self._terrain: dict[Window, Array] = {}
+        with self.watch.part(self.makers[names[0]].name):
+            self.terrain(window.padded(1, 1))
+            self.inside = plan.survey.area.inside(window) & ~np.isnan(self.terrain(window))
+
+    def terrain(self, window: Window) -> Array:
+        for held, heights in self._terrain.items():
+            if held.contains(window):
+                return heights[window.within(held)]
+        self._terrain[window] = _home(self.plan, TERRAIN).read(self.plan.entries[TERRAIN], window)[0]
+        return self._terrain[window]
+
+    def layer(self, kind: str) -> Array:
+        layer = self.stage.input(kind)
+        assert layer is not None, f"{self.stage.name} does not list {kind} among its inputs"
+        return self.fetch(layer.name)
+
+    def fetch(self, name: str) -> Array:
+        if name not in self.arrays:
+            stage = self.makers[name]
+            if self.plan.holders.get(name) or not isinstance(stage.operation, BlockOperation):
+                self.arrays[name] = _home(self.plan, name).read(self.plan.entries[name], self.grid.window)
+            else:
+                self._compute(stage, stage.operation)
+        return self.arrays[name]
+
+    def _compute(self, stage: Stage, operation: BlockOperation) -> None:
+        layers = [layer for layer in stage.layers if layer.name in self._needed]
+        view = copy(self)  # shares the arrays
+        view.stage, view.wanted = stage, {layer.kind for layer in layers}
+        with self.watch.part(stage.name):
+            found = operation.compute(view)
+            for layer in layers:
+                self.arrays[layer.name] = _stored_form(layer, found[layer.kind], self.inside)
+
+
+def seal_layer(plan: Plan, task: tuple[int, str]) -> Seconds:
+    (store, name), watch = task, Stopwatch()
+    with watch.part(next(s.name for s in plan.dag.stages if any(layer.name == name for layer in s.layers))):
+        plan.stores[store].seal(plan.entries[name])
+    return watch.seconds

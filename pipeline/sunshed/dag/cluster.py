@@ -1,0 +1,103 @@
+"""Hand work to Dask: a local cluster, started when first needed, or someone's scheduler."""
+
+import logging
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from itertools import islice
+from types import ModuleType
+from typing import Any, TypeVar
+
+from rich.progress import Progress
+
+from sunshed.errors import InputError, SunshedError
+
+T = TypeVar("T")
+
+_QUIET = {
+    "distributed.worker.profile.enabled": False,  # it samples stacks a hundred times a second
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # Each block needs the same big arrays; giving them back to the system only buys page faults.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 30,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 30,
+}
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A spawned worker would run the caller's script again, and needs nothing from it."""
+    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+class Cluster(ExitStack):
+    def __init__(self, workers: int, scheduler: str | None, progress: Progress) -> None:
+        super().__init__()
+        self.workers, self.scheduler, self.progress = workers, scheduler, progress
+
+    @cached_property
+    def client(self) -> Any:
+        import dask
+        from distributed import Client, LocalCluster
+
+        if self.scheduler:
+            try:
+                return self.enter_context(Client(self.scheduler, timeout=10, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"--scheduler {self.scheduler}: no Dask scheduler answers there ({error}). Check the address."
+                ) from None
+        self.enter_context(dask.config.set(_QUIET))
+        self.enter_context(_main_hidden())
+        scratch = self.enter_context(tempfile.TemporaryDirectory(prefix="sunshed-", ignore_cleanup_errors=True))
+        cluster = LocalCluster(
+            n_workers=self.workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            memory_limit=0,
+            silence_logs=logging.CRITICAL + 1,
+            local_directory=scratch,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        )
+        return self.enter_context(Client(self.enter_context(cluster), set_as_default=False))
+
+    def map(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
+        """`work(shared, item)` for each item, as they finish. Few are queued at once, so memory stays flat."""
+        from distributed import KilledWorker, as_completed
+
+        if not items:
+            return
+        client, waiting = self.client, iter(items)
+        bar = self.progress.add_task(title, total=len(items))
+        common = client.submit(pickle.loads, pickle.dumps(shared), pure=False)  # unlike scatter, survives its worker
+        running = as_completed(loop=client.loop)
+        try:
+            while True:
+                room = 2 * max(sum(client.nthreads().values()), 1) - running.count()
+                running.update(
+                    [client.submit(work, common, item, pure=False) for item in islice(waiting, max(room, 0))]
+                )
+                if running.is_empty():
+                    return
+                result = next(running).result()
+                self.progress.advance(bar)
+                yield result
+        except KilledWorker:
+            raise SunshedError(
+                f"Workers died again and again during '{title}', most likely for lack of memory. "
+                "Run the same command with fewer --workers or a smaller block."
+            ) from None
+        finally:
+            client.cancel(list(running.futures))

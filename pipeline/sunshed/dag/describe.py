@@ -1,0 +1,102 @@
+"""A plan and a finished run as plain data."""
+
+import platform
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from sunshed import __version__, ground
+from sunshed.dag.block import Seconds
+from sunshed.dag.plan import RECORD, Plan
+from sunshed.formats.mosaic import lonlat_outline
+from sunshed.layers import FORMAT_VERSION
+from sunshed.store.folder import Folder
+
+_LIBRARIES = ("pvlib", "numpy", "numba", "rasterio", "pyproj", "dask")
+_COMPRESSED_SHARE = 0.55  # of the raw size, in mountains; plains pack better
+_START_S = 6.0
+
+
+def _typed(value: Any) -> Any:
+    """A parameter as it reads; it is text until an option gives it a type."""
+    if not isinstance(value, str):
+        return value if value is None or isinstance(value, int | float | list | dict) else str(value)
+    for kind in (int, float):
+        with suppress(ValueError):
+            if np.isfinite(number := kind(value) * 1.0):
+                return kind(number)
+    return {"true": True, "false": False}.get(value, value)
+
+
+def _common(plan: Plan, folder: Folder) -> dict[str, Any]:
+    grid, running = plan.survey.area.grid, {stage.name for stage in plan.computed()}
+    return {
+        "dag": plan.dag.name,
+        "out": str(folder.path),
+        "parameters": {name: _typed(value) for name, value in plan.dag.parameters.items()},
+        "grid": {
+            "crs": grid.crs,
+            "width": grid.window.width,
+            "height": grid.window.height,
+            "transform": list(grid.transform)[:6],
+            "bounds_deg": list(lonlat_outline(grid).bounds),
+            "pixel_size_m": [round(size, 2) for size in ground.pixel_size_m(grid)],
+            "pixels": round(plan.survey.area.shape.area),
+            "blocks": len(plan.blocks),
+            "block_px": plan.dag.block_px,
+        },
+        "stages": {
+            stage.name: {
+                "op": stage.operation_name,
+                "reads": list(stage.reads),
+                "options": stage.operation.model_dump(mode="json"),
+                "up_to_date": stage.name not in running,
+                "layers": [layer.name for layer in stage.layers if layer.stored and not layer.hidden],
+            }
+            for stage in plan.dag.stages
+        },
+        "missing_tiles": plan.survey.missing_tiles,
+        "removed": sorted({name for names in plan.retired.values() for name in names}),
+        "warnings": plan.survey.warnings,
+    }
+
+
+def disk_bytes(plan: Plan) -> int:
+    """At the peak: all new layers, and the largest twice while it is assembled."""
+    pixels = plan.survey.area.shape.area
+    terrain_pixels = min(sum(block.pixels for block in plan.terrain_blocks), 2 * pixels + 1e7)
+    sizes = [
+        (terrain_pixels if e.layer.hidden else pixels) * e.layer.count * np.dtype(e.layer.dtype).itemsize
+        for name, e in plan.entries.items()
+        if plan.lacking(name)
+    ]
+    return round((sum(sizes) + max(sizes, default=0)) * _COMPRESSED_SHARE)
+
+
+def preview(plan: Plan, folder: Folder, workers: int) -> dict[str, Any]:
+    running = plan.computed()
+    cpu_s = sum(stage.operation.cpu_ns_per_pixel for stage in running) * plan.survey.area.shape.area / 1e9
+    seconds = _START_S + cpu_s / max(min(workers, len(plan.blocks)), 1) if running else 0
+    return _common(plan, folder) | {"disk_bytes": disk_bytes(plan), "workers": workers, "seconds": round(seconds)}
+
+
+def run_record(plan: Plan, folder: Folder, documents: dict[str, Any], cpu: Seconds, started: float) -> dict[str, Any]:
+    shown = {name: plan.entries[name] for name in plan.holders if not plan.entries[name].layer.hidden}
+    return (
+        {"format_version": FORMAT_VERSION}
+        | _common(plan, folder)
+        | {
+            "started": datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
+            "inputs": plan.survey.inputs,
+            "layers": {name: {"unit": entry.layer.unit, **entry.assumptions} for name, entry in shown.items()},
+            "files": [RECORD, *(name for document in documents.values() for name in document["files"])],
+            "summaries": {name: document["summary"] for name, document in documents.items() if document["summary"]},
+            "versions": {"sunshed": __version__, "python": platform.python_version()}
+            | {n: version(n) for n in _LIBRARIES},
+            "timings": {"wall_s": round(time.time() - started, 2), "cpu_s": {n: round(s, 3) for n, s in cpu.items()}},
+        }
+    )

@@ -1,0 +1,120 @@
+"""Decide what is stale."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sunshed.dag.load import Dag
+from sunshed.errors import InputError, OptionError
+from sunshed.grid import Window
+from sunshed.layers import Entry, fingerprint
+from sunshed.stages._base import FinalOperation, SourceOperation, Stage, Survey
+from sunshed.store.base import Store
+from sunshed.store.folder import Folder
+
+RECORD = "run.json"
+
+
+@dataclass(frozen=True)
+class Plan:
+    dag: Dag
+    survey: Survey
+    stores: tuple[Store, ...]  # each gets every layer; the first is read from
+    keys: dict[str, str]  # by stage
+    entries: dict[str, Entry]  # by layer, stored or not
+    holders: dict[str, tuple[Store, ...]]  # by stored layer: the stores where it is up to date
+    retired: dict[Store, list[str]]  # left by other runs, and outdated by this one
+    documents: dict[str, dict[str, Any]]  # by final stage that is up to date: its record
+    retired_documents: list[str]
+    terrain_blocks: list[Window]
+    blocks: list[Window]
+
+    def lacking(self, name: str) -> list[Store]:
+        """The stores that a layer has yet to be written to."""
+        return [store for store in self.stores if name in self.holders and store not in self.holders[name]]
+
+    def computed(self) -> list[Stage]:
+        """The stages that have to run, in order."""
+        needed = {name for name, holders in self.holders.items() if not holders}
+        running = []
+        for stage in reversed(self.dag.stages):
+            if isinstance(stage.operation, FinalOperation):
+                running += [stage] * (stage.name not in self.documents)
+            elif any(layer.name in needed for layer in stage.layers):
+                running.append(stage)
+                inputs = (stage.input(kind) for kind in stage.operation.inputs())
+                needed |= {layer.name for layer in inputs if layer and not self.holders.get(layer.name)}
+        return running[::-1]
+
+
+@contextmanager
+def located(stage: Stage) -> Iterator[None]:
+    """Say where an option that turns out wrong was given."""
+    try:
+        yield
+    except OptionError as error:
+        raise InputError(f"{stage.origins.get(error.option, stage.origins[''])}: {error}") from None
+
+
+def lineage(stage: Stage, keys: dict[str, str]) -> dict[str, str]:
+    return {s.name: keys[s.name] for s in (*stage.before, stage) if s.name in keys}
+
+
+def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], preview: bool) -> Plan:
+    manifest = folder.manifest()
+    published = {store: store.published() for store in stores}
+    source = dag.stages[0]
+    assert isinstance(source.operation, SourceOperation)
+    with located(source):
+        reach_m = max(stage.operation.reach_m() for stage in dag.stages)
+        survey = source.operation.survey(reach_m, published[stores[0]], preview)
+
+    keys = {source.name: fingerprint(survey.content_key, survey.area.key)}
+    entries = {entry.name: entry for entry in survey.entries}
+    documents, files = {}, [RECORD]
+    for stage in dag.stages[1:]:
+        operation = stage.operation
+        with located(stage):
+            own = stage.operation_name, operation.revision, operation.identity()
+        keys[stage.name] = key = fingerprint(own, sorted(keys[name] for name in stage.reads))
+        if isinstance(operation, FinalOperation):
+            # A document also shows which layers there are, and where.
+            shown = [stores[0].address(layer.name) for s in stage.before for layer in s.layers if layer.stored]
+            keys[stage.name] = key = fingerprint(key, shown, dag.description, stage.suffix)
+            files += (names := operation.files(stage))
+            record = manifest["stages"].get(stage.name, {})
+            if record.get("key") == key and all((folder.path / name).exists() for name in names):
+                documents[stage.name] = record
+        notes = {name: text for s in (*stage.before[::-1], stage) for name, text in s.operation.notes().items()}
+        for layer in stage.layers:
+            entries[layer.name] = Entry(layer, survey.area.grid, key, lineage(stage, keys), notes)
+
+    def holds(store: Store, entry: Entry) -> bool:
+        return entry.name in published[store] and published[store][entry.name].key == entry.key
+
+    def outdated(ancestors: dict[str, str]) -> bool:
+        return any(keys.get(stage, key) != key for stage, key in ancestors.items())
+
+    holders = {}
+    for name, entry in entries.items():
+        holding = tuple(store for store in stores if holds(store, entry))
+        if entry.layer.stored or len(holding) == len(stores):  # what an earlier run kept may as well be used
+            holders[name], entries[name] = holding, replace(entry, layer=replace(entry.layer, stored=True))
+    folder.check_names(files)
+    for store in stores:
+        store.check_names(holders)
+    area, side = survey.area, dag.block_px
+    return Plan(
+        dag,
+        survey,
+        stores,
+        keys,
+        entries,
+        holders,
+        {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores},
+        documents,
+        [name for name, old in manifest["stages"].items() if name not in keys and outdated(old["lineage"])],
+        area.blocks(survey.entries[0].grid.window, side, survey.halo_px),
+        area.blocks(area.grid.window, side),
+    )

@@ -1,0 +1,38 @@
+"""The exceptions that sunshed raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SunshedError(Exception):
+    """Root of sunshed's errors. The message is written for the user; the command exits with 1."""
+
+
+class InputError(SunshedError):
+    """A file, option or value is wrong. The message names it and the remedy; the command exits with 2."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or else all of them."""
+    names = sorted(known)
+    if near := get_close_matches(word.lower(), names, n=1):
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none to choose from."
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Names for a message, cut short where there are many."""
+    items = list(names)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+class OptionError(InputError):
+    """A stage's option is wrong. The planner adds where the option was given."""
+
+    def __init__(self, option: str, message: str) -> None:
+        super().__init__(option, message)
+        self.option, self.message = option, message
+
+    def __str__(self) -> str:
+        return f"{self.option}: {self.message}"

@@ -1,0 +1,139 @@
+"""Many elevation sources as one seamless grid."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from sunshed import ground
+from sunshed.area import outline_of
+from sunshed.errors import InputError
+from sunshed.formats import climatology
+from sunshed.formats.dem_files import Source
+from sunshed.formats.hgt import Corner
+from sunshed.formats.raster import Raster
+from sunshed.grid import Array, Grid, Window
+
+LOWEST_M, HIGHEST_M = -500.0, 9000.0  # of any land; what lies outside is a void or a spike
+_ALIGNED_PX = 0.02
+
+
+def lonlat_outline(grid: Grid) -> shapely.Geometry:
+    outline = shapely.segmentize(outline_of(grid.window), max(grid.window.shape) / 16)
+    lon, lat = ground.to_lonlat(grid, *shapely.get_coordinates(outline).T)
+    if not (np.isfinite(lon).all() and np.isfinite(lat).all()):
+        return shapely.box(-180, -90, 180, 90)
+    return shapely.Polygon(np.column_stack([np.unwrap(lon, period=360), lat]))
+
+
+def window_on(lattice: Grid, grid: Grid) -> Window | None:
+    """Where a grid lies on a lattice, or None if their pixels do not coincide."""
+    if grid.crs != lattice.crs and not CRS(grid.crs).equals(lattice.crs, ignore_axis_order=True):
+        return None
+    w = grid.window
+    corners = np.array([[w.col, w.col_end, w.col], [w.row, w.row, w.row_end]], float)
+    shift = np.array(lattice.to_lattice(*grid.to_map(*corners))) - corners
+    whole = np.rint(shift[:, :1])
+    if np.abs(shift - whole).max() > _ALIGNED_PX:
+        return None
+    return replace(w, col=w.col + int(whole[0, 0]), row=w.row + int(whole[1, 0]))
+
+
+def mismatch(first: Source, other: Source) -> InputError:
+    def described(source: Source) -> str:
+        step = abs(source.grid.lattice.a)
+        size = f"{step * 3600:.4g}″" if ground.is_geographic(source.grid.crs) else f"{step:.6g} units"
+        return f"{source.path} ({size}, {CRS(source.grid.crs).name})"
+
+    return InputError(
+        f"Mixed resolutions or grids: {described(first)} and {described(other)} do not share their pixels. "
+        "Run them apart, or bring them onto one grid with gdalwarp."
+    )
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """Where sources overlap, the first with a valid height owns the pixel."""
+
+    grid: Grid
+    placed: tuple[tuple[Source, Window], ...]
+    metres_per_unit: float | None = None  # overrides what the files say
+    sea: tuple[Window, ...] = ()
+
+    def read(self, window: Window) -> tuple[Array, Array, Array]:
+        """Heights in metres with NaN where unknown; the voids among those; and open sea, which is at 0."""
+        heights, covered = np.full(window.shape, np.nan, np.float32), np.zeros(window.shape, np.bool_)
+        for source, place in self.placed:
+            if common := place.overlap(window):
+                values = source.read(*common.within(place))
+                if isinstance(source, Raster):
+                    values *= self.metres_per_unit or source.metres_per_unit or 1.0
+                target = heights[common.within(window)]
+                np.copyto(target, values, where=np.isnan(target) & (values >= LOWEST_M) & (values <= HIGHEST_M))
+                covered[common.within(window)] = True
+        sea = np.zeros(window.shape, np.bool_)
+        for place in self.sea:
+            if common := place.overlap(window):
+                sea[common.within(window)] = ~covered[common.within(window)]
+        heights[sea] = 0
+        return heights, covered & np.isnan(heights), sea
+
+    def degree_window(self, corner: Corner) -> Window:
+        """The pixels with their centres in a one-degree cell or on its edge."""
+        lat, lon = corner
+        cols, rows = self.grid.to_lattice(np.array([lon, lon + 1.0]), np.array([lat, lat + 1.0]))
+        (col, col_end), (row, row_end) = (
+            (int(np.ceil(v.min() - 0.5 - _ALIGNED_PX)), int(np.floor(v.max() - 0.5 + _ALIGNED_PX)) + 1)
+            for v in (cols, rows)
+        )
+        return Window(row, col, row_end - row, col_end - col)
+
+    @cached_property
+    def _tiles(self) -> set[Corner]:
+        if not ground.rows_are_parallels(self.grid):
+            return set()
+        edges = np.array([[[w.col, w.col_end], [w.row_end, w.row]] for _, w in self.placed], float)
+        degrees = np.sort(self.grid.to_map(edges[:, 0], edges[:, 1]))
+        whole = np.rint(degrees)
+        if np.abs(degrees - whole).max() > 0.01 or (np.diff(whole) != 1).any():
+            return set()
+        return {(int(lat), int(lon)) for lon, lat in whole[..., 0].T}
+
+    @property
+    def is_tiled(self) -> bool:
+        """Whether all sources are one-degree tiles, so that a gap is a tile that could be named."""
+        return bool(self._tiles)
+
+    def absent_tiles(self, window: Window) -> list[Corner]:
+        if not self.is_tiled:
+            return []
+        west, south, east, north = np.floor(lonlat_outline(self.grid.at(window)).bounds).astype(int).tolist()
+        cells = ((lat, lon) for lat in range(max(south, -90), min(north, 89) + 1) for lon in range(west, east + 1))
+        return [corner for corner in cells if corner not in self._tiles]
+
+    def is_open_sea(self, corner: Corner) -> bool:
+        """No land on the world grid, and none running into the cell from the tiles around it."""
+        if climatology.has_land(*corner):
+            return False
+        w = self.degree_window(corner).padded(1, 1)
+        strips = (
+            replace(w, height=2),
+            replace(w, row=w.row_end - 2, height=2),
+            replace(w, width=2),
+            replace(w, col=w.col_end - 2, width=2),
+        )
+        return sum(int((np.abs(self.read(strip)[0]) > 2).sum()) for strip in strips) <= 10
+
+
+def place_sources(lattice: Grid, sources: list[Source]) -> tuple[list[tuple[Source, Window]], list[Source]]:
+    """The sources that fit a lattice, with their windows, and those that do not."""
+    windows = [(source, window_on(lattice, source.grid)) for source in sources]
+    return [(s, w) for s, w in windows if w], [s for s, w in windows if not w]
+
+
+def turn_px(lattice: Grid) -> int:
+    """Columns once around the globe, or 0 where the lattice does not wrap."""
+    columns = 360 / abs(lattice.lattice.a) if ground.rows_are_parallels(lattice) else 0.0
+    return round(columns) if abs(columns - round(columns)) < _ALIGNED_PX else 0

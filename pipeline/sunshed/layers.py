@@ -1,0 +1,119 @@
+"""What a layer is, and what a store remembers of one. No I/O."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from sunshed.grid import Array, Grid
+
+FORMAT_VERSION = 1
+FLOAT_NODATA = -9999.0  # in a store; NaN in memory
+BYTE_NODATA = 255
+MONTHS = (
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """`kind` is what stages ask for; `name` adds the suffix of the stage that makes it."""
+
+    kind: str
+    title: str
+    unit: str
+    dtype: str = "float32"  # or uint8
+    bands: tuple[str, ...] = ()  # descriptions, where there are several
+    step: float = 0.0  # floats are rounded to this power of two: the bits below only cost disk
+    scale: float = 1.0  # from a stored byte to the unit
+    averaged: bool = True  # in overviews; otherwise one pixel is picked
+    stored: bool = True  # otherwise it only passes from stage to stage
+    classes: tuple[tuple[int, str], ...] = ()  # the meanings of coded values
+    suffix: str = ""
+
+    @property
+    def name(self) -> str:
+        base = self.kind.removesuffix("_monthly")
+        return base + self.suffix + self.kind[len(base) :]
+
+    @property
+    def hidden(self) -> bool:
+        return self.kind.startswith("_")
+
+    @property
+    def count(self) -> int:
+        return len(self.bands) or 1
+
+    @property
+    def nodata(self) -> float:
+        return BYTE_NODATA if self.dtype == "uint8" else FLOAT_NODATA
+
+    @property
+    def blank(self) -> float:
+        return BYTE_NODATA if self.dtype == "uint8" else np.nan
+
+    def empty(self, shape: tuple[int, int]) -> Array:
+        return np.full((self.count, *shape), self.blank, self.dtype)
+
+    def monthly(self) -> "Layer":
+        unit = self.unit.replace("a year", "a month")
+        return replace(
+            self,
+            kind=f"{self.kind}_monthly",
+            title=f"{self.title} by month",
+            unit=unit,
+            bands=MONTHS,
+            step=self.step / 4 if unit != self.unit else self.step,
+        )
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One version of a layer. Equal keys mean equal pixels."""
+
+    layer: Layer
+    grid: Grid
+    key: str
+    lineage: dict[str, str] = field(default_factory=dict)  # keys of its own stage and all before it
+    notes: dict[str, Any] = field(default_factory=dict)  # assumptions, in words; `_` marks working data
+
+    @property
+    def name(self) -> str:
+        return self.layer.name
+
+    @property
+    def assumptions(self) -> dict[str, str]:
+        return {name: str(text) for name, text in self.notes.items() if not name.startswith("_")}
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "layer": asdict(self.layer),
+            "grid": self.grid.to_json(),
+            "key": self.key,
+            "lineage": self.lineage,
+            "notes": self.notes,
+        }
+
+    @classmethod
+    def from_json(cls, data: dict[str, Any]) -> "Entry":
+        fields = data["layer"]
+        layer = Layer(**{**fields, "bands": tuple(fields["bands"]), "classes": tuple(map(tuple, fields["classes"]))})
+        return cls(layer, Grid.from_json(data["grid"]), data["key"], data["lineage"], data["notes"])
+
+
+def fingerprint(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]

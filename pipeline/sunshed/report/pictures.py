@@ -1,0 +1,91 @@
+"""A layer as a picture over hillshade, and the frame of ticks around it."""
+
+import base64
+import io
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+
+from sunshed import ground
+from sunshed.grid import Array, Grid
+from sunshed.report.styles import Scale, round_step
+
+WATER_COLOUR = "#b5d4ea"
+_FRAME_PX = 680
+_MOST_PX = 1400
+
+
+def hillshade(terrain_m: Array, grid: Grid, factor: int) -> Array:
+    """Brightness, 1 on level ground, lit from the north-west."""
+    if min(terrain_m.shape) < 2:
+        return np.ones(terrain_m.shape, np.float32)
+    down, right = np.gradient(terrain_m, *(np.float32(size * factor) for size in ground.pixel_size_m(grid)))
+    rise = np.nan_to_num(np.sign(grid.lattice.a) * right - np.sign(grid.lattice.e) * down).astype(np.float32)
+    typical = max(float(np.abs(rise[::4, ::4]).mean()), 0.02)  # so that hills show as well as mountains
+    return 0.95 + 0.22 * np.tanh(rise / np.float32(4 * typical))
+
+
+def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid: Grid) -> str:
+    """A data URI, with north at the top."""
+    rgb = scale.rgb(values)
+    if water is not None and not scale.coded:
+        rgb[water] = list(bytes.fromhex(WATER_COLOUR[1:]))
+    rgb = np.minimum(rgb * shade[..., None], 255).astype(np.uint8)
+    rgb[values == 255 if scale.coded else np.isnan(values)] = 255
+    image = Image.fromarray(rgb[:: -1 if grid.lattice.e > 0 else 1, :: -1 if grid.lattice.a < 0 else 1])
+    image.thumbnail((_MOST_PX, _MOST_PX))
+    if (zoom := _FRAME_PX // max(image.size)) > 1:  # show a small site's pixels as pixels
+        image = image.resize((image.width * zoom, image.height * zoom), Image.Resampling.NEAREST)
+    buffer = io.BytesIO()
+    image.save(buffer, "JPEG", quality=85, subsampling=0)
+    return "data:image/jpeg;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def ticks(low: float, high: float, most: int) -> list[tuple[float, float]]:
+    """Round values between two others, each with its share of the way."""
+    step = round_step(high - low, max(most, 2))
+    values = np.arange(np.ceil(low / step - 1e-6), np.floor(high / step + 1e-6) + 1) * step
+    return [(round(float((value - low) / (high - low)), 4), round(float(value), 6) + 0.0) for value in values]
+
+
+def degrees_label(value: float, hemispheres: str) -> str:
+    value = (value + 180) % 360 - 180
+    return f"{abs(round(value, 4)):g}°{hemispheres[value < 0]}"
+
+
+@dataclass(frozen=True)
+class Frame:
+    """In the units of the SVG. The picture lies in the middle, at the ground's true proportions."""
+
+    width: float
+    height: float
+    left: float
+    picture_width: float
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    bar: float
+    bar_label: str
+
+    @classmethod
+    def around(cls, grid: Grid) -> "Frame":
+        w = grid.window
+        height_m, width_m = np.multiply(ground.pixel_size_m(grid), w.shape)
+        per_m = _FRAME_PX / max(height_m, width_m)
+        width, height = round(width_m * per_m, 1), round(height_m * per_m, 1)
+        x, y = np.sort(grid.to_map(np.array([w.col, w.col_end]), np.array([w.row, w.row_end])))
+
+        def label(value: float, hemispheres: str) -> str:
+            return degrees_label(value, hemispheres) if ground.is_geographic(grid.crs) else f"{value:.0f}"
+
+        bar_m = round_step(_FRAME_PX / per_m, 16)
+        return cls(
+            _FRAME_PX,
+            height,
+            (left := (_FRAME_PX - width) / 2),
+            width,
+            [(left + share * width, label(v, "EW")) for share, v in ticks(*x, int(width / 90))],
+            [((1 - share) * height, label(v, "NS")) for share, v in ticks(*y, int(height / 70))],
+            round(bar_m * per_m, 1),
+            f"{bar_m / 1000:g} km",
+        )

@@ -1,0 +1,75 @@
+"""Area-weighted distributions that add up block by block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunshed.grid import Array
+from sunshed.simd import kernel
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Bins of equal width that start at whole multiples of it, so that any two can be added."""
+
+    width: float
+    first: int
+    weights: Array
+    total: float  # of value × weight
+    lowest: float
+    highest: float
+
+    @classmethod
+    def of(cls, values: Array, weights: Array, width: float) -> "Spread | None":
+        """None where no value is both known and weighted. `width` is a power of two."""
+        lowest, highest = _range(values.ravel(), weights.ravel())
+        if lowest > highest:
+            return None
+        first = int(lowest // width)
+        bins = np.zeros(int(highest // width) - first + 1)
+        return cls(width, first, bins, _count(values.ravel(), weights.ravel(), 1 / width, first, bins), lowest, highest)
+
+    def __add__(self, other: "Spread") -> "Spread":
+        first = min(self.first, other.first)
+        weights = np.zeros(max(s.first + len(s.weights) for s in (self, other)) - first)
+        for s in (self, other):
+            weights[s.first - first :][: len(s.weights)] += s.weights
+        lowest, highest = min(self.lowest, other.lowest), max(self.highest, other.highest)
+        return Spread(self.width, first, weights, self.total + other.total, lowest, highest)
+
+    @property
+    def values(self) -> Array:
+        return (self.first + np.arange(len(self.weights))) * self.width
+
+    @property
+    def mean(self) -> float:
+        return float(self.total / self.weights.sum())
+
+    def quantile(self, share: float) -> float:
+        if share in (0, 1):
+            return self.highest if share else self.lowest
+        return float(self.values[np.searchsorted(self.weights.cumsum(), share * self.weights.sum())])
+
+    def shares(self, low: float, high: float, count: int) -> Array:
+        """In equal classes from low to high; the outer ones take all beyond."""
+        classes = np.clip((self.values - low) / (high - low) * count, 0, count - 1).astype(int)
+        return np.bincount(classes, self.weights, count) / self.weights.sum()
+
+
+@kernel
+def _range(values: Array, weights: Array) -> tuple[float, float]:
+    lowest, highest = np.inf, -np.inf
+    for n in range(len(values)):
+        if weights[n] > 0 and not lowest <= values[n] <= highest and not np.isnan(values[n]):
+            lowest, highest = min(lowest, values[n]), max(highest, values[n])
+    return lowest, highest
+
+
+@kernel
+def _count(values: Array, weights: Array, per_width: float, first: int, bins: Array) -> float:
+    total = 0.0
+    for n in range(len(values)):
+        if weights[n] > 0 and not np.isnan(values[n]):
+            bins[np.uint64(int(np.floor(values[n] * per_width)) - first)] += weights[n]
+            total += np.float64(values[n]) * weights[n]
+    return total

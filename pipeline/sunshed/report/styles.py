@@ -1,0 +1,96 @@
+"""Colours and their limits, from config/styles.yaml, for the report and QGIS alike."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from sunshed.formats import yaml_file
+from sunshed.grid import Array
+from sunshed.layers import Entry, Layer
+from sunshed.resources import shipped
+from sunshed.schema import Model
+from sunshed.store import overviews
+from sunshed.store.base import Store
+
+
+class Style(Model):
+    group: str = "Other"
+    ramp: list[str] = ["#ffffff", "#000000"]  # noqa: RUF012 (pydantic copies defaults)
+    limits: tuple[float | None, float | None] = (None, None)
+    colours: dict[int, str] = {}  # noqa: RUF012
+    about: str = ""  # a layer with this has a map in the report
+
+
+@cache
+def _styles() -> dict[str, Style]:
+    document = yaml_file.load(shipped("config") / "styles.yaml", "config")
+    return {
+        kind: yaml_file.validate(Style, data, lambda keys, kind=kind: str(document.place(kind, *keys)))  # type: ignore[misc]
+        for kind, data in document.data.items()
+    }
+
+
+def style_of(layer: Layer) -> Style:
+    if layer.kind.endswith("_monthly"):
+        return _styles()[layer.kind.removesuffix("_monthly")].model_copy(update={"group": "By month", "about": ""})
+    return _styles().get(layer.kind, Style())
+
+
+def in_order(entries: list[Entry]) -> list[Entry]:
+    rank = {kind: n for n, kind in enumerate(_styles())}
+    return sorted(entries, key=lambda entry: rank.get(entry.layer.kind, len(rank)))
+
+
+def factor_for(entry: Entry, most_px: int) -> int:
+    """The finest overview with no side longer than this."""
+    return next(f for f in (1, *overviews.factors(entry.grid)) if max(entry.grid.window.shape) <= most_px * f)
+
+
+def round_step(span: float, parts: int) -> float:
+    """1, 2 or 5 times a power of ten, that cuts a span into at most so many parts."""
+    least = max(span, 1e-9) / parts
+    return float(
+        next(m * 10 ** np.floor(np.log10(least)) for m in (1, 2, 5, 10) if m * 10 ** np.floor(np.log10(least)) >= least)
+    )
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Stops from a low to a high value, or for a coded layer one a class."""
+
+    values: list[float]
+    colours: list[str]
+    labels: list[str]
+    coded: bool
+
+    def rgb(self, values: Array) -> Array:
+        stops = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
+        if self.coded:
+            table = np.full((256, 3), 255, np.uint8)
+            table[np.array(self.values, int)] = stops
+            return table[values]
+        low, high = self.values[0], self.values[-1]
+        table = np.stack([np.interp(np.linspace(low, high, 256), self.values, channel) for channel in stops.T], 1)
+        levels = np.fmin(np.fmax((values - np.float32(low)) * np.float32(255 / (high - low)), 0), 255)
+        return table.astype(np.uint8).take(levels.astype(np.uint8), axis=0)
+
+
+def scale_of(store: Store, entry: Entry) -> Scale:
+    layer, style = entry.layer, style_of(entry.layer)
+    if layer.classes:
+        colours = [
+            style.colours.get(value, style.ramp[n % len(style.ramp)]) for n, (value, _) in enumerate(layer.classes)
+        ]
+        return Scale([value for value, _ in layer.classes], colours, [text for _, text in layer.classes], coded=True)
+    factor = factor_for(entry, 256 if layer.bands else 1400)
+    sample = store.read(entry, overviews.window(entry.grid, factor), factor).ravel()
+    sample = sample[:: max(len(sample) // 100_000, 1)]
+    sample = sample[np.isfinite(sample) & (sample != layer.nodata)] * layer.scale
+    low, high = np.percentile(sample, [2, 98]) if sample.size else (0.0, 1.0)
+    step = round_step(max(high - low, abs(high) / 100, 0.01), 20)
+    fixed_low, fixed_high = style.limits
+    low = np.floor(low / step) * step if fixed_low is None else fixed_low
+    high = np.ceil(high / step) * step if fixed_high is None else fixed_high
+    values = np.linspace(min(low, high - step) if fixed_low is None else low, max(high, low + step), len(style.ramp))
+    return Scale(values.round(6).tolist(), style.ramp, [f"{value:.4g}" for value in values], coded=False)

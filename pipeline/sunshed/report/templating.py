@@ -1,0 +1,30 @@
+"""The templates. All values are escaped, so users' text stays text."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from sunshed import __version__
+
+
+def figure(value: float) -> str:
+    """About four digits, with separators."""
+    return (
+        f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.1f}" if abs(value) >= 10 else f"{value:.2f}"
+    )
+
+
+@cache
+def _environment() -> Environment:
+    loader = PackageLoader("sunshed.report")
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["figure"] = figure
+    environment.globals |= {"version": __version__, "zip": zip}
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)

@@ -1,0 +1,1 @@
+"""Solar science: arrays in, arrays out. Private."""

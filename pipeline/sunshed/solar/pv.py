@@ -1,0 +1,95 @@
+"""PV yield: the tables' irradiation times the efficiency with which a pixel's plant converts it.
+
+Reflection, heating and the inverter are not linear in the light, so no table holds them. They
+change slowly, though, so twelve mean days fix the efficiencies for direct and for diffuse light.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sunshed.grid import Array
+from sunshed.simd import bytes_to_float, fma, kernel, like, load64, maximum, minimum, store
+from sunshed.solar.irradiation import WHOLE_YEAR, CellLight
+from sunshed.solar.lattice import STRIP_PX, node_latitude
+from sunshed.solar.sunpath import mean_days
+from sunshed.solar.system import System
+from sunshed.terrain import angles
+
+_EDGE_DEG = 8.0  # a step stands for an hour and a month, so the sun clears a horizon by degrees
+_LEAST_SUNLIT = 1e-3  # keeps an efficiency defined where only a glimpse between steps is sunlit
+
+
+def yield_kwh_kwp(light: CellLight, system: System, poa: Array, poa_direct: Array, months: range = WHOLE_YEAR) -> Array:
+    """AC energy at each pixel of a cell, given its irradiation in kWh/m² over the same months."""
+    cell, days, span = (light.cell, mean_days(node_latitude(light.cell.row + 0.5)), slice(months.start, months.stop))
+    hours, sun = days.hours[span].ravel(), days.sun[:, span].reshape(3, -1)
+    lanes = days.sample(light.direct)[span].reshape(len(hours), 4, 4)
+    by_height = lanes.mean(axis=1)
+    # The cell's mean sky, scaled to each pixel's own place among the corners.
+    totals = (lanes * hours[:, None, None]).sum(axis=0) + 1e-6
+    scale = cell.blend(totals.ravel()) / cell.blend(np.tile(totals.mean(axis=0), 4))
+    diffuse_shape = days.sample(light.isotropic)[span].mean(axis=2).ravel()
+    diffuse_shape *= 1000 / max((diffuse_shape * hours).sum(), 1e-6)
+
+    sectors = len(light.codes)
+    sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
+    clearance = np.degrees(np.arcsin(sun[2])) / _EDGE_DEG + 0.5
+    steps = np.column_stack([*sun, hours, clearance, diffuse_shape, by_height]).astype(np.float32)
+    diffuse = np.maximum(poa - poa_direct, 0)
+    air_c = np.full(len(poa), system.cell_temperature.air_temperature_c, np.float32)
+    direct_in, direct_out, diffuse_out = _convert(
+        steps, sector, light.codes, light.normals, cell.height_weights * scale, diffuse, air_c, *system.polynomials
+    )
+    direct_efficiency = 1000 * direct_out / np.maximum(direct_in, np.float32(1e-9))
+    return (poa_direct * direct_efficiency + diffuse_out) * np.float32(system.kept_share)
+
+
+@kernel
+def _ac(poa: Any, absorbed: Any, above_25_c: Any, power: Array) -> Any:
+    dc = absorbed * fma(fma(poa, power[0], above_25_c), power[1] * 1e-3, 1e-3)
+    return minimum(maximum(fma(fma(dc, power[2], power[3]), dc, power[4]), 0), power[5])
+
+
+@kernel
+def _convert(
+    steps: Array,
+    sector: Array,
+    codes: Array,
+    normals: Array,
+    heights: Array,
+    diffuse_kwh_m2: Array,
+    air_c: Array,
+    glass: Array,
+    power: Array,
+) -> Array:
+    """Over the steps: direct Wh/m² in, the kWh/kWp that it adds, and the kWh/kWp of diffuse light alone."""
+    count = len(diffuse_kwh_m2)
+    out = np.empty((3, count), np.float32)
+    for n in range(0, count, STRIP_PX):
+        above_25_c = load64(air_c, n) - 25
+        direct_in = direct_out = diffuse_out = like(above_25_c, 0)
+        for s in range(len(steps)):
+            cosine = normal_light = like(above_25_c, 0)
+            for axis in range(3):
+                cosine = fma(load64(normals, axis * count + n), steps[s, axis], cosine)
+            for level in range(4):
+                normal_light = fma(load64(heights, level * count + n), steps[s, 6 + level], normal_light)
+            cosine = maximum(cosine, 0)
+            transmitted = like(cosine, glass[0])
+            for term in range(1, 8):
+                transmitted = fma(transmitted, cosine, glass[term])
+            direct, diffuse = normal_light * cosine, load64(diffuse_kwh_m2, n) * steps[s, 5]
+            in_shade = _ac(diffuse, diffuse, above_25_c, power)
+            in_sun = _ac(direct + diffuse, fma(direct, transmitted, diffuse), above_25_c, power)
+
+            horizon = bytes_to_float(load64(codes, sector[s] * count + n))
+            sunlit = fma(horizon, -angles.STEP_DEG / _EDGE_DEG, steps[s, 4])
+            sunlit_hours = minimum(maximum(sunlit, _LEAST_SUNLIT), 1) * steps[s, 3]
+            direct_in = fma(direct, sunlit_hours, direct_in)
+            direct_out = fma(in_sun - in_shade, sunlit_hours, direct_out)
+            diffuse_out = fma(in_shade, steps[s, 3], diffuse_out)
+        store(out, n, direct_in)
+        store(out, count + n, direct_out)
+        store(out, 2 * count + n, diffuse_out)
+    return out

@@ -1,0 +1,161 @@
+"""What an operation is, and what the engine hands it.
+
+A run has three phases. The source stores the terrain, with a margin for the horizon search. Block
+operations then run one after another on each block, passing arrays in memory. Final operations see
+all layers whole, and write documents.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar, Protocol, TypeVar
+
+from pydantic import ValidationInfo
+
+from sunshed.area import Area
+from sunshed.grid import Array, Grid, Window
+from sunshed.layers import Entry, Layer
+from sunshed.schema import Model
+from sunshed.store.base import Store
+
+TERRAIN, TERRAIN_FLAGS = "_dem", "_dem_flags"
+
+Op = TypeVar("Op", bound="Operation")
+T = TypeVar("T")
+
+
+def base_folder(info: ValidationInfo) -> Path:
+    """Where an option's relative path starts: its DAG file's folder, or for --set the working one."""
+    return (info.context or {}).get(info.field_name, Path.cwd())
+
+
+def absolute(path: Any, info: ValidationInfo) -> str:
+    return str((base_folder(info) / Path(str(path)).expanduser()).resolve())
+
+
+class Operation(Model):
+    """The fields are the options; a field's description completes the sentence "Give …"."""
+
+    needs: ClassVar[tuple[str, ...]] = ()  # kinds of layer that stages before it must make
+    reads_all: ClassVar[bool] = False  # without `reads`, it follows all stages that are not like it in this
+    revision: ClassVar[int] = 1  # raise it when a change to the code changes results
+    cpu_ns_per_pixel: ClassVar[float] = 20  # for `plan`
+
+    def inputs(self) -> tuple[str, ...]:
+        """`needs`, with any that depend on its options."""
+        return self.needs
+
+    def layers(self) -> list[Layer]:
+        return []
+
+    def identity(self) -> Any:
+        """All that decides its results, besides the stages that it reads."""
+        return self.model_dump(mode="json", exclude={"monthly", "keep"})
+
+    def notes(self) -> dict[str, str]:
+        """Assumptions in words. They go with its layers and with all made from them."""
+        return {}
+
+    def reach_m(self) -> float:
+        """How far from a pixel it looks at the terrain."""
+        return 0.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    operation_name: str
+    operation: Operation
+    suffix: str
+    reads: tuple[str, ...]
+    before: tuple["Stage", ...]  # all that it depends on, nearest first
+    origins: dict[str, str] = field(repr=False)  # where each option was given; "" for the stage itself
+
+    @property
+    def layers(self) -> list[Layer]:
+        return [replace(layer, suffix=self.suffix) for layer in self.operation.layers()]
+
+    def input(self, kind: str) -> Layer | None:
+        return next((layer for stage in self.before for layer in stage.layers if layer.kind == kind), None)
+
+    def earlier(self, kind: type[Op]) -> Op | None:
+        return next((stage.operation for stage in self.before if isinstance(stage.operation, kind)), None)
+
+
+class Block(Protocol):
+    grid: Grid
+    stage: Stage
+    inside: Array  # True where the region has known ground; the engine blanks results elsewhere
+    wanted: set[str]  # the kinds that must be returned
+
+    def layer(self, kind: str) -> Array:
+        """(bands, rows, columns) of an earlier stage."""
+
+    def terrain(self, window: Window) -> Array:
+        """Heights in metres, NaN where unknown, also outside the block and the region."""
+
+
+class BlockOperation(Operation):
+    @abstractmethod
+    def compute(self, block: Block) -> dict[str, Array]:
+        """Arrays by kind, (rows, columns) or with bands first. They are handed over, not copied."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the source found out before any work."""
+
+    area: Area
+    content_key: str  # of the heights, whatever the region
+    entries: list[Entry]  # the terrain and its flags
+    halo_px: tuple[int, int]
+    inputs: list[dict[str, str]]
+    missing_tiles: list[str]
+    warnings: list[str]
+    reader: Callable[[Window], dict[str, Array]] | None  # None where only the stored terrain is at hand
+
+
+class SourceOperation(Operation):
+    @abstractmethod
+    def survey(self, reach_m: float, stored: dict[str, Entry], preview: bool) -> Survey:
+        """Check the inputs and lay out the grid. A preview changes nothing and tolerates missing tiles."""
+
+
+class Mapper(Protocol):
+    def __call__(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
+        """`work(shared, item)` on the workers; results come as they finish."""
+
+
+@dataclass(frozen=True)
+class Results:
+    """What a final operation works from."""
+
+    stage: Stage
+    title: str
+    area: Area
+    blocks: list[Window]
+    store: Store
+    entries: dict[str, Entry]  # by name, of the stages before it
+    summaries: dict[str, dict[str, Any]]  # by stage, of the final ones before it
+    warnings: list[str]
+    drafts: Path  # where it writes its files
+    map: Mapper
+
+    @property
+    def shown(self) -> list[Entry]:
+        return [entry for entry in self.entries.values() if not entry.layer.hidden]
+
+    def entry(self, kind: str) -> Entry | None:
+        layer = self.stage.input(kind)
+        return self.entries.get(layer.name) if layer else None
+
+
+class FinalOperation(Operation):
+    @abstractmethod
+    def files(self, stage: Stage) -> list[str]:
+        """The names of the documents that it writes."""
+
+    @abstractmethod
+    def finish(self, results: Results) -> dict[str, Any]:
+        """Write the documents; return a summary for run.json and for later stages."""

@@ -1,0 +1,43 @@
+"""Per-pixel horizon profiles."""
+
+from pydantic import Field
+
+from sunshed.grid import Array
+from sunshed.layers import Layer
+from sunshed.stages._base import TERRAIN, Block, BlockOperation
+from sunshed.terrain import angles
+from sunshed.terrain.horizon import horizon_codes, terrain_window
+
+
+class Horizon(BlockOperation):
+    directions: int = Field(48, ge=4, le=360, description="a whole number from 4 to 360")
+    max_distance_km: float = Field(30, gt=0, le=200, description="kilometres, above 0 and up to 200")
+    observer_height: float = Field(2, ge=0, le=500, description="metres, from 0 to 500")
+    keep: bool = Field(True, description="true or false")
+
+    needs = (TERRAIN,)
+    cpu_ns_per_pixel = 600
+
+    def layers(self) -> list[Layer]:
+        bands = tuple(f"azimuth {azimuth:g}" for azimuth in angles.azimuths_deg(self.directions))
+        return [
+            Layer(
+                "horizon", "Horizon", "degrees", "uint8", bands, scale=angles.STEP_DEG, averaged=False, stored=self.keep
+            )
+        ]
+
+    def notes(self) -> dict[str, str]:
+        return {
+            "horizon": f"{self.directions} directions, searched to {self.max_distance_km:g} km "
+            f"from {self.observer_height:g} m above the ground"
+        }
+
+    def reach_m(self) -> float:
+        return self.max_distance_km * 1000
+
+    def compute(self, block: Block) -> dict[str, Array]:
+        terrain = block.terrain(terrain_window(block.grid, self.reach_m()))
+        return {"horizon": horizon_codes(terrain, block.grid, self.directions, self.reach_m(), self.observer_height)}
+
+
+OPERATION = Horizon

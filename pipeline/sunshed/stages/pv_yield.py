@@ -1,0 +1,70 @@
+"""AC yield of a PV system on the plane, and under the sky, of an irradiance stage."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator
+
+from sunshed.errors import InputError
+from sunshed.formats import yaml_file
+from sunshed.grid import Array
+from sunshed.layers import Layer
+from sunshed.solar.pv import yield_kwh_kwp
+from sunshed.solar.system import System
+from sunshed.stages._base import TERRAIN, Block, BlockOperation, base_folder
+from sunshed.stages.irradiance import Irradiance
+
+_SYSTEMS = "config/systems"
+
+
+class PvYield(BlockOperation):
+    system: System = Field("default", validate_default=True)  # type: ignore[assignment]
+    monthly: bool = Field(False, description="true or false")
+
+    needs = (TERRAIN, "horizon", "poa", "poa_direct")
+    cpu_ns_per_pixel = 200
+
+    @field_validator("system", mode="before")
+    @classmethod
+    def _load(cls, name: Any, info: ValidationInfo) -> System:
+        try:
+            path = yaml_file.locate(str(name), _SYSTEMS, base_folder(info))
+        except InputError as error:
+            raise ValueError(error) from None
+        return yaml_file.load(path, _SYSTEMS).validate(System)
+
+    def inputs(self) -> tuple[str, ...]:
+        return (*self.needs, "poa_monthly", "poa_direct_monthly") if self.monthly else self.needs
+
+    def layers(self) -> list[Layer]:
+        annual = Layer("pv_yield", "PV yield", "kWh/kWp a year", step=2**-4)
+        return [annual, annual.monthly()] if self.monthly else [annual]
+
+    def notes(self) -> dict[str, str]:
+        system, mount = self.system, self.system.cell_temperature
+        losses = ", ".join(f"{name.replace('_', ' ')} {loss:g}%" for name, loss in system.losses_percent.items())
+        return {
+            "system": f"{system.description}; {system.power_per_c:.2%} per °C; DC/AC ratio "
+            f"{system.inverter.dc_ac_ratio:g}; inverter efficiency {system.inverter.efficiency:.1%}",
+            "weather": f"air at {mount.air_temperature_c:g} °C, wind at {mount.wind_speed_m_s:g} m/s",
+            "losses": f"{1 - system.kept_share:.1%} in all ({losses})",
+        }
+
+    def compute(self, block: Block) -> dict[str, Array]:
+        irradiance = block.stage.earlier(Irradiance)
+        assert irradiance is not None  # it makes the layers that this stage needs
+        out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers()}
+        for light in irradiance.lights(block):
+            cell = light.cell
+            poa, direct = cell.take(block.layer("poa")), cell.take(block.layer("poa_direct"))
+            annual = yield_kwh_kwp(light, self.system, poa[0], direct[0])
+            out["pv_yield"].reshape(-1)[cell.index] = annual
+            if self.monthly:
+                poa, direct = (cell.take(block.layer("poa_monthly")), cell.take(block.layer("poa_direct_monthly")))
+                months = [yield_kwh_kwp(light, self.system, poa[m], direct[m], range(m, m + 1)) for m in range(12)]
+                scale = annual / np.maximum(sum(months), np.float32(1e-6))  # they differ by about 0.01%
+                out["pv_yield_monthly"].reshape(12, -1)[:, cell.index] = months * scale
+        return out
+
+
+OPERATION = PvYield

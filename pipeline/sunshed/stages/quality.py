@@ -1,0 +1,33 @@
+"""Flags that say where to trust the other layers less."""
+
+import numpy as np
+
+from sunshed.grid import Array
+from sunshed.layers import Layer
+from sunshed.stages._base import TERRAIN, TERRAIN_FLAGS, Block, BlockOperation
+from sunshed.terrain import flags, search
+from sunshed.terrain.horizon import terrain_window
+
+_MEANINGS = {flags.VOID_FILLED: "void filled", flags.SEARCH_CUT_SHORT: "search cut short", flags.WATER: "water"}
+
+
+class Quality(BlockOperation):
+    needs = (TERRAIN, TERRAIN_FLAGS)
+
+    def layers(self) -> list[Layer]:
+        classes = tuple(
+            (value, ", ".join(text for bit, text in _MEANINGS.items() if value & bit) or "no flag")
+            for value in (0, 1, 2, 3, 4, 6)  # a filled void is never water
+        )
+        return [Layer("quality", "Quality", "flags", "uint8", averaged=False, classes=classes)]
+
+    def compute(self, block: Block) -> dict[str, Array]:
+        marks = block.layer(TERRAIN_FLAGS)[0].copy()
+        if reach_m := max(stage.operation.reach_m() for stage in block.stage.before):
+            outer = terrain_window(block.grid, reach_m)
+            cut = search.cut_short(np.isnan(block.terrain(outer)), outer, block.grid, reach_m)
+            marks |= cut * np.uint8(flags.SEARCH_CUT_SHORT)
+        return {"quality": marks}
+
+
+OPERATION = Quality

@@ -1,0 +1,34 @@
+"""Slope and aspect."""
+
+import numpy as np
+
+from sunshed import ground
+from sunshed.grid import Array
+from sunshed.layers import Layer
+from sunshed.stages._base import TERRAIN, Block, BlockOperation
+from sunshed.terrain.slope import slope_aspect_deg
+
+_ASPECT_STEP_DEG = 2**-6
+
+
+def ground_deg(block: Block) -> tuple[Array, Array]:
+    return slope_aspect_deg(block.terrain(block.grid.window.padded(1, 1)), ground.pixels_per_metre(block.grid))
+
+
+class SlopeAspect(BlockOperation):
+    needs = (TERRAIN,)
+    cpu_ns_per_pixel = 40
+
+    def layers(self) -> list[Layer]:
+        return [
+            Layer("slope", "Slope", "degrees", step=2**-8),
+            Layer("aspect", "Aspect", "degrees", step=_ASPECT_STEP_DEG, averaged=False),
+        ]
+
+    def compute(self, block: Block) -> dict[str, Array]:
+        slope, aspect = ground_deg(block)
+        np.copyto(aspect, 0, where=aspect >= 360 - _ASPECT_STEP_DEG / 2)
+        return {"slope": slope, "aspect": aspect}
+
+
+OPERATION = SlopeAspect

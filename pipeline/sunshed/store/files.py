@@ -1,0 +1,182 @@
+"""Layers as Cloud Optimized GeoTIFFs in a folder: the default store."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from rasterio.errors import RasterioError
+
+from sunshed.errors import InputError
+from sunshed.formats import cog
+from sunshed.grid import TILE_PX, Array, Window
+from sunshed.layers import FORMAT_VERSION, Entry
+from sunshed.store import overviews
+from sunshed.store.base import Store
+from sunshed.store.folder import Folder, foreign, replacing
+from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
+
+
+@dataclass(frozen=True)
+class FileStore(Store):
+    """A block is one part file: the sizes of its tiles' bands, then each tile's bands and thumbnail."""
+
+    folder: Folder
+
+    def path(self, name: str) -> Path:
+        return (self.folder.private if name.startswith("_") else self.folder.path) / f"{name}.tif"
+
+    @property
+    def _staging(self) -> Path:
+        return self.folder.private / "staging"
+
+    def _parts(self, entry: Entry) -> Path:
+        return self._staging / f"{entry.name}-{entry.key}"
+
+    def _sealed(self, entry: Entry) -> Path:
+        return self._parts(entry).with_suffix(".tif")
+
+    def _part(self, entry: Entry, block: Window) -> Path:
+        return self._parts(entry) / f"{block.row}_{block.col}_{block.height}_{block.width}"
+
+    def locked(self) -> AbstractContextManager[None]:
+        return nullcontext()  # every run holds the lock of its folder
+
+    def published(self) -> dict[str, Entry]:
+        paths = [*self.folder.path.glob("*.tif"), *self.folder.private.glob("*.tif")]
+        entries = {path: _entry_of(path) for path in sorted(paths)}
+        return {e.name: e for path, e in entries.items() if e and path == self.path(e.name) and cog.is_whole(path)}
+
+    def check_names(self, names: Iterable[str]) -> None:
+        paths = [self.path(name) for name in names]
+        if taken := [path for path in paths if path.exists() and not _entry_of(path)]:
+            raise foreign(taken)
+
+    def begin(self, entry: Entry, blocks: list[Window]) -> set[Window]:
+        if cog.is_whole(self._sealed(entry)):
+            return set(blocks)
+        self._sealed(entry).unlink(missing_ok=True)
+        self._parts(entry).mkdir(parents=True, exist_ok=True)
+        wanted, done = {self._part(entry, block): block for block in blocks}, set()
+        for path in self._parts(entry).iterdir():
+            if path in wanted and _index(entry, path):
+                done.add(wanted[path])
+            else:
+                path.unlink()
+        return done
+
+    def write(self, entry: Entry, block: Window, values: Array) -> None:
+        encoder, tiles = cog.TileEncoder(), list(block.split(TILE_PX))
+        sizes = np.zeros((len(tiles), entry.layer.count), "<u4")
+        with replacing(self._part(entry, block)) as file:
+            file.seek(sizes.nbytes)
+            for n, tile in enumerate(tiles):
+                pixels = values[:, *tile.within(block)]
+                if not overviews.is_blank(entry.layer, pixels):
+                    bands = [encoder.encode(band, tile.row - block.row, tile.col - block.col) for band in values]
+                    sizes[n] = [len(band) for band in bands]
+                    file.write(b"".join([*bands, overviews.thumbnail(entry.layer, pixels).data]))
+            file.seek(0)
+            file.write(sizes.data)
+
+    def seal(self, entry: Entry) -> None:
+        if not self._sealed(entry).exists():
+            self._assemble(entry)
+        shutil.rmtree(self._parts(entry), ignore_errors=True)
+
+    def _assemble(self, entry: Entry) -> None:
+        layer, grid = entry.layer, entry.grid
+        levels = {
+            f: cog.Level.empty(overviews.window(grid, f).shape, layer.count) for f in (1, *overviews.factors(grid))
+        }
+        for path in self._parts(entry).glob("[!.]*"):
+            for index, (offset, sizes) in (_index(entry, path) or {}).items():
+                if sizes.any():
+                    levels[1].sizes[index], levels[1].spans[index] = sizes, (path, offset)
+
+        def thumbnail_at(index: TileIndex) -> Array | None:
+            if index not in levels[1].spans:
+                return None
+            path, offset = levels[1].spans[index]
+            shape = layer.count, THUMBNAIL_PX, THUMBNAIL_PX
+            offset += int(levels[1].sizes[index].sum())
+            return np.fromfile(path, layer.dtype, int(np.prod(shape)), offset=offset).reshape(shape)
+
+        encoder, spool = cog.TileEncoder(), self._parts(entry) / f".overviews-{os.getpid()}"
+        with spool.open("wb") as file:
+
+            def keep(factor: int, index: TileIndex, tile: Array) -> None:
+                levels[factor].spans[index] = spool, file.tell()
+                levels[factor].sizes[index] = [file.write(encoder.encode(band, 0, 0)) for band in tile]
+
+            overviews.build(entry, thumbnail_at, keep)
+        with replacing(self._sealed(entry)) as out:
+            cog.write(out, entry, list(levels.values()))
+
+    def read(self, entry: Entry, window: Window, factor: int = 1) -> Array:
+        layer, whole = entry.layer, overviews.window(entry.grid, factor)
+        common = whole.overlap(window)
+        out = np.empty((layer.count, *window.shape), layer.dtype) if common == window else layer.empty(window.shape)
+        if common is None:
+            return out
+        path = self._sealed(entry) if self._sealed(entry).exists() else self.path(entry.name)
+        level = {} if factor == 1 else {"overview_level": overviews.factors(entry.grid).index(factor)}
+        rows, cols = common.within(whole)
+        try:
+            with rasterio.Env(GDAL_CACHEMAX=32 << 20, GDAL_PAM_ENABLED=False), rasterio.open(path, **level) as dataset:
+                dataset.read(
+                    window=((rows.start, rows.stop), (cols.start, cols.stop)), out=out[:, *common.within(window)]
+                )
+        except RasterioError as error:
+            raise InputError(f"{path} is damaged ({error.__cause__ or error}). Delete it and run again.") from None
+        if layer.dtype == "float32":
+            np.copyto(out, np.nan, where=out == np.float32(layer.nodata))
+        return out
+
+    def publish(self, entries: list[Entry], retired: list[str]) -> None:
+        for name in [*retired, *(entry.name for entry in entries)]:
+            for side in (".aux.xml", ".ovr"):  # what QGIS noted of the old pixels
+                Path(f"{self.path(name)}{side}").unlink(missing_ok=True)
+        for name in retired:
+            self.path(name).unlink(missing_ok=True)
+        for entry in entries:
+            self._sealed(entry).replace(self.path(entry.name))
+        self.discard_unfinished([])
+
+    def discard_unfinished(self, kept: list[Entry]) -> None:
+        spared = {path for entry in kept for path in (self._parts(entry), self._sealed(entry))}
+        for path in set(self._staging.glob("*")) - spared:
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    def address(self, name: str) -> tuple[str, str]:
+        return "gdal", f"./{name}.tif"
+
+
+def _entry_of(path: Path) -> Entry | None:
+    try:
+        with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.open(path, driver="GTiff") as dataset:
+            data = json.loads(dataset.tags(ns=cog.DOMAIN)["entry"])
+    except (RasterioError, KeyError, ValueError):
+        return None
+    if data["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} has format {data['format_version']}, from a later sunshed. Upgrade.")
+    return Entry.from_json(data)
+
+
+def _index(entry: Entry, part: Path) -> dict[TileIndex, tuple[int, Array]] | None:
+    """The offset and band sizes of each tile in a part; None if a power cut left it short."""
+    layer, tiles = entry.layer, list(Window(*map(int, part.name.split("_"))).split(TILE_PX))
+    sizes = np.fromfile(part, "<u4", len(tiles) * layer.count)
+    if sizes.size < len(tiles) * layer.count:
+        return None
+    offset, found = sizes.nbytes, {}
+    for tile, bands in zip(tiles, sizes.reshape(len(tiles), -1), strict=True):
+        found[overviews.tile_index(entry.grid, tile)] = offset, bands
+        if bands.any():
+            offset += int(bands.sum()) + layer.count * THUMBNAIL_PX**2 * np.dtype(layer.dtype).itemsize
+    return found if offset == part.stat().st_size else None

@@ -1,0 +1,1 @@
+"""Terrain science: arrays in, arrays out. Private."""

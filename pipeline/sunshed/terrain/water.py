@@ -1,0 +1,62 @@
+"""Lakes and sea, which SRTM gives one exact height each; radar noise keeps land from that."""
+
+import numpy as np
+
+from sunshed.grid import Array
+from sunshed.simd import kernel
+
+SQUARE_M = 600.0  # a level square this wide is open water
+SHORE_SQUARES = 3  # and so is ground of the same height joined to it, this many square widths away
+
+
+def _square_px(pixel_m: float) -> int:
+    return int(np.clip(SQUARE_M / pixel_m, 5, 31)) | 1
+
+
+def halo_px(pixel_m: float) -> int:
+    return (SHORE_SQUARES + 1) * _square_px(pixel_m)
+
+
+def find(terrain_m: Array, pixel_m: float) -> Array:
+    """True on water. NaN is never water."""
+    side = _square_px(pixel_m)
+    z = np.ascontiguousarray(terrain_m, dtype=np.float32)
+    water = np.zeros(z.shape, np.bool_)
+    _mark_level_squares(z, side, water, np.ones((2, z.shape[1]), np.int32))
+    if water.any():
+        _grow(z, SHORE_SQUARES * side, water, np.empty(z.size, np.int32))
+    return water
+
+
+@kernel
+def _mark_level_squares(z: Array, side: int, water: Array, sizes: Array) -> None:
+    for i in range(1, z.shape[0]):
+        above, level, before, now = z[i - 1], z[i], sizes[(i - 1) % 2], sizes[i % 2]
+        for j in range(len(level) - 1):
+            here = level[j + 1]
+            same = (here == level[j]) & (here == above[j]) & (here == above[j + 1])
+            now[j + 1] = 1 + same * min(now[j], before[j], before[j + 1])
+            if now[j + 1] >= side:
+                water[i - side // 2, j + 1 - side // 2] = True
+
+
+@kernel
+def _grow(z: Array, steps: int, water: Array, queue: Array) -> None:
+    height, width = z.shape
+    head = tail = 0
+    for i in range(1, height - 1):
+        for j in range(1, width - 1):
+            if water[i, j] and not (water[i - 1, j] and water[i + 1, j] and water[i, j - 1] and water[i, j + 1]):
+                queue[tail] = i * width + j
+                tail += 1
+    for _ in range(steps):
+        end = tail
+        while head < end:
+            i, j = divmod(queue[head], width)
+            head += 1
+            for p in range(max(i - 1, 0), min(i + 2, height)):
+                for q in range(max(j - 1, 0), min(j + 2, width)):
+                    if not water[p, q] and z[p, q] == z[i, j]:
+                        water[p, q] = True
+                        queue[tail] = p * width + q
+                        tail += 1

@@ -1,0 +1,92 @@
+"""Slow, plain versions of the definitions. They share no code with sunshed."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import pvlib
+from pyproj import Geod, Transformer
+from scipy.ndimage import map_coordinates
+
+
+def horizon(terrain, transform, crs, row, col, directions=48, distance_m=30_000, observer_m=2.0):
+    """March along geodesics in steps of an eighth of a pixel, over bilinear terrain."""
+    to_map = Transformer.from_crs(4326, crs, always_xy=True)
+    geod = Geod(ellps="WGS84")
+
+    def lonlat(c, r):
+        return to_map.transform(*(transform * (c + 0.5, r + 0.5)), direction="INVERSE")
+
+    def pixels(azimuth, distances):
+        ones = np.ones(len(distances))
+        x, y, _ = geod.fwd(lon * ones, lat * ones, azimuth * ones, distances)
+        cols, rows = ~transform * to_map.transform(x, y)
+        return rows - 0.5, cols - 0.5
+
+    lon, lat = lonlat(col, row)
+    step_m = min(geod.inv(lon, lat, *lonlat(col + 1, row))[2], geod.inv(lon, lat, *lonlat(col, row + 1))[2]) / 8
+    angles = []
+    for azimuth in np.arange(directions) * 360 / directions:
+        rows, cols = pixels(azimuth, np.array([step_m]))
+        ring_m = step_m / max(abs(rows[0] - row), abs(cols[0] - col))
+        distances = np.arange(ring_m, distance_m, step_m)
+        heights = map_coordinates(terrain, pixels(azimuth, distances), np.float64, order=1, cval=np.nan)
+        rise = heights - distances**2 / (2 * 6_371_000) - terrain[row, col] - observer_m
+        angles.append(np.degrees(np.arctan(np.nanmax(np.append(rise / distances, 0)))))
+    return np.array(angles)
+
+
+@lru_cache(maxsize=4)
+def _sun(lat, lon):
+    times = pd.date_range("2025-01-01 00:02:30", periods=365 * 288, freq="5min", tz="UTC")
+    times -= pd.Timedelta(hours=round(lon / 15))
+    sun = pvlib.solarposition.ephemeris(times, lat, lon)
+    sun["month"] = (times + pd.Timedelta(hours=round(lon / 15))).month
+    sun["extra"] = pvlib.irradiance.get_extra_radiation(times)
+    return sun[sun.apparent_elevation > 0]
+
+
+def sky_view(horizon_at, tilt, azimuth):
+    """Sum the sky, patch by patch."""
+    az, el = np.meshgrid(np.arange(0.5, 360), np.arange(0.05, 90, 0.1))
+    cosine = np.maximum(pvlib.irradiance.aoi_projection(tilt, azimuth, 90 - el, az), 0)
+    patch = np.cos(np.radians(el)) * np.radians(1) * np.radians(0.1)
+    return (cosine * patch * (el > horizon_at(az))).sum() / np.pi
+
+
+def year(lat, lon, elevation_m, horizon_deg, tilt, azimuth, linke=3.0, dc_ac_ratio=1.0, sapm=(-3.56, -0.075, 3)):
+    """Monthly kWh (a DataFrame) from pvlib at 5-minute steps, for the system in config/systems/default.yaml."""
+    sun = _sun(lat, lon)
+    zenith, altitude = sun.apparent_zenith, min(elevation_m, 4000)
+    air_mass = pvlib.atmosphere.get_absolute_airmass(
+        pvlib.atmosphere.get_relative_airmass(zenith), pvlib.atmosphere.alt2pres(altitude)
+    )
+    sky = pvlib.clearsky.ineichen(zenith, air_mass, np.broadcast_to(linke, 12)[sun.month - 1], altitude, sun.extra)
+
+    def light(profile, tilt):
+        def horizon_at(az):
+            return np.interp(az, np.arange(len(profile)) * 360 / len(profile), profile, period=360)
+
+        parts = pvlib.irradiance.haydavies(
+            0, 0, sky.dhi, sky.dni, sun.extra, zenith, sun.azimuth, return_components=True
+        )
+        isotropic = parts.filter(like="isotropic").iloc[:, 0]
+        parts = pvlib.irradiance.haydavies(
+            tilt, azimuth, sky.dhi, sky.dni, sun.extra, zenith, sun.azimuth, return_components=True
+        )
+        beam = pvlib.irradiance.beam_component(tilt, azimuth, zenith, sun.azimuth, sky.dni)
+        direct = (beam + parts.filter(like="circumsolar").iloc[:, 0]) * (90 - zenith > horizon_at(sun.azimuth))
+        return direct, isotropic * sky_view(horizon_at, tilt, azimuth)
+
+    def on_plane(profile):
+        ghi = sum(light(profile, 0))
+        direct, diffuse = light(profile, tilt)
+        return ghi, direct, diffuse + pvlib.irradiance.get_ground_diffuse(tilt, ghi, 0.2)
+
+    ghi, direct, diffuse = on_plane(np.asarray(horizon_deg))
+    absorbed = direct * pvlib.iam.physical(pvlib.irradiance.aoi(tilt, azimuth, zenith, sun.azimuth)) + diffuse
+    cell_c = pvlib.temperature.sapm_cell(direct + diffuse, 20, 1, *sapm)
+    dc = pvlib.pvsystem.pvwatts_dc(absorbed, cell_c, 1000, -0.0037)
+    ac = pvlib.inverter.pvwatts(dc, 1000 / dc_ac_ratio / 0.96) * (1 - pvlib.pvsystem.pvwatts_losses(shading=0) / 100)
+    series = {"ghi": ghi, "poa": direct + diffuse, "poa_open": sum(on_plane(np.zeros(4))[1:]), "pv_yield": ac}
+    return pd.DataFrame(series).groupby(sun.month).sum() / 12 / 1000
