@@ -46,8 +46,9 @@ def run(
     count = _worker_count(workers)
     try:
         with ExitStack() as stack:
-            for place in (folder, *stores):
-                stack.enter_context(place.locked())
+            stack.enter_context(folder.locked())
+            for store in stores:
+                stack.enter_context(store.locked())
             planned = make_plan(loaded, folder, stores, preview=False)
             bars = stack.enter_context(progress_bars(progress))
             cluster = stack.enter_context(Cluster(min(count, len(planned.terrain_blocks)), scheduler, bars))

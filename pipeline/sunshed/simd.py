@@ -14,9 +14,10 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 Kernel = Callable[..., Any]
+intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 
 
 def kernel(function: Kernel) -> Kernel:

@@ -5,9 +5,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from sunshed.dag import block, describe
 from sunshed.dag.cluster import Cluster
 from sunshed.dag.plan import RECORD, Plan, lineage, located
+from sunshed.errors import InputError
 from sunshed.grid import Window
 from sunshed.stages._base import FinalOperation, Results, Stage
 from sunshed.store.folder import Folder
@@ -21,6 +24,7 @@ def execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dic
     terrain = [entry.name for entry in plan.survey.entries]
     others = [name for name in plan.entries if name not in terrain]
     seconds = _write(plan, cluster, "Reading terrain", block.ingest_block, plan.terrain_blocks, terrain)
+    _check_for_ground(plan)
     seconds += _write(plan, cluster, "Computing layers", block.compute_block, plan.blocks, others)
 
     folder.drafts.mkdir()
@@ -53,6 +57,17 @@ def _write(
     largest_first = sorted(targets, key=lambda target: -plan.entries[target[1]].layer.count)
     sealing = [(plan.stores.index(store), name) for store, name in largest_first]
     return sum(cluster.map("Assembling", block.seal_layer, plan, sealing), seconds)
+
+
+def _check_for_ground(plan: Plan) -> None:
+    terrain, area = plan.survey.entries[0], plan.survey.area
+    if plan.lacking(terrain.name) and not any(
+        np.isfinite(plan.stores[0].read(terrain, window)[0][area.inside(window)]).any() for window in plan.blocks
+    ):
+        raise InputError(
+            f"The DEM {terrain.notes['_dem']} has no valid height in the region: all is nodata, or outside "
+            "−500 to 9,000 m. Check the region and the heights' unit."
+        )
 
 
 def _results(plan: Plan, stage: Stage, folder: Folder, cluster: Cluster, documents: dict[str, Any]) -> Results:

@@ -84,8 +84,8 @@ class Frame:
             height,
             (left := (_FRAME_PX - width) / 2),
             width,
-            [(left + share * width, label(v, "EW")) for share, v in ticks(*x, int(width / 90))],
-            [((1 - share) * height, label(v, "NS")) for share, v in ticks(*y, int(height / 70))],
+            [(left + share * width, label(v, "EW")) for share, v in ticks(x[0], x[1], int(width / 90))],
+            [((1 - share) * height, label(v, "NS")) for share, v in ticks(y[0], y[1], int(height / 70))],
             round(bar_m * per_m, 1),
             f"{bar_m / 1000:g} km",
         )

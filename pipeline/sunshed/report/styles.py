@@ -16,9 +16,9 @@ from sunshed.store.base import Store
 
 class Style(Model):
     group: str = "Other"
-    ramp: list[str] = ["#ffffff", "#000000"]  # noqa: RUF012 (pydantic copies defaults)
+    ramp: list[str] = ["#ffffff", "#000000"]
     limits: tuple[float | None, float | None] = (None, None)
-    colours: dict[int, str] = {}  # noqa: RUF012
+    colours: dict[int, str] = {}
     about: str = ""  # a layer with this has a map in the report
 
 

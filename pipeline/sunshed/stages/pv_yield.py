@@ -18,7 +18,7 @@ _SYSTEMS = "config/systems"
 
 
 class PvYield(BlockOperation):
-    system: System = Field("default", validate_default=True)  # type: ignore[assignment]
+    system: System = Field("default", validate_default=True)
     monthly: bool = Field(False, description="true or false")
 
     needs = (TERRAIN, "horizon", "poa", "poa_direct")
