@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SIERRA ?= ../shared/data/srtm/sierra
+BENCH ?= against_peers
 
 .PHONY: demo test lint bench
 
@@ -14,6 +16,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+bench: .venv/installed-bench
+	tests/install-debian grass-core
+	$(BIN)/python benchmarks/run.py $(SIERRA) $(BENCH)
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -24,3 +30,8 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+.venv/installed-bench: .venv/installed-dev
+	$(BIN)/pip install --quiet Cython setuptools_scm wheel
+	$(BIN)/pip install --quiet --no-build-isolation topocalc
+	touch $@

@@ -81,8 +81,8 @@ def grass(terrain: Patch) -> tuple[float, float, np.ndarray]:
         script(f"r.in.gdal {shlex.quote(name)}/dem.tif output=dem", "r.slope.aspect dem slope=slope aspect=aspect")
         seconds = []
         for side in (2, terrain.side):
-            west, north = terrain.transform * (terrain.margin, terrain.margin)
-            east, south = terrain.transform * (terrain.margin + side, terrain.margin + side)
+            west, north = terrain.transform @ (terrain.margin, terrain.margin)
+            east, south = terrain.transform @ (terrain.margin + side, terrain.margin + side)
             script(f"g.region n={north} s={south} w={west} e={east} rows={side} cols={side}")
             search = f"step={360 / DIRECTIONS} maxdistance={DISTANCE_M} bufferzone={DISTANCE_M}"
             sun = (

@@ -15,12 +15,12 @@ def horizon(terrain, transform, crs, row, col, directions=48, distance_m=30_000,
     geod = Geod(ellps="WGS84")
 
     def lonlat(c, r):
-        return to_map.transform(*(transform * (c + 0.5, r + 0.5)), direction="INVERSE")
+        return to_map.transform(*(transform @ (c + 0.5, r + 0.5)), direction="INVERSE")
 
     def pixels(azimuth, distances):
         ones = np.ones(len(distances))
         x, y, _ = geod.fwd(lon * ones, lat * ones, azimuth * ones, distances)
-        cols, rows = ~transform * to_map.transform(x, y)
+        cols, rows = ~transform @ to_map.transform(x, y)
         return rows - 0.5, cols - 0.5
 
     lon, lat = lonlat(col, row)

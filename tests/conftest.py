@@ -1,21 +1,20 @@
 import pytest
-from distributed import LocalCluster
 from hypothesis import settings
 
 import sunshed
 from made import SHARED, hills, write_tif
+from sunshed.dag.cluster import Cluster
+from sunshed.dag.progress import progress_bars
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def scheduler(tmp_path_factory):
+def scheduler():
     """Two real worker processes, shared so that each test need not start its own."""
-    scratch = str(tmp_path_factory.mktemp("dask"))
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": scratch, "memory_limit": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        yield cluster.scheduler_address
+    with Cluster(2, None, progress_bars(False)) as cluster:
+        yield cluster.client.scheduler.address
 
 
 @pytest.fixture

@@ -53,7 +53,7 @@ def write_hgt(path, heights, member=None):
 def plane(transform, crs, size, slope_deg, aspect_deg):
     """Ground that faces an azimuth, by true bearing and distance from its middle pixel."""
     cols, rows = np.meshgrid(np.arange(size) + 0.5, np.arange(size) + 0.5)
-    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(*(transform * (cols, rows)))
+    lon, lat = Transformer.from_crs(crs, 4326, always_xy=True).transform(*(transform @ (cols, rows)))
     middle = np.full_like(lon, lon[size // 2, size // 2]), np.full_like(lat, lat[size // 2, size // 2])
     bearing, _, distance = Geod(ellps="WGS84").inv(*middle, lon, lat)
     fall = distance * np.cos(np.radians(bearing - aspect_deg)) * np.tan(np.radians(slope_deg))

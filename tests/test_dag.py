@@ -104,7 +104,8 @@ def test_two_systems_from_one_horizon_and_a_dropped_stage(run, out, dem, tmp_pat
     np.testing.assert_array_equal(read(out, "ghi_wall"), read(out, "ghi"))
     assert read(out, "pv_yield_wall").mean() < 0.8 * read(out, "pv_yield").mean()
     (tmp_path / "dirty.yaml").write_text("extends: default\nlosses_percent: {soiling: 9}")
-    assert computed(run(tmp_path / "two.yaml", dem=dem)) == {"dirty", "qgis", "report"}
+    # The direct part of the light is not stored, so its stage runs too.
+    assert computed(run(tmp_path / "two.yaml", dem=dem)) == {"irradiance", "dirty", "qgis", "report"}
 
 
 def test_a_wrong_system_file_is_refused_with_its_place(tmp_path, out):

@@ -53,7 +53,7 @@ def test_every_kind_of_real_dem_matches_brute_force(run, out, shared, name):
     error = np.abs(codes[:, *pixels.T].T * 0.35 - exact)
     assert error.mean() <= 0.15 and np.percentile(error, 95) <= 0.4
     if crs.is_geographic:
-        (row, col), (lon, lat) = pixels[0], transform * (pixels[0][::-1] + 0.5)
+        (row, col), (lon, lat) = pixels[0], transform @ (pixels[0][::-1] + 0.5)
         year = brute_force.year(lat, lon, elevation[row, col], exact[0], 30, 180 * (lat > 0)).sum()
         assert at(out, "pv_yield", lon, lat) == pytest.approx(year.pv_yield, rel=0.005)
         assert at(out, "shading_loss", lon, lat) == pytest.approx(100 * (1 - year.poa / year.poa_open), abs=0.15)

@@ -86,7 +86,7 @@ def test_any_block_worker_count_or_region_gives_the_same_pixels(run, tmp_path, t
     run(**parameters, block=100, out=tmp_path / "blocks")
     run(**parameters, block=256, region=region, out=tmp_path / "part")
     with rasterio.open(tmp_path / "part" / "poa.tif") as file:
-        col, row = np.rint(~transform * (file.transform * (0, 0))).astype(int)
+        col, row = np.rint(~transform @ (file.transform @ (0, 0))).astype(int)
     assert set(np.unique(read(tmp_path / "whole", "quality"))) >= {0, 1, 2, 4}
     for name in LAYERS:
         whole, part = read(tmp_path / "whole", name), read(tmp_path / "part", name)

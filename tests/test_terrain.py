@@ -22,7 +22,7 @@ GRIDS = {
     "feet": (Affine(100, 0, 6_000_000, 0, -100, 2_100_000), "EPSG:2227"),
     "web mercator": (Affine(60, 0, 1_000_000, 0, -60, 7_400_000), "EPSG:3857"),
     "south up": (Affine(30, 0, 400_000, 0, 30, 4_300_000), "EPSG:32637"),
-    "rotated": (Affine.translation(400_000, 4_300_000) * Affine.rotation(25) * Affine.scale(30, -30), "EPSG:32637"),
+    "rotated": (Affine.translation(400_000, 4_300_000) @ Affine.rotation(25) @ Affine.scale(30, -30), "EPSG:32637"),
 }
 
 

@@ -76,7 +76,7 @@ class Grid:
     @property
     def transform(self) -> Affine:
         """From (column, row) of this grid's own array to map coordinates."""
-        return self.lattice * Affine.translation(self.window.col, self.window.row)
+        return self.lattice @ Affine.translation(self.window.col, self.window.row)
 
     def at(self, window: Window) -> "Grid":
         return replace(self, window=window)

@@ -41,6 +41,14 @@ def _main_hidden() -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
+def _attempt(work: Callable[[Any, Any], T], shared: Any, item: Any) -> T | SunshedError:
+    """Our own errors travel as results, bare: Dask would log them, and their causes may not pickle."""
+    try:
+        return work(shared, item)
+    except SunshedError as error:
+        return type(error)(*error.args)
+
+
 class Cluster(ExitStack):
     def __init__(self, workers: int, scheduler: str | None, progress: Progress) -> None:
         super().__init__()
@@ -87,11 +95,13 @@ class Cluster(ExitStack):
             while True:
                 room = 2 * max(sum(client.nthreads().values()), 1) - running.count()
                 running.update(
-                    [client.submit(work, common, item, pure=False) for item in islice(waiting, max(room, 0))]
+                    [client.submit(_attempt, work, common, item, pure=False) for item in islice(waiting, max(room, 0))]
                 )
                 if running.is_empty():
                     return
                 result = next(running).result()
+                if isinstance(result, SunshedError):
+                    raise result
                 self.progress.advance(bar)
                 yield result
         except KilledWorker:

@@ -92,6 +92,10 @@ def run_record(plan: Plan, folder: Folder, documents: dict[str, Any], cpu: Secon
         | {
             "started": datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
             "inputs": plan.survey.inputs,
+            "warnings": [
+                *plan.survey.warnings,
+                *(w for d in documents.values() for w in d["summary"].get("warnings", ())),
+            ],
             "layers": {name: {"unit": entry.layer.unit, **entry.assumptions} for name, entry in shown.items()},
             "files": [RECORD, *(name for document in documents.values() for name in document["files"])],
             "summaries": {name: document["summary"] for name, document in documents.items() if document["summary"]},

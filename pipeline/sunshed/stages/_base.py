@@ -158,4 +158,4 @@ class FinalOperation(Operation):
 
     @abstractmethod
     def finish(self, results: Results) -> dict[str, Any]:
-        """Write the documents; return a summary for run.json and for later stages."""
+        """Write the documents; return a summary for run.json and later stages. Its `warnings` are shown."""

@@ -9,6 +9,7 @@ from pydantic import Field
 from pyproj import CRS
 
 from sunshed import ground
+from sunshed.area import Area
 from sunshed.errors import listed
 from sunshed.formats.mosaic import lonlat_outline
 from sunshed.grid import Array, Grid, Window
@@ -22,7 +23,7 @@ from sunshed.store.base import Store
 from sunshed.terrain.flags import WATER
 
 _BARS = 32
-_AREA = ""  # among the spreads: 0 for land, 1 for water
+_AREA = ""  # among the spreads: 0 for land, 1 for water, 2 for the region's pixels that have no height
 
 Spreads = dict[tuple[str, int], Spread]  # by layer and band
 
@@ -30,7 +31,7 @@ Spreads = dict[tuple[str, int], Spread]  # by layer and band
 @dataclass(frozen=True)
 class _Sources:
     store: Store
-    grid: Grid
+    area: Area
     terrain: Entry
     flags: Entry
     entries: list[Entry]
@@ -52,10 +53,14 @@ class Report(FinalOperation):
         mapped = [entry for entry in ordered if styles.style_of(entry.layer).about]
         monthly = [entry for entry in ordered if entry.layer.kind.endswith("_monthly")]
         sources = _Sources(
-            results.store, grid, results.entries[TERRAIN], results.entries[TERRAIN_FLAGS], mapped + monthly
+            results.store, results.area, results.entries[TERRAIN], results.entries[TERRAIN_FLAGS], mapped + monthly
         )
         spreads = _all_spreads(results, sources)
-        land_km2, water_km2 = (_weight_at(spreads.get((_AREA, 0)), value) / 1e6 for value in (0, 1))
+        land_km2, water_km2, blank_km2 = (_weight_at(spreads[_AREA, 0], value) / 1e6 for value in range(3))
+        gaps = [
+            f"{blank_km2:,.2f} km² stay blank: the DEM has voids there that are too wide to fill, or open to its edge."
+        ]
+        warnings = gaps * (blank_km2 > 0)
         if water_km2 and not land_km2:  # level all over, which is more likely a made-up DEM than a sea
             sources, land_km2, water_km2 = replace(sources, land_only=False), water_km2, 0
             spreads = _all_spreads(results, sources)
@@ -67,7 +72,7 @@ class Report(FinalOperation):
             frame=pictures.Frame.around(grid),
             place=_place(grid, land_km2),
             terrain=_terrain(sources.terrain),
-            warnings=results.warnings,
+            warnings=results.warnings + warnings,
             sheets=[_sheet(entry, *drawn[entry.name], spreads.get((entry.name, 0))) for entry in mapped],
             months=[(e.layer, [spreads[e.name, m].mean for m in range(12)]) for e in monthly if (e.name, 0) in spreads],
             skies=list(dict.fromkeys(entry.notes["sky"] for entry in ordered if "sky" in entry.notes)),
@@ -78,7 +83,7 @@ class Report(FinalOperation):
         (results.drafts / self.files(results.stage)[0]).write_text(page, "utf-8")
         measured = [entry.name for entry in mapped if (entry.name, 0) in spreads and not entry.layer.classes]
         means = {name: round(spreads[name, 0].mean, 3) for name in measured}
-        return {"land_km2": round(land_km2, 3), "water_km2": round(water_km2, 3), "means": means}
+        return {"land_km2": round(land_km2, 3), "water_km2": round(water_km2, 3), "means": means, "warnings": warnings}
 
 
 def _all_spreads(results: Results, sources: _Sources) -> Spreads:
@@ -91,17 +96,19 @@ def _all_spreads(results: Results, sources: _Sources) -> Spreads:
 def _spreads(sources: _Sources, block: Window) -> Spreads:
     marks = sources.store.read(sources.flags, block)[0]
     water = marks & WATER > 0
-    area_m2 = np.broadcast_to(ground.pixel_area_m2(sources.grid.at(block)), block.shape).astype(np.float32, order="C")
+    area_m2 = np.broadcast_to(ground.pixel_area_m2(sources.area.grid.at(block)), block.shape).astype(
+        np.float32, order="C"
+    )
     land_m2 = area_m2 * ~water if sources.land_only else area_m2
-    found, known = {}, marks != BYTE_NODATA
+    found = {}
     for entry in sources.entries:
         for band, values in enumerate(sources.store.read(entry, block)):
             if entry.layer.classes:
                 values = np.where(values == BYTE_NODATA, np.float32(np.nan), values)
             found[entry.name, band] = Spread.of(values, area_m2 if entry.layer.classes else land_m2, _width(entry))
-            if entry is sources.entries[0]:
-                known = ~np.isnan(values)
-    found[_AREA, 0] = Spread.of(water.astype(np.float32), area_m2 * known, 1)
+    found[_AREA, 0] = Spread.of(
+        np.add(water, marks == BYTE_NODATA, dtype=np.float32), area_m2 * sources.area.inside(block), 1
+    )
     return {key: spread for key, spread in found.items() if spread}
 
 
@@ -114,7 +121,7 @@ def _weight_at(spread: Spread | None, value: int) -> float:
 
 
 def _draw(sources: _Sources, entries: list[Entry]) -> dict[str, tuple[str, styles.Scale]]:
-    store, grid = sources.store, sources.grid
+    store, grid = sources.store, sources.area.grid
     factor = styles.factor_for(entries[0], 2800)
     window, outer = overviews.window(grid, factor), sources.terrain.grid.window
     under = window
