@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SIERRA ?= ../shared/data/srtm/sierra
-BENCH ?= against_peers
+BENCH ?= against_peers database
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench db
 
 demo: .venv/installed
 	$(BIN)/sunshed run demo
@@ -16,8 +16,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+db: .venv/installed
+	$(BIN)/python tests/local_postgis.py
+
 bench: .venv/installed-bench
-	tests/install-debian grass-core
+	tests/install-debian grass-core postgis
 	$(BIN)/python benchmarks/run.py $(SIERRA) $(BENCH)
 
 $(BIN)/python:
@@ -31,7 +34,10 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
 
-.venv/installed-bench: .venv/installed-dev
+.venv/installed-db: .venv/installed
+	$(BIN)/python tests/local_postgis.py
+
+bench: .venv/installed-dev
 	$(BIN)/pip install --quiet Cython setuptools_scm wheel
 	$(BIN)/pip install --quiet --no-build-isolation topocalc
 	touch $@

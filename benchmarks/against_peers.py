@@ -42,9 +42,7 @@ def main(sierra: Path, scratch: Path) -> None:
     for steps, dem in ((1200, sierra), (3600, fine)):
         cost, record = sunshed("maps", "--out", scratch / "out", dem=dem)
         pixels, stages = record["grid"]["pixels"], record["timings"]["cpu_s"]
-        print(
-            f"\n{3600 // steps}″, {pixels / 1e6:.0f} million pixels: {cost.wall_s:.0f} s; CPU per pixel, and horizon error"
-        )
+        print(f"\n{3600 // steps}″, {pixels / 1e6:.0f} million pixels: {cost.wall_s:.0f} s; CPU a pixel, horizon error")
         errors = our_errors_deg(scratch / "out")
         for name, seconds in stages.items():
             line(name, seconds / pixels, errors if name == "horizon" else None)

@@ -19,6 +19,20 @@ ghi:
   group: Solar
   ramp: *sunlight
   about: Light on a level surface, with terrain shading.
+suitability:
+  group: Land
+  ramp: ["#f0f0f0", "#ffffcc", "#c2e699", "#78c679", "#238443", "#004529"]
+  limits: [0, 100]
+  about: The weighted score of the rules. Excluded land is 0.
+exclusion:
+  group: Land
+  colours: {0: "#b8e0a8", 1: "#9ecae1"}
+  ramp: ["#1b9e77", "#a6761d", "#d95f02", "#7570b3", "#e7298a", "#e6ab02", "#666666", "#1f78b4", "#e31a1c", "#fb9a99"]
+  about: The first rule that excludes each pixel.
+capacity_density:
+  group: Land
+  ramp: ["#fff7fb", "#a6bddb", "#3690c0", "#016c59", "#014636"]
+  about: What rows hold at the pitch that this ground needs, before any rule.
 panel_tilt:
   group: Solar
   ramp: ["#f7fcf0", "#a8ddb5", "#2b8cbe", "#084081"]

@@ -1,8 +1,16 @@
-import pytest
-from hypothesis import settings
+import os
+import secrets
 
+import geopandas
+import psycopg
+import pytest
+import shapely
+from hypothesis import settings
+from psycopg.conninfo import make_conninfo
+
+import local_postgis
 import sunshed
-from made import SHARED, hills, write_tif
+from made import SHARED, cadastre, hills, write_tif
 from sunshed.dag.cluster import Cluster
 from sunshed.dag.progress import progress_bars
 
@@ -24,8 +32,8 @@ def out(tmp_path):
 
 @pytest.fixture
 def run(scheduler, out):
-    def run(dag="maps", out=out, **parameters):
-        return sunshed.run(dag, parameters, out=out, scheduler=scheduler)
+    def run(dag="maps", out=out, db=None, schema=None, **parameters):
+        return sunshed.run(dag, parameters, out=out, db=db, schema=schema, scheduler=scheduler)
 
     return run
 
@@ -41,3 +49,64 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the real data in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def server():
+    """A superuser's connection string: SUNSHED_TEST_DSN, or that of a server of our own."""
+    if dsn := os.environ.get("SUNSHED_TEST_DSN"):
+        yield dsn
+    else:
+        with local_postgis.server() as dsn:
+            yield dsn
+
+
+@pytest.fixture(scope="session")
+def new_database(server):
+    """Makes an empty database and an ordinary role that owns it; returns that role's connection string."""
+    made = []
+
+    def make(postgis=True, owned=True):
+        name = f"sunshed_test_{secrets.token_hex(4)}"
+        password = f"secret{secrets.token_hex(8)}"
+        made.append(name)
+        admin.execute(f"CREATE ROLE {name} LOGIN PASSWORD '{password}'")
+        admin.execute(f"CREATE DATABASE {name} TEMPLATE template0" + f" OWNER {name}" * owned)
+        if postgis:
+            with psycopg.connect(server, dbname=name) as connection:
+                connection.execute("CREATE EXTENSION postgis_raster CASCADE")
+        return make_conninfo(server, dbname=name, user=name, password=password)
+
+    with psycopg.connect(server, autocommit=True) as admin:
+        yield make
+        for name in made:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+            admin.execute(f"DROP ROLE {name}")
+
+
+@pytest.fixture(scope="session")
+def db(new_database):
+    return new_database()
+
+
+@pytest.fixture
+def schema():
+    return f"s{secrets.token_hex(4)}"
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory, scheduler, new_database):
+    """The demo's terrain with made-up parcels and zones, in files and in the schema `sunshed`: (folder, DSN)."""
+    folder, dsn = tmp_path_factory.mktemp("study"), new_database()
+    cadastre().to_crs(32616).to_file(folder / "cadastre.gpkg")
+    halves = [shapely.box(-84.5, 36.4, -84.25, 36.8), shapely.box(-84.25, 36.4, -84.0, 36.8)]
+    geopandas.GeoDataFrame({"name": ["Batı", "Doğu"]}, geometry=halves, crs=4326).to_file(folder / "zones.geojson")
+    parameters = {
+        "dem": "sample:jacksboro",
+        "parcels": folder / "cadastre.gpkg",
+        "zones": folder / "zones.geojson",
+        "block": 256,
+    }
+    sunshed.run("parcels", parameters, out=folder / "with_db", db=dsn, scheduler=scheduler)
+    sunshed.run("parcels", parameters, out=folder / "files", scheduler=scheduler)
+    return folder, dsn

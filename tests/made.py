@@ -7,8 +7,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import geopandas
 import numpy as np
+import psycopg
 import rasterio
+import shapely
 from affine import Affine
 from pyproj import Geod, Transformer
 from scipy.ndimage import gaussian_filter
@@ -84,3 +87,23 @@ def computed(record):
 
 def command(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def query(dsn, text, *values):
+    with psycopg.connect(dsn, autocommit=True) as connection:
+        cursor = connection.execute(text, values or None)
+        return cursor.fetchall() if cursor.description else None
+
+
+def cadastre(count=300):
+    """Star-shaped parcels over the demo's terrain, from far below a pixel to some km², with awkward ones first."""
+    rng, turn = np.random.default_rng(3), np.linspace(0, 2 * np.pi, 9)[:-1]
+    middles = rng.uniform([-84.39, 36.47], [-84.1, 36.71], (count, 1, 2))
+    radii = 10 ** rng.uniform(-4.3, -2, (count, 1)) * rng.uniform(0.4, 1, (count, 8))
+    shapes = shapely.polygons(middles + np.stack([radii * np.cos(turn), radii * np.sin(turn)], axis=-1))
+    shapes[0] = shapely.Polygon([(-84.2, 36.6), (-84.19, 36.61), (-84.19, 36.6), (-84.2, 36.61)])  # a bow tie
+    shapes[1] = shapely.box(-84.23, 36.5, -84.18, 36.54) - shapely.box(-84.21, 36.51, -84.2, 36.52)  # four blocks
+    shapes[2] = shapely.box(-84.3, 36.5, -84.299, 36.501) | shapely.box(-84.1, 36.7, -84.099, 36.702)
+    shapes[3] = shapely.box(-84.42, 36.6, -84.41, 36.61)  # partly off the map
+    names = ["=HYPERLINK(1)", "<b>Çiğdem'in</b>", *(f"Ada {n}" for n in range(2, count))]
+    return geopandas.GeoDataFrame({'mülk "adı" %s': names, "Rank": np.arange(count)}, geometry=shapes, crs=4326)

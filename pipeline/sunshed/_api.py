@@ -29,12 +29,15 @@ def run(
     parameters: Mapping[str, Any] | None = None,
     *,
     out: PathLike | None = None,
+    db: str | None = None,
+    schema: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
     """Run what is stale in a DAG, as `sunshed run` does, and return what run.json holds.
 
+    With `db`, a libpq connection string, layers go to that database; and also to files if `out` is given.
     Raises InputError for a wrong input and SunshedError for other known failures. In both cases
     earlier results stay whole, and the same call continues where this one stopped.
     """
@@ -42,7 +45,7 @@ def run(
     if workers is not None and scheduler:
         raise InputError("--workers starts local workers and --scheduler uses others. Give only one.")
     loaded = load_dag(os.fspath(dag), parameters or {})
-    folder, stores = _destination(loaded, out)
+    folder, stores = _destination(loaded, out, db, schema)
     count = _worker_count(workers)
     try:
         with ExitStack() as stack:
@@ -66,17 +69,29 @@ def plan(
     parameters: Mapping[str, Any] | None = None,
     *,
     out: PathLike | None = None,
+    db: str | None = None,
+    schema: str | None = None,
     workers: int | None = None,
 ) -> dict[str, Any]:
     """What `run` would do with the same arguments, as `sunshed plan --json` prints it. Changes nothing."""
     loaded = load_dag(os.fspath(dag), parameters or {})
-    folder, stores = _destination(loaded, out)
+    folder, stores = _destination(loaded, out, db, schema)
     return describe.preview(make_plan(loaded, folder, stores, preview=True), folder, _worker_count(workers))
 
 
-def _destination(dag: Dag, out: PathLike | None) -> tuple[Folder, tuple[Store, ...]]:
+def _destination(
+    dag: Dag, out: PathLike | None, db: str | None, schema: str | None
+) -> tuple[Folder, tuple[Store, ...]]:
     folder = Folder(Path(out if out is not None else Path("out", dag.name)).expanduser().absolute())
-    return folder, (FileStore(folder),)
+    if db is None:
+        if schema is not None:
+            raise InputError(f"--schema {schema} needs --db.")
+        return folder, (FileStore(folder),)
+    from sunshed.store.postgis.database import Database
+    from sunshed.store.postgis.store import PostgisStore
+
+    database = PostgisStore(Database(db, "sunshed" if schema is None else schema))
+    return folder, (database,) if out is None else (database, FileStore(folder))
 
 
 def _worker_count(workers: int | None) -> int:

@@ -69,15 +69,15 @@ def frames(grid: Grid, cols: Array, rows: Array) -> Array:
     return np.concatenate([linear, np.stack([ee, diagonal - ee - nn, nn], axis=-1) / _PROBE_M**2], axis=-1)
 
 
-def _spread(grid: Grid, exact: Callable[[Array, Array], Array]) -> Array:
+def spread(grid: Grid, exact: Callable[[Array, Array], Array], step_px: int = NODE_PX) -> Array:
     """A smooth field (k, rows, columns) at every pixel, from exact values on nodes tied to the lattice."""
     w = grid.window
     cols, rows = np.arange(w.col, w.col_end), np.arange(w.row, w.row_end)
-    node_cols = np.arange(w.col // NODE_PX, (w.col_end - 1) // NODE_PX + 2)
-    node_rows = np.arange(w.row // NODE_PX, (w.row_end - 1) // NODE_PX + 2)
-    nodes = exact(*np.meshgrid(node_cols * NODE_PX + 0.5, node_rows * NODE_PX + 0.5))
-    j, u = cols // NODE_PX - node_cols[0], cols % NODE_PX / NODE_PX
-    i, v = rows // NODE_PX - node_rows[0], (rows % NODE_PX / NODE_PX)[:, None]
+    node_cols = np.arange(w.col // step_px, (w.col_end - 1) // step_px + 2)
+    node_rows = np.arange(w.row // step_px, (w.row_end - 1) // step_px + 2)
+    nodes = exact(*np.meshgrid(node_cols * step_px + 0.5, node_rows * step_px + 0.5))
+    j, u = cols // step_px - node_cols[0], cols % step_px / step_px
+    i, v = rows // step_px - node_rows[0], (rows % step_px / step_px)[:, None]
     along = nodes[:, :, j] * (1 - u) + nodes[:, :, j + 1] * u
     return along[:, i] * (1 - v) + along[:, i + 1] * v
 
@@ -92,7 +92,7 @@ def pixel_lonlat(grid: Grid) -> tuple[Array, Array]:
         lon, lat = to_lonlat(grid, cols, rows)
         return np.stack([lon + 360 * np.round((lon.flat[0] - lon) / 360), lat])
 
-    lon, lat = _spread(grid, exact)
+    lon, lat = spread(grid, exact)
     return lon, lat
 
 
@@ -105,7 +105,7 @@ def pixels_per_metre(grid: Grid) -> Array:
 
     if rows_are_parallels(grid):
         return exact(np.array([[0.5]]), centres(grid.window)[1])
-    return _spread(grid, exact)
+    return spread(grid, exact)
 
 
 def pixel_area_m2(grid: Grid) -> Array:

@@ -115,5 +115,18 @@ class Entry:
         return cls(layer, Grid.from_json(data["grid"]), data["key"], data["lineage"], data["notes"])
 
 
+@dataclass(frozen=True)
+class Table:
+    """One version of a vector table."""
+
+    name: str
+    title: str
+    sky: str
+    key: str
+    lineage: dict[str, str]
+    indexed: list[str]  # columns
+    comments: dict[str, str]  # by column
+
+
 def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]

@@ -11,10 +11,14 @@ import sunshed
 from sunshed.cli.output import JsonFlag, print_json, print_table, print_warnings
 
 DagName = Annotated[
-    str, typer.Argument(metavar="DAG", help="A YAML file, or the name of a DAG that ships: demo, maps.")
+    str, typer.Argument(metavar="DAG", help="A YAML file, or the name of a DAG that ships: demo, maps, parcels.")
 ]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the DAG.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Output folder.  [default: out/DAG]")]
+Db = Annotated[
+    str | None, typer.Option(metavar="DSN", help="Keep layers in this PostGIS database; with --out, in files too.")
+]
+Schema = Annotated[str | None, typer.Option(metavar="NAME", help="The database's schema.  [default: sunshed]")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local worker processes.  [default: one a core]")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers.")]
 
@@ -23,6 +27,8 @@ def run(
     dag: DagName,
     settings: Settings = None,
     out: Out = None,
+    db: Db = None,
+    schema: Schema = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     as_json: JsonFlag = False,
@@ -38,7 +44,16 @@ def run(
       dem region tilt azimuth directions max_distance_km observer_height linke system monthly block
     """
     try:
-        record = sunshed.run(dag, _parameters(settings), out=out, workers=workers, scheduler=scheduler, progress=True)
+        record = sunshed.run(
+            dag,
+            _parameters(settings),
+            out=out,
+            db=db,
+            schema=schema,
+            workers=workers,
+            scheduler=scheduler,
+            progress=True,
+        )
     except KeyboardInterrupt:
         print("Interrupted. The same command continues where this one stopped.", file=sys.stderr)
         raise typer.Exit(1) from None
@@ -46,14 +61,20 @@ def run(
     if as_json:
         return print_json(record)
     _print_stages(record, "computed")
-    print(f"\nDone in {record['timings']['wall_s']:.0f} s. Results are in {record['out']}")
+    print(f"\nDone in {record['timings']['wall_s']:.0f} s. Layers are in {' and in '.join(record['stores'])}")
     for name in record["files"]:
         if name.endswith(".html"):
             print(f"Open {Path(record['out'], name)}")
 
 
 def plan(
-    dag: DagName, settings: Settings = None, out: Out = None, workers: Workers = None, as_json: JsonFlag = False
+    dag: DagName,
+    settings: Settings = None,
+    out: Out = None,
+    db: Db = None,
+    schema: Schema = None,
+    workers: Workers = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Show what would run, what is up to date, missing tiles, and the time and disk needed.
 
@@ -61,7 +82,7 @@ def plan(
     Example:
       sunshed plan maps --set dem=tiles/ --set tilt=20 --out out/elazig
     """
-    preview = sunshed.plan(dag, _parameters(settings), out=out, workers=workers)
+    preview = sunshed.plan(dag, _parameters(settings), out=out, db=db, schema=schema, workers=workers)
     print_warnings(preview["warnings"])
     if as_json:
         return print_json(preview)
@@ -69,7 +90,7 @@ def plan(
     print()
     _print_stages(preview, "would run")
     print(f"Missing tiles: {', '.join(preview['missing_tiles']) or 'none'}")
-    print(f"Disk needed: about {preview['disk_bytes'] / 1e6:,.0f} MB for {preview['out']}")
+    print(f"Disk needed: about {preview['disk_bytes'] / 1e6:,.0f} MB in {' and in '.join(preview['stores'])}")
     print(f"Time: about {timedelta(seconds=preview['seconds'])} with {preview['workers']} workers")
 
 

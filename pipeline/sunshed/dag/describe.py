@@ -24,7 +24,13 @@ _START_S = 6.0
 def _typed(value: Any) -> Any:
     """A parameter as it reads; it is text until an option gives it a type."""
     if not isinstance(value, str):
-        return value if value is None or isinstance(value, int | float | list | dict) else str(value)
+        return (
+            value
+            if value is None or isinstance(value, int | float)
+            else ",".join(map(str, value))
+            if isinstance(value, list | tuple)
+            else str(value)
+        )
     for kind in (int, float):
         with suppress(ValueError):
             if np.isfinite(number := kind(value) * 1.0):
@@ -37,6 +43,7 @@ def _common(plan: Plan, folder: Folder) -> dict[str, Any]:
     return {
         "dag": plan.dag.name,
         "out": str(folder.path),
+        "stores": [str(store) for store in plan.stores],
         "parameters": {name: _typed(value) for name, value in plan.dag.parameters.items()},
         "grid": {
             "crs": grid.crs,
@@ -98,7 +105,11 @@ def run_record(plan: Plan, folder: Folder, documents: dict[str, Any], cpu: Secon
             ],
             "layers": {name: {"unit": entry.layer.unit, **entry.assumptions} for name, entry in shown.items()},
             "files": [RECORD, *(name for document in documents.values() for name in document["files"])],
-            "summaries": {name: document["summary"] for name, document in documents.items() if document["summary"]},
+            "summaries": {
+                name: {k: v for k, v in d["summary"].items() if k[0] != "_"}
+                for name, d in documents.items()
+                if d["summary"]
+            },
             "versions": {"sunshed": __version__, "python": platform.python_version()}
             | {n: version(n) for n in _LIBRARIES},
             "timings": {"wall_s": round(time.time() - started, 2), "cpu_s": {n: round(s, 3) for n, s in cpu.items()}},

@@ -12,13 +12,16 @@ from sunshed.dag.cluster import Cluster
 from sunshed.dag.plan import RECORD, Plan, lineage, located
 from sunshed.errors import InputError
 from sunshed.grid import Window
+from sunshed.layers import Table
 from sunshed.stages._base import FinalOperation, Results, Stage
+from sunshed.store.base import Publication
 from sunshed.store.folder import Folder
 
 
 def execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dict[str, Any]:
     """Returns the record that run.json holds."""
     stale = {store: [e for name, e in plan.entries.items() if store in plan.lacking(name)] for store in plan.stores}
+    finals = _Finals(plan, folder, cluster)
     for store, entries in stale.items():
         store.discard_unfinished(entries)
     terrain = [entry.name for entry in plan.survey.entries]
@@ -26,25 +29,15 @@ def execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dic
     seconds = _write(plan, cluster, "Reading terrain", block.ingest_block, plan.terrain_blocks, terrain)
     _check_for_ground(plan)
     seconds += _write(plan, cluster, "Computing layers", block.compute_block, plan.blocks, others)
+    finals.run()
 
-    folder.drafts.mkdir()
-    documents, watch = dict(plan.documents), block.Stopwatch()
-    for stage in plan.computed():
-        if isinstance(stage.operation, FinalOperation):
-            with located(stage), watch.part(stage.name):
-                summary = stage.operation.finish(_results(plan, stage, folder, cluster, documents))
-            documents[stage.name] = {
-                "key": plan.keys[stage.name],
-                "lineage": lineage(stage, plan.keys),
-                "files": stage.operation.files(stage),
-                "summary": summary,
-            }
-    record = describe.run_record(plan, folder, documents, seconds + watch.seconds, started)
-    (folder.drafts / RECORD).write_text(json.dumps(record, indent=2, ensure_ascii=False, default=str), "utf-8")
+    record = describe.run_record(plan, folder, finals.documents, seconds + finals.watch.seconds, started)
+    (folder.drafts / RECORD).write_text(json.dumps(record, indent=2, ensure_ascii=False), "utf-8")
+    warnings = []
     for store, entries in stale.items():
-        store.publish(entries, plan.retired[store])
-    folder.publish({name: d for name, d in documents.items() if name not in plan.documents}, plan.retired_documents)
-    return record
+        warnings += store.publish(Publication(entries, finals.tables, plan.retired[store], finals.styles(), record))
+    folder.publish({n: d for n, d in finals.documents.items() if n not in plan.documents}, plan.retired_documents)
+    return record | {"warnings": record["warnings"] + warnings}
 
 
 def _write(
@@ -70,17 +63,62 @@ def _check_for_ground(plan: Plan) -> None:
         )
 
 
-def _results(plan: Plan, stage: Stage, folder: Folder, cluster: Cluster, documents: dict[str, Any]) -> Results:
-    before = [s for s in plan.dag.stages if s.name in {earlier.name for earlier in stage.before}]
-    return Results(
-        stage,
-        plan.dag.description,
-        plan.survey.area,
-        plan.blocks,
-        plan.stores[0],
-        {layer.name: plan.entries[layer.name] for s in before for layer in s.layers if layer.stored},
-        {s.name: documents[s.name]["summary"] for s in before if s.name in documents},
-        plan.survey.warnings,
-        folder.drafts,
-        cluster.map,
-    )
+class _Finals:
+    """The stale final stages. They check their inputs at once, and run when the layers are sealed."""
+
+    def __init__(self, plan: Plan, folder: Folder, cluster: Cluster) -> None:
+        self.plan, self.folder, self.cluster, self.watch = plan, folder, cluster, block.Stopwatch()
+        self.documents = dict(plan.documents)
+        self.tables: list[Table] = []
+        self.waiting: list[tuple[Stage, FinalOperation, Any]] = []
+        for stage in plan.computed():
+            if isinstance(stage.operation, FinalOperation):
+                with located(stage), self.watch.part(stage.name):
+                    prepared = stage.operation.prepare(plan.stores[0], plan.survey.area)
+                self.waiting.append((stage, stage.operation, prepared))
+
+    def run(self) -> None:
+        self.folder.drafts.mkdir()
+        while self.waiting:
+            stage, operation, prepared = self.waiting.pop(0)
+            with located(stage), self.watch.part(stage.name):
+                results = self._results(stage, prepared)
+                summary = operation.finish(results)
+            self.documents[stage.name] = {
+                "key": results.key,
+                "lineage": results.lineage,
+                "files": operation.files(stage),
+                "summary": summary,
+            }
+
+    def styles(self) -> dict[str, str]:
+        names = [name for document in self.documents.values() for name in document["files"] if name.endswith(".qml")]
+        paths = [
+            next(f / name for f in (self.folder.drafts, self.folder.path) if (f / name).exists()) for name in names
+        ]
+        return {path.stem: path.read_text("utf-8") for path in paths}
+
+    def _write_table(self, table: Table, frame: Any) -> None:
+        self.plan.stores[0].write_table(table, frame)
+        self.tables.append(table)
+
+    def _results(self, stage: Stage, prepared: Any) -> Results:
+        plan = self.plan
+        before = [s for s in plan.dag.stages if s.name in {earlier.name for earlier in stage.before}]
+        return Results(
+            stage=stage,
+            title=plan.dag.description,
+            area=plan.survey.area,
+            blocks=plan.blocks,
+            store=plan.stores[-1],
+            home=plan.stores[0],
+            key=plan.keys[stage.name],
+            lineage=lineage(stage, plan.keys),
+            prepared=prepared,
+            write_table=self._write_table,
+            entries={layer.name: plan.entries[layer.name] for s in before for layer in s.layers if layer.stored},
+            summaries={s.name: self.documents[s.name]["summary"] for s in before if s.name in self.documents},
+            warnings=plan.survey.warnings,
+            drafts=self.folder.drafts,
+            map=self.cluster.map,
+        )

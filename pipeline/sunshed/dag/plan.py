@@ -72,7 +72,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], preview: bool
 
     keys = {source.name: fingerprint(survey.content_key, survey.area.key)}
     entries = {entry.name: entry for entry in survey.entries}
-    documents, files = {}, [RECORD]
+    documents, files, table_names, tables = {}, [RECORD], [], stores[0].published_tables()
     for stage in dag.stages[1:]:
         operation = stage.operation
         with located(stage):
@@ -80,11 +80,15 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], preview: bool
         keys[stage.name] = key = fingerprint(own, sorted(keys[name] for name in stage.reads))
         if isinstance(operation, FinalOperation):
             # A document also shows which layers there are, and where.
-            shown = [stores[0].address(layer.name) for s in stage.before for layer in s.layers if layer.stored]
-            keys[stage.name] = key = fingerprint(key, shown, dag.description, stage.suffix)
+            shown = [layer.name for s in stage.before for layer in s.layers if layer.stored], stores[0].address("")
+            with located(stage):
+                outside = operation.outside_key(stores[0])
+            keys[stage.name] = key = fingerprint(key, outside, shown, dag.description, stage.suffix)
             files += (names := operation.files(stage))
+            table_names += (own_tables := operation.tables(stage))
             record = manifest["stages"].get(stage.name, {})
-            if record.get("key") == key and all((folder.path / name).exists() for name in names):
+            in_folder = record.get("key") == key and all((folder.path / name).exists() for name in names)
+            if in_folder and (tables is None or all(name in tables and tables[name].key == key for name in own_tables)):
                 documents[stage.name] = record
         notes = {name: text for s in (*stage.before[::-1], stage) for name, text in s.operation.notes().items()}
         for layer in stage.layers:
@@ -103,7 +107,11 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], preview: bool
             holders[name], entries[name] = holding, replace(entry, layer=replace(entry.layer, stored=True))
     folder.check_names(files)
     for store in stores:
-        store.check_names(holders)
+        store.check_names(name for name, holding in holders.items() if store not in holding)
+    if tables is not None:
+        stores[0].check_names(name for name in table_names if name not in tables)
+    retired = {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores}
+    retired[stores[0]] += [n for n, old in (tables or {}).items() if n not in table_names and outdated(old.lineage)]
     area, side = survey.area, dag.block_px
     return Plan(
         dag,
@@ -112,7 +120,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], preview: bool
         keys,
         entries,
         holders,
-        {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores},
+        retired,
         documents,
         [name for name, old in manifest["stages"].items() if name not in keys and outdated(old["lineage"])],
         area.blocks(survey.entries[0].grid.window, side, survey.halo_px),

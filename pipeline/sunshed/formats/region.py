@@ -2,11 +2,11 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 from pyproj import CRS
-from pyproj.exceptions import CRSError
 
 from sunshed import ground
 from sunshed.errors import OptionError
@@ -21,21 +21,14 @@ def is_box(text: str) -> bool:
 def read_region(text: str, box_crs: str) -> shapely.Geometry:
     """The region in longitude and latitude, with vertices close enough to bend with any projection."""
     if is_box(text):
-        try:
-            crs = CRS(box_crs)
-        except CRSError:
-            raise OptionError("region_crs", f"'{box_crs}' is not a known CRS. Give one such as EPSG:32637.") from None
-        shape = _box(text, crs)
+        crs = vector.parse_crs(box_crs)
+        shapes = vector.to_degrees(np.array([_box(text, crs)]), crs, f"The region {text}")
     else:
-        shapes, crs = vector.read_shapes(text)
-        shape = shapely.union_all(shapes).buffer(0)
-        if shape.is_empty:
-            raise OptionError("region", f"'{text}' has no polygons. Give an outline, not points or lines.")
-    west, south, east, north = shape.bounds
-    shape = vector.reproject(shapely.segmentize(shape, max(east - west, north - south) / 200), crs, "EPSG:4326")
-    if not np.abs(shapely.get_coordinates(shape)[:, 1]).max() <= 90:
-        raise OptionError("region", f"'{text}' is not on the Earth in {crs.name}. Correct its CRS.")
-    return shape
+        shapes = vector.read_shapes(text)
+    shape = shapely.union_all(vector.as_multipolygons(shapes))
+    if shape.is_empty:
+        raise OptionError("region", f"'{text}' has no polygons. Give an outline, not points or lines.")
+    return shapely.segmentize(shape, 0.02)
 
 
 def _box(text: str, crs: CRS) -> shapely.Geometry:
@@ -53,10 +46,14 @@ def _box(text: str, crs: CRS) -> shapely.Geometry:
     return shapely.box(west, south, east, north)
 
 
-def on_lattice(shape_lonlat: shapely.Geometry, grid: Grid, middle_lon: float) -> shapely.Geometry:
-    """A shape in lattice columns and rows, on the turn of the globe nearest `middle_lon`."""
+def to_lattice(shapes_deg: Any, grid: Grid, middle_lon: float) -> Any:
+    """Shapes in lattice columns and rows, on the turn of the globe nearest `middle_lon`."""
 
     def moved(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return ground.from_lonlat(grid, lon + 360 * np.round((middle_lon - lon) / 360), lat)
 
-    return shapely.make_valid(shapely.transform(shape_lonlat, moved, interleaved=False)).buffer(0)
+    return shapely.transform(shapes_deg, moved, interleaved=False)
+
+
+def on_lattice(region_deg: shapely.Geometry, grid: Grid, middle_lon: float) -> shapely.Geometry:
+    return shapely.make_valid(to_lattice(region_deg, grid, middle_lon)).buffer(0)

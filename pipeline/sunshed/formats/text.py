@@ -5,6 +5,7 @@ from pathlib import Path
 
 from sunshed.errors import InputError
 
+_LETTERS = "çğıöşüÇĞİÖŞÜâîûéèàäß°"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,3 +35,20 @@ def unicode_encoding(data: bytes) -> str:
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return "utf-8"
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, and the legacy code page that had to be inferred, if any; callers must tell the user of that."""
+    try:
+        return data.decode(encoding or unicode_encoding(data)).removeprefix("\ufeff"), None
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+    # Windows-1254 is Windows-1252 but for six Icelandic letters, so it also serves western Europe.
+    foreign = data.translate(None, bytes(range(128)))
+    page = max(("cp1254", "cp857"), key=lambda p: sum(c in _LETTERS for c in foreign[:10_000].decode(p, "replace")))
+    return data.decode(page, "replace"), page
+
+
+def inferred_warning(path: Path, page: str) -> str:
+    return f"{path.name} is not UTF-8 and names no code page, so it was read as {page}. If wrong, set its encoding."

@@ -67,6 +67,13 @@ class Frame:
     bar: float
     bar_label: str
 
+    def place(self, points: list[list[float]], grid: Grid) -> list[list[float]]:
+        """From lattice columns and rows."""
+        w = grid.window
+        shares = (np.reshape(points, (-1, 2)) - [w.col, w.row]) / [w.width, w.height]
+        shares = np.where([grid.lattice.a < 0, grid.lattice.e > 0], 1 - shares, shares)
+        return (shares * [self.picture_width, self.height] + [self.left, 0]).round(1).tolist()
+
     @classmethod
     def around(cls, grid: Grid) -> "Frame":
         w = grid.window

@@ -1,7 +1,8 @@
 """QGIS styles and a project, written without QGIS."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import shapely
 from pyproj import CRS
 
@@ -13,21 +14,49 @@ from sunshed.report.templating import render
 
 
 @dataclass(frozen=True)
-class RasterLayer:
-    layer: Layer
-    scale: Scale
+class MapLayer:
+    name: str
+    title: str
+    group: str
+    is_vector: bool
+    scale: Scale | None  # None draws outlines
     provider: str
     source: str
 
 
-def style_xml(layer: Layer, scale: Scale) -> str:
-    return render("style.qml", layer=layer, scale=scale)
+def raster(layer: Layer, scale: Scale, address: tuple[str, str]) -> MapLayer:
+    if address[0] == "postgresraster":  # which knows no scale factor, so the stops are on stored values
+        scale = replace(
+            scale, values=[round(value / layer.scale, 6) if layer.scale != 1 else value for value in scale.values]
+        )
+    return MapLayer(layer.name, f"{layer.title} ({layer.unit})", style_of(layer).group, False, scale, *address)
 
 
-def project_xml(title: str, grid: Grid, rasters: list[RasterLayer]) -> str:
+def vector(name: str, title: str, filled: bool, address: tuple[str, str]) -> MapLayer:
+    ramp = style_of(Layer("suitability", "", "")).ramp
+    scale = Scale(np.linspace(0, 100, len(ramp)).tolist(), ramp, [], coded=False) if filled else None
+    return MapLayer(name, title, "Tables", True, scale, *address)
+
+
+def style_xml(layer: MapLayer) -> str:
+    return render("style.qml", layer=layer).strip()
+
+
+def project_xml(title: str, grid: Grid, layers: list[MapLayer]) -> str:
     x, y = grid.to_map(*shapely.get_coordinates(outline_of(grid.window)).T)
-    groups: dict[str, list[RasterLayer]] = {}
-    for raster in rasters:
-        groups.setdefault(style_of(raster.layer).group, []).append(raster)
-    extent = x.min(), y.min(), x.max(), y.max()
-    return render("project.qgs", title=title, crs=CRS(grid.crs), extent=extent, groups=groups, rasters=rasters)
+    groups: dict[str, list[MapLayer]] = {}
+    for layer in layers:
+        groups.setdefault(layer.group, []).append(layer)
+    shown = {layer.name for layer in layers if layer.is_vector} | {
+        next((n.name for n in layers if not n.is_vector), "")
+    }
+    return render(
+        "project.qgs",
+        title=title,
+        crs=CRS(grid.crs),
+        degrees=CRS("EPSG:4326"),
+        groups=groups,
+        layers=layers,
+        extent=(x.min(), y.min(), x.max(), y.max()),
+        shown=shown,
+    ).strip()

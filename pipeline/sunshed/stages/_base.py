@@ -14,8 +14,10 @@ from typing import Any, ClassVar, Protocol, TypeVar
 from pydantic import ValidationInfo
 
 from sunshed.area import Area
+from sunshed.errors import InputError
+from sunshed.formats import yaml_file
 from sunshed.grid import Array, Grid, Window
-from sunshed.layers import Entry, Layer
+from sunshed.layers import Entry, Layer, Table
 from sunshed.schema import Model
 from sunshed.store.base import Store
 
@@ -32,6 +34,15 @@ def base_folder(info: ValidationInfo) -> Path:
 
 def absolute(path: Any, info: ValidationInfo) -> str:
     return str((base_folder(info) / Path(str(path)).expanduser()).resolve())
+
+
+def load_config(name: Any, kind: str, info: ValidationInfo) -> yaml_file.Document:
+    """For a validator: one of the files in config/`kind`, or the user's own."""
+    try:
+        path = yaml_file.locate(str(name), f"config/{kind}", base_folder(info))
+    except InputError as error:
+        raise ValueError(error) from None
+    return yaml_file.load(path, f"config/{kind}")
 
 
 class Operation(Model):
@@ -135,7 +146,12 @@ class Results:
     title: str
     area: Area
     blocks: list[Window]
-    store: Store
+    store: Store  # the quickest to read
+    home: Store  # the database, if there is one
+    key: str
+    lineage: dict[str, str]
+    prepared: Any
+    write_table: Callable[[Table, Any], None]
     entries: dict[str, Entry]  # by name, of the stages before it
     summaries: dict[str, dict[str, Any]]  # by stage, of the final ones before it
     warnings: list[str]
@@ -146,9 +162,10 @@ class Results:
     def shown(self) -> list[Entry]:
         return [entry for entry in self.entries.values() if not entry.layer.hidden]
 
-    def entry(self, kind: str) -> Entry | None:
+    def entry(self, kind: str) -> Entry:
         layer = self.stage.input(kind)
-        return self.entries.get(layer.name) if layer else None
+        assert layer is not None, f"{self.stage.name} does not list {kind} among its inputs"
+        return self.entries[layer.name]
 
 
 class FinalOperation(Operation):
@@ -156,6 +173,21 @@ class FinalOperation(Operation):
     def files(self, stage: Stage) -> list[str]:
         """The names of the documents that it writes."""
 
+    def tables(self, stage: Stage) -> list[str]:
+        """The names of the vector tables that it writes."""
+        return []
+
+    def outside_key(self, store: Store) -> Any:
+        """Changes when a file or table that it reads does."""
+        return None
+
+    def prepare(self, store: Store, area: Area) -> Any:
+        """Read and check its own inputs before any long work. The result comes back as `prepared`."""
+        return None
+
     @abstractmethod
     def finish(self, results: Results) -> dict[str, Any]:
-        """Write the documents; return a summary for run.json and later stages. Its `warnings` are shown."""
+        """Write the documents; return a summary for run.json and later stages.
+
+        Its `warnings` are shown to the user. Keys that start with `_` stay out of run.json.
+        """

@@ -5,16 +5,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from sunshed.errors import InputError
-from sunshed.formats import yaml_file
 from sunshed.grid import Array
 from sunshed.layers import Layer
 from sunshed.solar.pv import yield_kwh_kwp
 from sunshed.solar.system import System
-from sunshed.stages._base import TERRAIN, Block, BlockOperation, base_folder
+from sunshed.stages._base import TERRAIN, Block, BlockOperation, load_config
 from sunshed.stages.irradiance import Irradiance
-
-_SYSTEMS = "config/systems"
 
 
 class PvYield(BlockOperation):
@@ -27,11 +23,7 @@ class PvYield(BlockOperation):
     @field_validator("system", mode="before")
     @classmethod
     def _load(cls, name: Any, info: ValidationInfo) -> System:
-        try:
-            path = yaml_file.locate(str(name), _SYSTEMS, base_folder(info))
-        except InputError as error:
-            raise ValueError(error) from None
-        return yaml_file.load(path, _SYSTEMS).validate(System)
+        return load_config(name, "systems", info).validate(System)
 
     def inputs(self) -> tuple[str, ...]:
         return (*self.needs, "poa_monthly", "poa_direct_monthly") if self.monthly else self.needs

@@ -11,16 +11,25 @@ class Qgis(FinalOperation):
     cpu_ns_per_pixel = 0
 
     def files(self, stage: Stage) -> list[str]:
-        layers = [layer for s in stage.before for layer in s.layers if layer.stored and not layer.hidden]
-        return [f"sunshed{stage.suffix}.qgs", *(f"{layer.name}.qml" for layer in layers)]
+        names = [layer.name for s in stage.before for layer in s.layers if layer.stored and not layer.hidden]
+        names += [t for s in stage.before if isinstance(s.operation, FinalOperation) for t in s.operation.tables(s)]
+        return [f"sunshed{stage.suffix}.qgs", *(f"{name}.qml" for name in names)]
 
     def finish(self, results: Results) -> dict[str, Any]:
-        rasters = []
+        layers = [
+            qgis.vector(
+                summary["table"], summary["title"], "ranked_by" in summary, results.home.address(summary["table"], True)
+            )
+            for summary in reversed(results.summaries.values())
+            if "table" in summary
+        ]
         for entry in styles.in_order(results.shown):
-            scale = styles.scale_of(results.store, entry)
-            (results.drafts / f"{entry.name}.qml").write_text(qgis.style_xml(entry.layer, scale), "utf-8")
-            rasters.append(qgis.RasterLayer(entry.layer, scale, *results.store.address(entry.name)))
-        project = qgis.project_xml(results.title, results.area.grid, rasters)
+            layers.append(
+                qgis.raster(entry.layer, styles.scale_of(results.store, entry), results.home.address(entry.name))
+            )
+        for layer in layers:
+            (results.drafts / f"{layer.name}.qml").write_text(qgis.style_xml(layer), "utf-8")
+        project = qgis.project_xml(results.title, results.area.grid, layers)
         (results.drafts / self.files(results.stage)[0]).write_text(project, "utf-8")
         return {}
 

@@ -66,13 +66,21 @@ class Report(FinalOperation):
             spreads = _all_spreads(results, sources)
         halves = [mapped[n::2] for n in range(min(len(mapped), 2))]
         drawn = {name: d for part in results.map("Drawing maps", _draw, sources, halves) for name, d in part.items()}
+        frame, tables = (
+            pictures.Frame.around(grid),
+            [summary for summary in results.summaries.values() if "table" in summary],
+        )
+        lines = [frame.place(line, grid) for table in tables for line in table.get("_outlines", ())]
         page = render(
             "maps.html",
             title=self.title or results.title or "Terrain shading",
-            frame=pictures.Frame.around(grid),
+            frame=frame,
+            tables=tables,
+            outlines="".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line) for line in lines),
+            marks=frame.place(next((table["_marks"] for table in tables if "_marks" in table), []), grid)[::-1],
             place=_place(grid, land_km2),
             terrain=_terrain(sources.terrain),
-            warnings=results.warnings + warnings,
+            warnings=[*results.warnings, *warnings, *(warning for table in tables for warning in table["warnings"])],
             sheets=[_sheet(entry, *drawn[entry.name], spreads.get((entry.name, 0))) for entry in mapped],
             months=[(e.layer, [spreads[e.name, m].mean for m in range(12)]) for e in monthly if (e.name, 0) in spreads],
             skies=list(dict.fromkeys(entry.notes["sky"] for entry in ordered if "sky" in entry.notes)),

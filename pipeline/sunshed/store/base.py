@@ -3,9 +3,21 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any
 
+from sunshed.errors import InputError
 from sunshed.grid import Array, Window
-from sunshed.layers import Entry
+from sunshed.layers import Entry, Table
+
+
+@dataclass(frozen=True)
+class Publication:
+    entries: list[Entry]  # sealed
+    tables: list[Table]  # staged
+    retired: list[str]
+    styles: dict[str, str]  # QML by layer or table
+    record: dict[str, Any]
 
 
 class Store(ABC):
@@ -47,13 +59,31 @@ class Store(ABC):
         """
 
     @abstractmethod
-    def publish(self, entries: list[Entry], retired: list[str]) -> None:
-        """Put sealed layers in place, remove the retired, and drop all unfinished work."""
+    def publish(self, publication: Publication) -> list[str]:
+        """Put new layers in place, remove the retired, and drop all unfinished work. Returns warnings."""
 
     @abstractmethod
     def discard_unfinished(self, kept: list[Entry]) -> None:
         """Free the space of interrupted runs, except what they did toward these layers."""
 
     @abstractmethod
-    def address(self, name: str) -> tuple[str, str]:
-        """QGIS's provider and data source for a layer. Never holds a password."""
+    def address(self, name: str, vector: bool = False) -> tuple[str, str]:
+        """QGIS's provider and data source for a layer or a table. Never holds a password."""
+
+    # Vector tables are always written to the output folder. A database keeps them too.
+
+    def published_tables(self) -> dict[str, Table] | None:
+        """None for a store that keeps no tables."""
+        return None
+
+    def write_table(self, table: Table, frame: Any) -> None:
+        """Stage a GeoDataFrame for the next publication."""
+        return None
+
+    def read_table(self, name: str) -> Any:
+        """A table of the user's, as a GeoDataFrame."""
+        raise InputError(f"There is no file '{name}'. To read a table of that name, add --db.")
+
+    def table_digest(self, name: str) -> str:
+        """Changes when a table of the user's does."""
+        return str(self.read_table(name))

@@ -17,7 +17,7 @@ from sunshed.formats import cog
 from sunshed.grid import TILE_PX, Array, Window
 from sunshed.layers import FORMAT_VERSION, Entry
 from sunshed.store import overviews
-from sunshed.store.base import Store
+from sunshed.store.base import Publication, Store
 from sunshed.store.folder import Folder, foreign, replacing
 from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
 
@@ -27,6 +27,9 @@ class FileStore(Store):
     """A block is one part file: the sizes of its tiles' bands, then each tile's bands and thumbnail."""
 
     folder: Folder
+
+    def __str__(self) -> str:
+        return str(self.folder.path)
 
     def path(self, name: str) -> Path:
         return (self.folder.private if name.startswith("_") else self.folder.path) / f"{name}.tif"
@@ -138,7 +141,8 @@ class FileStore(Store):
             np.copyto(out, np.nan, where=out == np.float32(layer.nodata))
         return out
 
-    def publish(self, entries: list[Entry], retired: list[str]) -> None:
+    def publish(self, publication: Publication) -> list[str]:
+        entries, retired = publication.entries, publication.retired
         for name in [*retired, *(entry.name for entry in entries)]:
             for side in (".aux.xml", ".ovr"):  # what QGIS noted of the old pixels
                 Path(f"{self.path(name)}{side}").unlink(missing_ok=True)
@@ -147,14 +151,15 @@ class FileStore(Store):
         for entry in entries:
             self._sealed(entry).replace(self.path(entry.name))
         self.discard_unfinished([])
+        return []
 
     def discard_unfinished(self, kept: list[Entry]) -> None:
         spared = {path for entry in kept for path in (self._parts(entry), self._sealed(entry))}
         for path in set(self._staging.glob("*")) - spared:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
-    def address(self, name: str) -> tuple[str, str]:
-        return "gdal", f"./{name}.tif"
+    def address(self, name: str, vector: bool = False) -> tuple[str, str]:
+        return ("ogr", f"./{name}.gpkg|layername={name}") if vector else ("gdal", f"./{name}.tif")
 
 
 def _entry_of(path: Path) -> Entry | None:

@@ -30,3 +30,30 @@
 {% macro box(extent) %}
 <xmin>{{ extent[0] }}</xmin><ymin>{{ extent[1] }}</ymin><xmax>{{ extent[2] }}</xmax><ymax>{{ extent[3] }}</ymax>
 {% endmacro %}
+
+{% macro fill(name, colour, width_mm) %}
+<symbol type="fill" name="{{ name }}" alpha="1">
+  <layer class="SimpleFill" enabled="1">
+    <prop k="color" v="{{ colour or '#000000' }}"/>
+    <prop k="style" v="{{ 'solid' if colour else 'no' }}"/>
+    <prop k="outline_color" v="#222222"/>
+    <prop k="outline_width" v="{{ width_mm }}"/>
+  </layer>
+</symbol>
+{% endmacro %}
+
+{# Polygons in classes of suitability, or without a scale as outlines. #}
+{% macro renderer(scale) %}
+{% if scale %}
+<renderer-v2 type="graduatedSymbol" attr="suitability" graduatedMethod="GraduatedColor">
+  <ranges>
+    {% for low, high in zip(scale.values, scale.values[1:]) %}
+    <range lower="{{ low }}" upper="{{ high }}" symbol="{{ loop.index0 }}" label="suitability {{ '%g to %g' % (low, high) }}" render="true"/>
+    {% endfor %}
+  </ranges>
+  <symbols>{% for colour in scale.colours[1:] %}{{ fill(loop.index0, colour, 0.1) }}{% endfor %}</symbols>
+</renderer-v2>
+{% else %}
+<renderer-v2 type="singleSymbol"><symbols>{{ fill(0, none, 0.4) }}</symbols></renderer-v2>
+{% endif %}
+{% endmacro %}

@@ -1,5 +1,5 @@
-{% from "qgis_parts.xml" import pipe %}
+{% from "qgis_parts.xml" import pipe, renderer %}
 <!DOCTYPE qgis>
 <qgis version="3.22.0" styleCategories="Symbology">
-{{ pipe(scale) }}
+{{ renderer(layer.scale) if layer.is_vector else pipe(layer.scale) }}
 </qgis>

@@ -1,0 +1,48 @@
+# See docs/postgis.md. Needs POSTGRES_PASSWORD, and DATA: a folder with the tiles that uid 1000 may write to.
+name: sunshed
+
+x-sunshed: &sunshed
+  build: {context: .., dockerfile: docker/Dockerfile}
+  environment:
+    PGHOST: postgis
+    PGUSER: sunshed
+    PGDATABASE: sunshed
+    PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password}
+  volumes:
+    - ${DATA:?name the folder for tiles and results}:/data
+
+services:
+  postgis:
+    image: postgis/postgis:16-3.4
+    command: [postgres, -c, max_wal_size=4GB]
+    environment:
+      POSTGRES_USER: sunshed
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?choose a password}
+    ports: ["127.0.0.1:5432:5432"]
+    volumes: ["database:/var/lib/postgresql/data"]
+    healthcheck:
+      test: [CMD, pg_isready, -h, 127.0.0.1, -U, sunshed]
+      interval: 5s
+      retries: 30
+
+  scheduler:
+    <<: *sunshed
+    command: [dask, scheduler, --no-dashboard]
+    ports: ["127.0.0.1:8786:8786"]
+
+  worker:
+    <<: *sunshed
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard, --memory-limit, "0"]
+    depends_on: [scheduler]
+    deploy: {replicas: 2}
+
+  sunshed:
+    <<: *sunshed
+    profiles: [command]
+    entrypoint: [sunshed]
+    depends_on:
+      postgis: {condition: service_healthy}
+      worker: {condition: service_started}
+
+volumes:
+  database:

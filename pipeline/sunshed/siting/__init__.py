@@ -1,0 +1,1 @@
+"""Land scoring: arrays in, arrays out. Private."""

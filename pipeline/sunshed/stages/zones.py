@@ -1,0 +1,33 @@
+"""Totals by province or other zone."""
+
+from typing import Any
+
+import shapely
+
+from sunshed.formats.mosaic import lonlat_outline
+from sunshed.formats.region import to_lattice
+from sunshed.stages._base import Results, Stage
+from sunshed.stages._polygons import PolygonOperation, shown_rows
+
+_SHOWN = 300
+
+
+class Zones(PolygonOperation):
+    noun = "zone"
+
+    def tables(self, stage: Stage) -> list[str]:
+        return super().tables(stage) if self.source else []
+
+    def finish(self, results: Results) -> dict[str, Any]:
+        if self.source is None:
+            return {}
+        frame, warnings = self.measure(results)
+        summary, grid = self.write(results, frame, "Zones", []), results.area.grid
+        shown = frame[frame["mapped_ha"] > 0].sort_values("energy_mwh", ascending=False, kind="stable").head(_SHOWN)
+        borders = shapely.boundary(to_lattice(shown.geometry.to_numpy(), grid, lonlat_outline(grid).centroid.x))
+        lines = shapely.get_parts(shapely.simplify(borders, max(grid.window.shape) / 1500))
+        outlines = [shapely.get_coordinates(line).round(1).tolist() for line in lines]
+        return summary | {"warnings": warnings, "_rows": shown_rows(shown), "_outlines": outlines}
+
+
+OPERATION = Zones

@@ -1,0 +1,139 @@
+"""Connections to one schema, and the server's failures in the user's terms. No password is ever shown."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import psycopg
+from psycopg import errors, sql
+from psycopg.conninfo import conninfo_to_dict
+
+from sunshed.errors import InputError, SunshedError
+
+Connection = psycopg.Connection[Any]
+T = TypeVar("T")
+
+MOST_NAME_BYTES = 63
+_kept = threading.local()  # a new backend takes a tenth of a second to load PostGIS, so connections are reused
+
+
+@dataclass(frozen=True)
+class Database:
+    dsn: str = field(repr=False)
+    schema: str
+
+    def __post_init__(self) -> None:
+        name = self.schema
+        if (
+            not 0 < len(name.encode()) <= MOST_NAME_BYTES
+            or name.startswith("pg_")
+            or "$sunshed" in name
+            or not name.isprintable()
+        ):
+            raise InputError(
+                f"--schema {name!r}: give 1 to {MOST_NAME_BYTES} bytes of printable text, not starting with pg_."
+            )
+        # libpq's own complaints quote the text that they trip over, which may be the password.
+        try:
+            parts = {key: str(value) for key, value in conninfo_to_dict(self.dsn).items()}
+            split_wrongly = "://" in self.dsn and "@" in parts.get("host", "") + parts.get("dbname", "")
+            readable = not split_wrongly and parts.get("port", "0").replace(",", "").isdigit()
+        except psycopg.Error:
+            readable = False
+        if not readable:
+            raise InputError(
+                "--db is not a connection string. Give postgresql://USER@HOST/DATABASE, 'host=… dbname=…' or "
+                "service=NAME. In a URL, write @ / % in a password as %40 %2F %25, or use PGPASSWORD."
+            )
+
+    def table(self, name: str) -> sql.Identifier:
+        return sql.Identifier(self.schema, name)
+
+    def statement(self, text: str, /, **parts: Any) -> sql.Composed:
+        """SQL with {schema} and other parts in place. Values are literals, so a % in a name is harmless."""
+        return sql.SQL(text).format(schema=sql.Identifier(self.schema), **parts)
+
+    def connect(self) -> Connection:
+        given = conninfo_to_dict(self.dsn)
+        patience: Any = (
+            {} if "connect_timeout" in given or "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": 10}
+        )
+        try:
+            connection = psycopg.connect(
+                self.dsn,
+                autocommit=True,
+                client_encoding="utf8",
+                fallback_application_name="sunshed",
+                prepare_threshold=None,
+                cursor_factory=psycopg.RawCursor,
+                **patience,
+            )
+        except psycopg.Error as error:
+            cause = " ".join(str(error).split("Multiple connection attempts")[0].split()).removeprefix(
+                "connection failed: "
+            )
+            remedy = "the user and the password" if "password" in cause else "the address and that the server runs"
+            raise InputError(f"--db: cannot connect: {cause.rstrip('.')}. Check {remedy}.") from None
+        connection.execute(
+            "SELECT set_config('search_path', concat_ws(', ', current_setting('search_path'), "
+            "string_agg(DISTINCT extnamespace::regnamespace::text, ', ')), false), set_config('jit', 'off', false) "
+            "FROM pg_extension WHERE extname IN ('postgis', 'postgis_raster')"
+        )
+        return connection
+
+    def run(self, work: Callable[[Connection], T]) -> T:
+        """One transaction on this thread's connection. If that has been lost, once more on a new one."""
+        with self.explained():
+            if getattr(_kept, "database", None) != self:
+                self.close()
+                _kept.connection, _kept.database = self.connect(), self
+            try:
+                with _kept.connection.transaction():
+                    return work(_kept.connection)
+            except psycopg.Error:
+                if not _kept.connection.closed:
+                    raise
+            try:
+                _kept.connection = self.connect()
+            except InputError as error:
+                raise _lost(error) from None
+            with _kept.connection.transaction():
+                return work(_kept.connection)
+
+    def rows(self, text: str, /, **parts: Any) -> list[Any]:
+        return self.run(lambda connection: connection.execute(self.statement(text, **parts)).fetchall())
+
+    def close(self) -> None:
+        if getattr(_kept, "database", None) is not None:
+            _kept.database = None
+            _kept.connection.close()
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (errors.InsufficientPrivilege, errors.ReadOnlySqlTransaction) as error:
+            raise InputError(
+                f"--db: {error.diag.message_primary}. The role needs CREATE on the database, or to own the schema "
+                f"'{self.schema}' and sunshed's tables in it."
+            ) from None
+        except errors.DiskFull:
+            raise SunshedError(
+                "The database's disk is full. Free some space; the same command then continues."
+            ) from None
+        except psycopg.OperationalError as error:
+            raise _lost(error) from None
+        except psycopg.Error as error:
+            raise SunshedError(
+                f"The database refused: {error.diag.message_primary or error}. Nothing was published."
+            ) from None
+
+
+def _lost(cause: Exception) -> SunshedError:
+    return SunshedError(
+        f"The connection to the database was lost ({str(cause).splitlines()[0]}). Published layers are whole; "
+        "the same command continues where this one stopped."
+    )

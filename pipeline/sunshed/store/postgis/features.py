@@ -1,0 +1,98 @@
+"""Vector tables in and out."""
+
+from typing import Any
+
+import shapely
+from psycopg import errors, sql
+
+from sunshed.errors import InputError
+from sunshed.layers import Table
+from sunshed.store.postgis.database import Connection, Database
+
+_TYPES = {"i": "bigint", "u": "bigint", "f": "double precision", "b": "boolean"}
+_ROWS_AT_ONCE = 50_000
+
+
+def write(database: Database, connection: Connection, name: str, table: Table, frame: Any) -> None:
+    """From a GeoDataFrame in EPSG:4326 whose first column is its key."""
+    target, values = database.table(name), frame.drop(columns=frame.geometry.name)
+    types = {column: _TYPES.get(values[column].dtype.kind, "text") for column in values}
+    columns = sql.SQL(", ").join(sql.SQL("{} {}").format(sql.Identifier(c), sql.SQL(t)) for c, t in types.items())
+    connection.execute(
+        database.statement("CREATE TABLE {t} ({columns}, geom geometry(MultiPolygon, 4326))", t=target, columns=columns)
+    )
+    with connection.cursor().copy(database.statement("COPY {t} FROM STDIN (FORMAT binary)", t=target)) as copy:
+        copy.set_types([*types.values(), "bytea"])  # a geometry's binary form is its EWKB
+        for start in range(0, len(frame), _ROWS_AT_ONCE):
+            part = values.iloc[start : start + _ROWS_AT_ONCE].astype(object)
+            shapes = shapely.set_srid(frame.geometry.to_numpy()[start : start + _ROWS_AT_ONCE], 4326)
+            for row, wkb in zip(
+                part.where(part.notna(), None).to_numpy().tolist(),
+                shapely.to_wkb(shapes, include_srid=True),
+                strict=True,
+            ):
+                copy.write_row([*row, wkb])
+    connection.execute(
+        database.statement("ALTER TABLE {t} ADD PRIMARY KEY ({c})", t=target, c=sql.Identifier(values.columns[0]))
+    )
+    connection.execute(database.statement("CREATE INDEX ON {t} USING gist (geom)", t=target))
+    for column in table.indexed:
+        connection.execute(database.statement("CREATE INDEX ON {t} ({c})", t=target, c=sql.Identifier(column)))
+    for column, text in table.comments.items():
+        connection.execute(
+            database.statement("COMMENT ON COLUMN {t}.{c} IS {text}", t=target, c=sql.Identifier(column), text=text)
+        )
+    connection.execute(database.statement("ANALYZE {t}", t=target))
+
+
+def _find(connection: Connection, name: str) -> tuple[sql.SQL, list[tuple[str, str]]]:
+    """A user's table or view, named as in SQL, and its columns with their types."""
+    try:
+        found = connection.execute("SELECT to_regclass($1)::text", [name]).fetchall()[0][0]
+    except (errors.InvalidName, errors.SyntaxError, errors.FeatureNotSupported):
+        found = None
+    if found is None:
+        raise InputError(
+            f"There is no file or table '{name}'. Write a table as in SQL: schema.name, or schema.\"Name\"."
+        )
+    columns = connection.execute(
+        "SELECT attname, typname FROM pg_attribute JOIN pg_type t ON t.oid = atttypid "
+        "WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum",
+        [found],
+    ).fetchall()
+    if (count := sum(kind in ("geometry", "geography") for _, kind in columns)) != 1:
+        raise InputError(f"The table {found} has {count} geometry columns. Give a table or view with one.")
+    return sql.SQL(found), columns  # the server has quoted it
+
+
+def digest(connection: Connection, name: str) -> str:
+    table, columns = _find(connection, name)
+    query = sql.SQL("SELECT count(*), sum(hashtextextended(ROW(t.*)::text, 0)) FROM {} t").format(table)
+    return str((connection.execute(query).fetchall(), columns))
+
+
+def read(connection: Connection, name: str) -> Any:
+    """A GeoDataFrame; without a CRS where the table has no SRID."""
+    import geopandas
+    import pandas as pd
+
+    table, columns = _find(connection, name)
+    shape = next(sql.Identifier(column) for column, kind in columns if kind in ("geometry", "geography"))
+    others = {column: kind for column, kind in columns if kind not in ("geometry", "geography")}
+    casts = {"int2": "", "int4": "", "int8": "", "bool": "", "float4": "", "float8": "", "numeric": "::float8"}
+    fields = [sql.Identifier(column) + sql.SQL(casts.get(kind, "::text")) for column, kind in others.items()]
+    fields.append(sql.SQL("ST_AsBinary(ST_Force2D(ST_CurveToLine({}::geometry)))").format(shape))
+    rows = connection.execute(
+        sql.SQL("SELECT {} FROM {}").format(sql.SQL(", ").join(fields), table), binary=True
+    ).fetchall()
+    systems = connection.execute(
+        sql.SQL(
+            "SELECT CASE WHEN auth_name = 'EPSG' THEN 'EPSG:' || auth_srid ELSE srtext END FROM spatial_ref_sys "
+            "WHERE srid IN (SELECT DISTINCT ST_SRID(t.{}::geometry) FROM {} t)"
+        ).format(shape, table)
+    ).fetchall()
+    if len(systems) > 1:
+        raise InputError(f"The table {name} mixes SRIDs. Give a view that applies ST_Transform.")
+    values = pd.DataFrame({column: pd.array([row[n] for row in rows]) for n, column in enumerate(others)})
+    shapes = shapely.from_wkb([row[-1] for row in rows], on_invalid="fix")
+    return geopandas.GeoDataFrame(values, geometry=geopandas.GeoSeries(shapes, crs=systems[0][0] if systems else None))

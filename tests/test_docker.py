@@ -1,0 +1,27 @@
+"""Static checks only: no Docker engine runs where these tests do."""
+
+import re
+import tomllib
+
+import yaml
+
+from made import ROOT
+
+SERVICES = yaml.safe_load((ROOT / "docker" / "compose.yaml").read_text())["services"]
+
+
+def test_ports_are_on_loopback_and_no_password_is_built_in():
+    ports = [port for service in SERVICES.values() for port in service.get("ports", ())]
+    assert ports and all(port.startswith("127.0.0.1:") for port in ports)
+    secrets = [v for service in SERVICES.values() for k, v in service["environment"].items() if "PASSWORD" in k]
+    assert len(secrets) == len(SERVICES) and all(value.startswith("${POSTGRES_PASSWORD:?") for value in secrets)
+
+
+def test_the_image_copies_all_that_the_wheel_needs():
+    lines = re.findall(r"^COPY (.*) \S+$", (ROOT / "docker" / "Dockerfile").read_text(), re.MULTILINE)
+    copied = {name for line in lines for name in line.split()}
+    wheel = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
+    assert copied == {"pyproject.toml", "README.md", "LICENSE", "pipeline", *wheel["force-include"]}
+    assert copied == set(
+        re.findall(r"^!(.*)$", (ROOT / "docker" / "Dockerfile.dockerignore").read_text(), re.MULTILINE)
+    )
