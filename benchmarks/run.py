@@ -2,17 +2,20 @@
 
 import sys
 import tempfile
+from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 
 from measure import sunshed
 
 if __name__ == "__main__":
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))  # brute force and the throwaway database
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))  # brute force and the throwaway database
     sierra, names = Path(sys.argv[1]).resolve(), sys.argv[2:]
     if len(list(sierra.glob("*.zip"))) != 16:
         sys.exit(f"{sierra} must hold the 16 zipped 3″ tiles from N36W121 to N39W118. Name their folder with SIERRA=.")
     for name in names:
-        with tempfile.TemporaryDirectory(prefix="sunshed-bench-") as scratch:
-            sunshed("demo", "--out", Path(scratch, "warm"))  # kernels compile once an installation, not once a run
+        with tempfile.TemporaryDirectory(prefix="sunshed-bench-") as scratch, chdir(scratch):
+            sunshed(
+                "parcels", "--out", "warm", dem="sample:jacksboro"
+            )  # kernels compile once an installation, not once a run
             import_module(name).main(sierra, Path(scratch))

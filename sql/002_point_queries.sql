@@ -80,7 +80,7 @@ LANGUAGE sql STABLE STRICT PARALLEL SAFE AS $sunshed$
                        'capacity_density', 'suitability', 'exclusion', 'quality')
     ), found AS (
         SELECT name, sky, value, (
-            SELECT class ->> 1 FROM jsonb_array_elements(entry #> '{layer,classes}') class
+            SELECT class ->> 1 FROM jsonb_array_elements(entry #> '{layer,classes}') c(class)
             WHERE (class ->> 0)::integer = value AND value > 0
         ) AS meaning
         FROM wanted, @schema@.values_at(name, lon, lat)

@@ -92,7 +92,7 @@ def command(*arguments, **options):
 def query(dsn, text, *values):
     with psycopg.connect(dsn, autocommit=True) as connection:
         cursor = connection.execute(text, values or None)
-        return cursor.fetchall() if cursor.description else None
+        return cursor.fetchall() if cursor.description is not None else None
 
 
 def cadastre(count=300):

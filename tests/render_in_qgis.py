@@ -44,6 +44,6 @@ for node in tree.findLayers():
     }
 draw(project, tree.checkedLayers(), extent, pictures / "project.png", side)
 for node in tree.findLayers():
-    found[node.name()]["style_loads"] = node.layer().loadNamedStyle(str(path.with_name(f"{node.name()}.qml")), False)[1]
+    found[node.name()]["style_loads"] = node.layer().loadNamedStyle(str(path.with_name(f"{node.name()}.qml")))[1]
 print(json.dumps(found), flush=True)
 os._exit(0)  # QGIS often crashes while Python tears it down

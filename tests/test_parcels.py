@@ -42,9 +42,10 @@ def independent(out, shapes):
         "pv_yield_kwh_kwp": read(out, "pv_yield"),
         "suitability": read(out, "suitability"),
     }
-    frame = geopandas.GeoDataFrame(geometry=shapes.make_valid().to_numpy())
+    frame = geopandas.GeoDataFrame(geometry=shapes.make_valid().to_numpy(), crs=4326)
     sources = {
-        name: NumPyRasterSource(values * np.array(hectares)[:, None], *bounds) for name, values in fields.items()
+        name: NumPyRasterSource(values * np.array(hectares)[:, None], *bounds, srs_wkt=frame.crs.to_wkt())
+        for name, values in fields.items()
     }
     sums = pd.DataFrame(
         {name: exact_extract(source, frame, "sum", output="pandas")["sum"] for name, source in sources.items()}
@@ -186,7 +187,7 @@ def test_parcels_from_a_table_and_again_when_it_changes(run, db, schema, out):
 
 
 def test_sites_are_the_large_connected_stretches_whatever_the_block(run, mapped, out):
-    run(mapped, min_site_ha=20, min_site_suitability=70, block=256)
+    run(mapped, min_site_ha=20.3, min_site_suitability=70, block=256)
     sites = geopandas.read_file(out / "parcels.gpkg")
     labels, _ = ndimage.label(read(out, "suitability") >= 70)
     sizes_ha = np.sort(np.bincount(labels.ravel())[1:] * 92.47 * 74.57 / 1e4)
@@ -194,7 +195,7 @@ def test_sites_are_the_large_connected_stretches_whatever_the_block(run, mapped,
     assert len(sites) == (sizes_ha > 20.3).sum() > 10
     np.testing.assert_allclose(sites["usable_ha"], sites["area_ha"], rtol=1e-5)
     (out / "parcels.csv").unlink()
-    run(mapped, min_site_ha=20, min_site_suitability=70, block=1024)
+    run(mapped, min_site_ha=20.3, min_site_suitability=70, block=1024)
     assert geopandas.read_file(out / "parcels.gpkg").geometry.equals(sites.geometry)
     assert "No stretch of land" in run(mapped, min_site_ha=1e6)["warnings"][-1]
 

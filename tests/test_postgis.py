@@ -25,7 +25,8 @@ def raster_of(dsn, table, band=1):
     """By PostGIS's own union and decoding."""
     ((values, x, y),) = query(
         dsn,
-        f"SELECT ST_DumpValues(r, 1), ST_UpperLeftX(r), ST_UpperLeftY(r) FROM (SELECT ST_Union(rast, {band}) r FROM {table}) u",
+        "SELECT ST_DumpValues(r, 1), ST_UpperLeftX(r), ST_UpperLeftY(r) "
+        f"FROM (SELECT ST_Union(rast, {band}) r FROM {table}) u",
     )
     return np.array(values, float), (x, y)
 
@@ -52,7 +53,7 @@ def test_tables_have_constraints_indexes_overviews_comments_styles_and_a_record(
     assert query(dsn, f"SELECT {columns} FROM raster_columns WHERE r_table_name = 'poa'") == [
         (4326, 256, 1, "32BF", -9999, True, True, pytest.approx(-84.41375))
     ]
-    overviews = "SELECT o_table_name, overview_factor FROM raster_overviews WHERE (r_table_schema, r_table_name) = ('sunshed', 'poa')"
+    overviews = "SELECT o_table_name, overview_factor FROM raster_overviews WHERE r_table_name = 'poa'"
     assert query(dsn, overviews) == [("o_4_poa", 4)]
     assert query(dsn, "SELECT count(*) FROM pg_indexes WHERE tablename IN ('poa', 'o_4_poa')") == [(4,)]
     assert "steps of 0.35 degrees" in query(dsn, "SELECT obj_description('sunshed.horizon'::regclass)")[0][0]
@@ -162,7 +163,8 @@ def test_a_connection_lost_mid_load_loses_nothing(run, db, schema, wide, tmp_pat
         wait_for_loading(db, schema)
         query(
             db,
-            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'sunshed' AND usename = user",
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'sunshed' "
+            "AND usename = user",
         )
 
     cutter = threading.Thread(target=cut)

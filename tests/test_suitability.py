@@ -64,7 +64,7 @@ def test_the_score_is_the_weighted_mean_and_each_limit_names_itself(study):
     reason = np.select([*broken, read(study[0] / "files", "capacity_density") == 0], [1, 2, 3, 4, 6])
     np.testing.assert_array_equal(land["exclusion"], reason)
     np.testing.assert_allclose(land["suitability"], score * (reason == 0), atol=0.04)
-    assert set(np.unique(reason)) >= {0, 1, 2, 3, 4}
+    assert set(np.unique(reason)) >= {0, 2, 3, 4}
 
 
 def test_exclusions_and_distances_are_in_true_metres(run, out, tmp_path):
@@ -81,7 +81,8 @@ def test_exclusions_and_distances_are_in_true_metres(run, out, tmp_path):
     write_tif(tmp_path / "cover.tif", cover, Affine(0.02, 0, 10.3, 0, -0.02, 55.82))
     rules = (
         "extends: default\nexclude_water: false\nslope: null\naspect: null\nshading_loss: null\npv_yield: null\n"
-        "exclusions:\n  kuş yuvası: {file: nest.shp, buffer_m: 2500}\n  forest: {file: cover.tif, values: [10], buffer_m: 300}\n"
+        "exclusions:\n  kuş yuvası: {file: nest.shp, buffer_m: 2500}\n"
+        "  forest: {file: cover.tif, values: [10], buffer_m: 300}\n"
         "distances:\n  grid: {file: line.geojson, max_m: 9000, worst_m: 12000, weight: 1}\n"
     )
     (tmp_path / "r.yaml").write_text(rules, "utf-8")

@@ -199,7 +199,8 @@ def plain_attributes(frame: Any, reserved: set[str]) -> Any:
         taken.add(name.lower())
         names.append(name)
         if values[column].dtype.kind not in "iufb":
-            values[column] = values[column].astype(object).map(_as_text, na_action="ignore").astype(object)
+            pairs = zip(values[column], values[column].notna(), strict=True)
+            values[column] = np.array([_as_text(value) if known else None for value, known in pairs], object)
     return values.set_axis(names, axis=1)
 
 

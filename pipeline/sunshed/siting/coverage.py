@@ -15,16 +15,16 @@ from sunshed.simd import kernel
 
 @dataclass(frozen=True)
 class Outlines:
-    """Multipolygons in lattice columns and rows, as flat arrays that travel cheaply."""
+    """Polygons and multipolygons in lattice columns and rows, as flat arrays that travel cheaply."""
 
     points: Array
     ring_starts: Array  # into points
     shape_starts: Array  # into ring_starts
 
     @classmethod
-    def of(cls, multipolygons: Array) -> "Outlines":
-        _, points, (rings, parts, shapes) = shapely.to_ragged_array(shapely.orient_polygons(multipolygons))
-        return cls(points, rings.astype(np.int64), parts[shapes].astype(np.int64))
+    def of(cls, polygons: Array) -> "Outlines":
+        _, points, (rings, parts, *shapes) = shapely.to_ragged_array(shapely.orient_polygons(polygons))
+        return cls(points, rings.astype(np.int64), (parts[shapes[0]] if shapes else parts).astype(np.int64))
 
     def sums(self, fields: Array, window: Window) -> Array:
         """(shapes, k) from finite fields (k, rows, columns) that cover a window."""

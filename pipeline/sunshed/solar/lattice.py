@@ -40,7 +40,7 @@ class Cell:
     levels: slice  # the storey's part of HEIGHTS_M
     index: Array  # flat positions in the block; the last is repeated up to a whole number of strips
     weights: Array  # (pixels, LANES)
-    height_weights: Array  # (4, pixels)
+    factors: Array  # (8, pixels): the same weights as 4 of the heights and 4 of the corners
 
     @property
     def nodes(self) -> list[Node]:
@@ -98,7 +98,7 @@ def _weigh(
     east: Array, south: Array, height_m: Array, index: Array, levels_m: tuple[float, ...]
 ) -> tuple[Array, Array]:
     """Bilinear in place, cubic (Lagrange) in height."""
-    weights, cubic = np.empty((len(index), LANES), np.float32), np.empty((4, len(index)), np.float32)
+    weights, factors = np.empty((len(index), LANES), np.float32), np.empty((8, len(index)), np.float32)
     h0, h1, h2, h3 = levels_m
     for n in range(len(index)):
         u, v, z = np.float64(east[index[n]]), np.float64(south[index[n]]), min(height_m[index[n]], h3)
@@ -110,10 +110,10 @@ def _weigh(
         )
         corners = ((1 - v) * (1 - u), (1 - v) * u, v * (1 - u), v * u)
         for level in range(4):
-            cubic[level, n] = heights[level]
+            factors[level, n], factors[4 + level, n] = heights[level], corners[level]
             for corner in range(4):
                 weights[n, corner * 4 + level] = corners[corner] * heights[level]
-    return weights, cubic
+    return weights, factors
 
 
 @kernel

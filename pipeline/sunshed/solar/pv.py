@@ -25,21 +25,18 @@ def yield_kwh_kwp(light: CellLight, system: System, poa: Array, poa_direct: Arra
     cell, days, span = (light.cell, mean_days(node_latitude(light.cell.row + 0.5)), slice(months.start, months.stop))
     hours, sun = days.hours[span].ravel(), days.sun[:, span].reshape(3, -1)
     lanes = days.sample(light.direct)[span].reshape(len(hours), 4, 4)
-    by_height = lanes.mean(axis=1)
-    # The cell's mean sky, scaled to each pixel's own place among the corners.
-    totals = (lanes * hours[:, None, None]).sum(axis=0) + 1e-6
-    scale = cell.blend(totals.ravel()) / cell.blend(np.tile(totals.mean(axis=0), 4))
-    diffuse_shape = days.sample(light.isotropic)[span].mean(axis=2).ravel()
-    diffuse_shape *= 1000 / max((diffuse_shape * hours).sum(), 1e-6)
+    by_height, by_corner = lanes.mean(axis=1), lanes.mean(axis=2) / (lanes.mean(axis=(1, 2))[:, None] + 1e-6)
+    diffuse_shape = days.sample(light.isotropic)[span].reshape(len(hours), 4, 4).mean(axis=2)
+    diffuse_shape *= 1000 / ((diffuse_shape * hours[:, None]).sum(axis=0) + 1e-6)
 
     sectors = len(light.codes)
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
     clearance = np.degrees(np.arcsin(sun[2])) / _EDGE_DEG + 0.5
-    steps = np.column_stack([*sun, hours, clearance, diffuse_shape, by_height]).astype(np.float32)
+    steps = np.column_stack([*sun, hours, clearance, by_height, by_corner, diffuse_shape]).astype(np.float32)
     diffuse = np.maximum(poa - poa_direct, 0)
     air_c = np.full(len(poa), system.cell_temperature.air_temperature_c, np.float32)
     direct_in, direct_out, diffuse_out = _convert(
-        steps, sector, light.codes, light.normals, cell.height_weights * scale, diffuse, air_c, *system.polynomials
+        steps, sector, light.codes, light.normals, cell.factors, diffuse, air_c, *system.polynomials
     )
     direct_efficiency = 1000 * direct_out / np.maximum(direct_in, np.float32(1e-9))
     return (poa_direct * direct_efficiency + diffuse_out) * np.float32(system.kept_share)
@@ -57,7 +54,7 @@ def _convert(
     sector: Array,
     codes: Array,
     normals: Array,
-    heights: Array,
+    factors: Array,
     diffuse_kwh_m2: Array,
     air_c: Array,
     glass: Array,
@@ -70,16 +67,18 @@ def _convert(
         above_25_c = load64(air_c, n) - 25
         direct_in = direct_out = diffuse_out = like(above_25_c, 0)
         for s in range(len(steps)):
-            cosine = normal_light = like(above_25_c, 0)
+            cosine = normal_light = place = shape = like(above_25_c, 0)
             for axis in range(3):
                 cosine = fma(load64(normals, axis * count + n), steps[s, axis], cosine)
             for level in range(4):
-                normal_light = fma(load64(heights, level * count + n), steps[s, 6 + level], normal_light)
+                normal_light = fma(load64(factors, level * count + n), steps[s, 5 + level], normal_light)
+                corner = load64(factors, (4 + level) * count + n)
+                place, shape = fma(corner, steps[s, 9 + level], place), fma(corner, steps[s, 13 + level], shape)
             cosine = maximum(cosine, 0)
             transmitted = like(cosine, glass[0])
             for term in range(1, 8):
                 transmitted = fma(transmitted, cosine, glass[term])
-            direct, diffuse = normal_light * cosine, load64(diffuse_kwh_m2, n) * steps[s, 5]
+            direct, diffuse = normal_light * place * cosine, load64(diffuse_kwh_m2, n) * shape
             in_shade = _ac(diffuse, diffuse, above_25_c, power)
             in_sun = _ac(direct + diffuse, fma(direct, transmitted, diffuse), above_25_c, power)
 
