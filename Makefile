@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SIERRA ?= ../shared/data/srtm/sierra
-BENCH ?= against_peers database
+BENCH ?= against_peers scaling
 
 .PHONY: demo test lint bench db
 
@@ -34,10 +34,7 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
 
-.venv/installed-db: .venv/installed
-	$(BIN)/python tests/local_postgis.py
-
-bench: .venv/installed-dev
+.venv/installed-bench: .venv/installed-dev
 	$(BIN)/pip install --quiet Cython setuptools_scm wheel
 	$(BIN)/pip install --quiet --no-build-isolation topocalc
 	touch $@

@@ -1,20 +1,20 @@
 """The public functions that run and plan a DAG."""
 
-import errno
 import os
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sunshed.dag import describe
+from sunshed.dag import describe, estimate
 from sunshed.dag.cluster import Cluster
 from sunshed.dag.execute import execute
 from sunshed.dag.load import Dag, load_dag
 from sunshed.dag.plan import make_plan
-from sunshed.dag.progress import progress_bars
-from sunshed.errors import InputError, SunshedError
+from sunshed.dag.progress import progress_bars, track
+from sunshed.errors import DISK_FULL, InputError, SunshedError
 from sunshed.store.base import Store
 from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
@@ -34,6 +34,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    check_disk: bool = True,
 ) -> dict[str, Any]:
     """Run what is stale in a DAG, as `sunshed run` does, and return what run.json holds.
 
@@ -52,15 +53,18 @@ def run(
             stack.enter_context(folder.locked())
             for store in stores:
                 stack.enter_context(store.locked())
-            planned = make_plan(loaded, folder, stores, preview=False)
             bars = stack.enter_context(progress_bars(progress))
+            planned = make_plan(loaded, folder, stores, partial(track, bars))
+            if check_disk:
+                estimate.check_disk(planned, folder)
             cluster = stack.enter_context(Cluster(min(count, len(planned.terrain_blocks)), scheduler, bars))
             return execute(planned, folder, cluster, started)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in DISK_FULL:
             raise
         raise SunshedError(
-            f"The disk of {folder.path} is full. Free some space; the same command then continues where it stopped."
+            f"The disk of {error.filename or folder.path} is full. "
+            "Free some space; the same command then continues where it stopped."
         ) from None
 
 
@@ -76,7 +80,7 @@ def plan(
     """What `run` would do with the same arguments, as `sunshed plan --json` prints it. Changes nothing."""
     loaded = load_dag(os.fspath(dag), parameters or {})
     folder, stores = _destination(loaded, out, db, schema)
-    return describe.preview(make_plan(loaded, folder, stores, preview=True), folder, _worker_count(workers))
+    return describe.preview(make_plan(loaded, folder, stores, None), folder, _worker_count(workers))
 
 
 def _destination(

@@ -1,7 +1,10 @@
 """The exceptions that sunshed raises on purpose."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class SunshedError(Exception):

@@ -9,9 +9,13 @@ import typer
 
 import sunshed
 from sunshed.cli.output import JsonFlag, print_json, print_table, print_warnings
+from sunshed.errors import listed
 
 DagName = Annotated[
-    str, typer.Argument(metavar="DAG", help="A YAML file, or the name of a DAG that ships: demo, maps, parcels.")
+    str,
+    typer.Argument(
+        metavar="DAG", help="A YAML file, or the name of a DAG that ships: demo, maps, parcels, country, turkey."
+    ),
 ]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the DAG.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Output folder.  [default: out/DAG]")]
@@ -31,6 +35,7 @@ def run(
     schema: Schema = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    disk_check: Annotated[bool, typer.Option(help="Refuse a run that is estimated not to fit.")] = True,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the stages of a DAG that are not up to date.
@@ -53,6 +58,7 @@ def run(
             workers=workers,
             scheduler=scheduler,
             progress=True,
+            check_disk=disk_check,
         )
     except KeyboardInterrupt:
         print("Interrupted. The same command continues where this one stopped.", file=sys.stderr)
@@ -89,7 +95,7 @@ def plan(
     print_table(("Parameter", "Value"), ((k, "-" if v is None else v) for k, v in preview["parameters"].items()))
     print()
     _print_stages(preview, "would run")
-    print(f"Missing tiles: {', '.join(preview['missing_tiles']) or 'none'}")
+    print(f"Missing tiles: {listed(preview['missing_tiles'], 40) or 'none'}")
     print(f"Disk needed: about {preview['disk_bytes'] / 1e6:,.0f} MB in {' and in '.join(preview['stores'])}")
     print(f"Time: about {timedelta(seconds=preview['seconds'])} with {preview['workers']} workers")
 

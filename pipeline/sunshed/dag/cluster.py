@@ -8,15 +8,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import islice
+from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
 from rich.progress import Progress
 
-from sunshed.errors import InputError, SunshedError
+from sunshed import __version__
+from sunshed.dag.progress import track
+from sunshed.errors import DISK_FULL, InputError, SunshedError, listed
 
 T = TypeVar("T")
 
+_WORKERS_WITHIN_S = 120
 _QUIET = {
     "distributed.worker.profile.enabled": False,  # it samples stacks a hundred times a second
     "distributed.admin.tick.interval": "500ms",
@@ -41,12 +45,20 @@ def _main_hidden() -> Iterator[None]:
         sys.modules["__main__"] = main
 
 
-def _attempt(work: Callable[[Any, Any], T], shared: Any, item: Any) -> T | SunshedError:
+def _attempt(work: Callable[[Any, Any], T], shared: Any, item: Any) -> T | SunshedError | OSError:
     """Our own errors travel as results, bare: Dask would log them, and their causes may not pickle."""
     try:
         return work(shared, item)
     except SunshedError as error:
         return type(error)(*error.args)
+    except OSError as error:
+        if error.errno not in DISK_FULL:
+            raise
+        return OSError(error.errno, error.strerror)
+
+
+def _exist(paths: list[str]) -> bool:
+    return all(Path(path).exists() for path in paths)
 
 
 class Cluster(ExitStack):
@@ -60,12 +72,7 @@ class Cluster(ExitStack):
         from distributed import Client, LocalCluster
 
         if self.scheduler:
-            try:
-                return self.enter_context(Client(self.scheduler, timeout=10, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"--scheduler {self.scheduler}: no Dask scheduler answers there ({error}). Check the address."
-                ) from None
+            return self._connect(self.scheduler)
         self.enter_context(dask.config.set(_QUIET))
         self.enter_context(_main_hidden())
         scratch = self.enter_context(tempfile.TemporaryDirectory(prefix="sunshed-", ignore_cleanup_errors=True))
@@ -77,18 +84,48 @@ class Cluster(ExitStack):
             memory_limit=0,
             silence_logs=logging.CRITICAL + 1,
             local_directory=scratch,
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],  # Ctrl-C is for this process
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
         )
         return self.enter_context(Client(self.enter_context(cluster), set_as_default=False))
 
+    def _connect(self, address: str) -> Any:
+        from distributed import Client
+
+        try:
+            client = self.enter_context(Client(address, timeout=10, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler {address}: no Dask scheduler answers there ({error}). Check the address."
+            ) from None
+        try:
+            if not client.nthreads():
+                client.wait_for_workers(1, timeout=_WORKERS_WITHIN_S)
+        except TimeoutError:
+            raise InputError(f"--scheduler {address} has no workers. Start some: dask worker {address}") from None
+        versions = client.run(lambda: __import__("sunshed").__version__, on_error="return")
+        if others := [worker for worker, version in versions.items() if version != __version__]:
+            raise InputError(f"--scheduler {address}: install sunshed {__version__} on the workers {listed(others)}.")
+        return client
+
+    def sees(self, paths: list[str]) -> bool:
+        """Whether every worker finds these files."""
+        return not self.scheduler or all(self.client.run(_exist, paths).values())
+
+    def map_here(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
+        """As `map`, in this process."""
+        if items:
+            yield from track(self.progress, title, (work(shared, item) for item in items), len(items))
+
     def map(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
         """`work(shared, item)` for each item, as they finish. Few are queued at once, so memory stays flat."""
+        if items:
+            yield from track(self.progress, title, self._results(title, work, shared, iter(items)), len(items))
+
+    def _results(self, title: str, work: Callable[[Any, Any], T], shared: Any, waiting: Iterator[Any]) -> Iterator[T]:
         from distributed import KilledWorker, as_completed
 
-        if not items:
-            return
-        client, waiting = self.client, iter(items)
-        bar = self.progress.add_task(title, total=len(items))
+        client = self.client
         common = client.submit(pickle.loads, pickle.dumps(shared), pure=False)  # unlike scatter, survives its worker
         running = as_completed(loop=client.loop)
         try:
@@ -100,9 +137,8 @@ class Cluster(ExitStack):
                 if running.is_empty():
                     return
                 result = next(running).result()
-                if isinstance(result, SunshedError):
+                if isinstance(result, SunshedError | OSError):
                     raise result
-                self.progress.advance(bar)
                 yield result
         except KilledWorker:
             raise SunshedError(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sunshed import __version__, ground
+from sunshed.dag import estimate
 from sunshed.dag.block import Seconds
 from sunshed.dag.plan import RECORD, Plan
 from sunshed.formats.mosaic import lonlat_outline
@@ -17,8 +18,6 @@ from sunshed.layers import FORMAT_VERSION
 from sunshed.store.folder import Folder
 
 _LIBRARIES = ("pvlib", "numpy", "numba", "rasterio", "pyproj", "dask")
-_COMPRESSED_SHARE = 0.55  # of the raw size, in mountains; plains pack better
-_START_S = 6.0
 
 
 def _typed(value: Any) -> Any:
@@ -72,23 +71,9 @@ def _common(plan: Plan, folder: Folder) -> dict[str, Any]:
     }
 
 
-def disk_bytes(plan: Plan) -> int:
-    """At the peak: all new layers, and the largest twice while it is assembled."""
-    pixels = plan.survey.area.shape.area
-    terrain_pixels = min(sum(block.pixels for block in plan.terrain_blocks), 2 * pixels + 1e7)
-    sizes = [
-        (terrain_pixels if e.layer.hidden else pixels) * e.layer.count * np.dtype(e.layer.dtype).itemsize
-        for name, e in plan.entries.items()
-        if plan.lacking(name)
-    ]
-    return round((sum(sizes) + max(sizes, default=0)) * _COMPRESSED_SHARE)
-
-
 def preview(plan: Plan, folder: Folder, workers: int) -> dict[str, Any]:
-    running = plan.computed()
-    cpu_s = sum(stage.operation.cpu_ns_per_pixel for stage in running) * plan.survey.area.shape.area / 1e9
-    seconds = _START_S + cpu_s / max(min(workers, len(plan.blocks)), 1) if running else 0
-    return _common(plan, folder) | {"disk_bytes": disk_bytes(plan), "workers": workers, "seconds": round(seconds)}
+    disk = sum(estimate.disk_bytes(plan, store) for store in plan.stores)
+    return _common(plan, folder) | {"disk_bytes": disk, "workers": workers, "seconds": estimate.seconds(plan, workers)}
 
 
 def run_record(plan: Plan, folder: Folder, documents: dict[str, Any], cpu: Seconds, started: float) -> dict[str, Any]:

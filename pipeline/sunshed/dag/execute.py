@@ -2,7 +2,8 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from sunshed.dag.plan import RECORD, Plan, lineage, located
 from sunshed.errors import InputError
 from sunshed.grid import Window
 from sunshed.layers import Table
-from sunshed.stages._base import FinalOperation, Results, Stage
+from sunshed.stages._base import FinalOperation, Mapper, Results, Stage
 from sunshed.store.base import Publication
+from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
 
 
@@ -26,9 +28,12 @@ def execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dic
         store.discard_unfinished(entries)
     terrain = [entry.name for entry in plan.survey.entries]
     others = [name for name in plan.entries if name not in terrain]
-    seconds = _write(plan, cluster, "Reading terrain", block.ingest_block, plan.terrain_blocks, terrain)
+    reading = _terrain_mapper(plan, folder, cluster)
+    seconds = _write(
+        plan, cluster, partial(reading, "Reading terrain", block.ingest_block), plan.terrain_blocks, terrain
+    )
     _check_for_ground(plan)
-    seconds += _write(plan, cluster, "Computing layers", block.compute_block, plan.blocks, others)
+    seconds += _write(plan, cluster, partial(cluster.map, "Computing layers", block.compute_block), plan.blocks, others)
     finals.run()
 
     record = describe.run_record(plan, folder, finals.documents, seconds + finals.watch.seconds, started)
@@ -40,13 +45,23 @@ def execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dic
     return record | {"warnings": record["warnings"] + warnings}
 
 
+def _terrain_mapper(plan: Plan, folder: Folder, cluster: Cluster) -> Mapper:
+    """Workers read the DEM if they see it. Those that share only a database get it from this process."""
+    if any(isinstance(store, FileStore) for store in plan.stores) and not cluster.sees([str(folder.private / "lock")]):
+        raise InputError(
+            f"--scheduler: the workers do not see {folder.path}. Give an --out that all machines share under "
+            "that path, or --db without --out."
+        )
+    return cluster.map if cluster.sees([source["path"] for source in plan.survey.inputs]) else cluster.map_here
+
+
 def _write(
-    plan: Plan, cluster: Cluster, title: str, work: Callable[..., block.Seconds], blocks: list[Window], names: list[str]
+    plan: Plan, cluster: Cluster, each: Callable[..., Iterator[block.Seconds]], blocks: list[Window], names: list[str]
 ) -> block.Seconds:
     targets = [(store, name) for name in names for store in plan.lacking(name)]
     done = {(store, name): store.begin(plan.entries[name], blocks) for store, name in targets}
     tasks = [(b, list(dict.fromkeys(name for (_, name), have in done.items() if b not in have))) for b in blocks]
-    seconds = sum(cluster.map(title, work, plan, [task for task in tasks if task[1]]), Counter())
+    seconds = sum(each(plan, [task for task in tasks if task[1]]), Counter())
     largest_first = sorted(targets, key=lambda target: -plan.entries[target[1]].layer.count)
     sealing = [(plan.stores.index(store), name) for store, name in largest_first]
     return sum(cluster.map("Assembling", block.seal_layer, plan, sealing), seconds)

@@ -76,6 +76,8 @@ class _Values:
         for name, value in settings.items():
             if name not in declared:
                 raise InputError(f"--set {name}={value}: this DAG has no parameter '{name}'. {suggest(name, declared)}")
+            if re.search(r"://[^/]*@", str(value)):  # parameters are recorded
+                raise InputError(f"--set {name}: a URL with a user or password is not accepted. Leave those out.")
         self.values = {name: settings.get(name, parameter.default) for name, parameter in declared.items()}
         for name, parameter in declared.items():
             if parameter.required and self.values[name] in (None, ""):

@@ -9,7 +9,7 @@ from sunshed.dag.load import Dag
 from sunshed.errors import InputError, OptionError
 from sunshed.grid import Window
 from sunshed.layers import Entry, fingerprint
-from sunshed.stages._base import FinalOperation, SourceOperation, Stage, Survey
+from sunshed.stages._base import FinalOperation, SourceOperation, Stage, Survey, Tracker
 from sunshed.store.base import Store
 from sunshed.store.folder import Folder
 
@@ -61,14 +61,15 @@ def lineage(stage: Stage, keys: dict[str, str]) -> dict[str, str]:
     return {s.name: keys[s.name] for s in (*stage.before, stage) if s.name in keys}
 
 
-def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], preview: bool) -> Plan:
+def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracker | None) -> Plan:
+    """Without `track`, a preview that changes nothing."""
     manifest = folder.manifest()
     published = {store: store.published() for store in stores}
     source = dag.stages[0]
     assert isinstance(source.operation, SourceOperation)
     with located(source):
         reach_m = max(stage.operation.reach_m() for stage in dag.stages)
-        survey = source.operation.survey(reach_m, published[stores[0]], preview)
+        survey = source.operation.survey(reach_m, published[stores[0]], track)
 
     keys = {source.name: fingerprint(survey.content_key, survey.area.key)}
     entries = {entry.name: entry for entry in survey.entries}

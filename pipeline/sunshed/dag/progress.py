@@ -1,11 +1,14 @@
 """Progress bars with the time remaining; in a log, a line now and then."""
 
 import time
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
+from typing import TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
 
+T = TypeVar("T")
 _LINE_EVERY_S = 30.0
 
 
@@ -29,3 +32,10 @@ def progress_bars(shown: bool) -> Progress:
         return _Lines(console=console, disable=True)
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True))
     return Progress(*columns, console=console, refresh_per_second=4, speed_estimate_period=300)
+
+
+def track(progress: Progress, title: str, items: Iterable[T], total: int) -> Iterator[T]:
+    bar = progress.add_task(title, total=total)
+    for item in items:
+        progress.advance(bar)
+        yield item

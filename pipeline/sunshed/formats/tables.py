@@ -1,5 +1,6 @@
 """Tables of results as CSV and GeoPackage."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ def write_csv(path: Path, frame: Any) -> None:
 def write_geopackage(path: Path, frame: Any, description: str) -> None:
     import pyogrio
 
+    buffer = io.BytesIO()  # GDAL would not say that the disk is full
     pyogrio.write_dataframe(
         frame,
-        path,
+        buffer,
         layer=path.stem,
         driver="GPKG",
         geometry_type="MultiPolygon",
         dataset_options={"VERSION": "1.2"},
         layer_options={"DESCRIPTION": description},
     )
+    path.write_bytes(buffer.getbuffer())

@@ -6,7 +6,7 @@ all layers whole, and write documents.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -127,10 +127,13 @@ class Survey:
     reader: Callable[[Window], dict[str, Array]] | None  # None where only the stored terrain is at hand
 
 
+Tracker = Callable[[str, Iterable[Any], int], Iterator[Any]]  # shows progress: title, items, how many
+
+
 class SourceOperation(Operation):
     @abstractmethod
-    def survey(self, reach_m: float, stored: dict[str, Entry], preview: bool) -> Survey:
-        """Check the inputs and lay out the grid. A preview changes nothing and tolerates missing tiles."""
+    def survey(self, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
+        """Check the inputs and lay out the grid. Without `track`, change nothing and tolerate missing tiles."""
 
 
 class Mapper(Protocol):

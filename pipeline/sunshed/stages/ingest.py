@@ -14,11 +14,13 @@ from sunshed.area import Area, trimmed, window_around
 from sunshed.errors import OptionError, listed
 from sunshed.formats import dem_files, raster
 from sunshed.formats.hgt import tile_name
+from sunshed.formats.mirror import Mirror, url_pattern
 from sunshed.formats.mosaic import Mosaic, lonlat_outline
 from sunshed.formats.region import is_box, on_lattice, read_region
 from sunshed.grid import Array, Window
 from sunshed.layers import Entry, Layer, fingerprint
-from sunshed.stages._base import TERRAIN, TERRAIN_FLAGS, SourceOperation, Survey, absolute
+from sunshed.stages._base import TERRAIN, TERRAIN_FLAGS, SourceOperation, Survey, Tracker, absolute
+from sunshed.stages._fetch import completed
 from sunshed.stages._survey import Layout, checked_halo, lay_out, off_the_dem
 from sunshed.terrain import flags, voids, water
 
@@ -32,7 +34,14 @@ class Ingest(SourceOperation):
         None, description="metre, foot or us_survey_foot"
     )
 
+    fetch: bool | Literal["auto"] = Field(False, description="true, false, or auto to fetch when no dem is given")
+    mirror: str = Field("srtm", validate_default=True, description="srtm, copernicus or a URL")
+    cache: str | None = Field(None, description="a folder")
+
     cpu_ns_per_pixel = 50
+
+    _find_mirror = field_validator("mirror")(url_pattern)
+    _place_cache = field_validator("cache", mode="before")(absolute)
 
     @field_validator("dem", mode="before")
     @classmethod
@@ -51,15 +60,32 @@ class Ingest(SourceOperation):
             Layer(TERRAIN_FLAGS, "Flags of the terrain", "flags", "uint8", averaged=False),
         ]
 
-    def survey(self, reach_m: float, stored: dict[str, Entry], preview: bool) -> Survey:
+    def survey(self, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
         region = read_region(self.region, self.region_crs) if self.region else None
+        if self.fetch is True or (self.fetch == "auto" and self.dem is None):
+            return self._from_mirror(region, reach_m, track)
         if TERRAIN in stored and TERRAIN_FLAGS in stored:
             moved = self.dem == stored[TERRAIN].notes["_dem"] != raster.SAMPLE and not dem_files.matches(str(self.dem))
             if self.dem is None or moved:
                 return self._from_store(region, reach_m, [stored[TERRAIN], stored[TERRAIN_FLAGS]])
         if self.dem is None:
             raise OptionError("dem", "no DEM is given. Add --set dem=PATH, with a file, a folder or a glob.")
-        return self._from_files(dem_files.open_sources(self.dem), region, reach_m, preview)
+        return self._from_files(dem_files.open_sources(self.dem), region, reach_m, track is None)
+
+    def _from_mirror(self, region: shapely.Geometry | None, reach_m: float, track: Tracker | None) -> Survey:
+        if region is None:
+            raise OptionError("fetch", "fetching needs a region. Add --set region=W,S,E,N or a boundary file.")
+        mirror = Mirror(self.mirror, self.cache)
+        own = dem_files.open_sources(self.dem) if self.dem else []
+        sources, awaited = completed(own, mirror, region, reach_m, track)
+        placed = self.model_copy(update={"dem": self.dem or str(mirror.folder)})
+        survey = placed._from_files(sources, region, reach_m, track is None)
+        notice = f"{len(awaited)} tiles, of 10 to 40 MB each, would be fetched from {mirror.host} into {mirror.folder}."
+        return replace(
+            survey,
+            missing_tiles=[*survey.missing_tiles, *map(tile_name, awaited)],
+            warnings=[*survey.warnings, *[notice] * bool(awaited)],
+        )
 
     def _from_files(
         self, sources: list[dem_files.Source], region: shapely.Geometry | None, reach_m: float, preview: bool

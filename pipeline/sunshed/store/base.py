@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from sunshed.errors import InputError
 from sunshed.grid import Array, Window
@@ -26,6 +26,12 @@ class Store(ABC):
     Until then readers see the old one. A store is sent to workers, so it holds no open handle.
     Arrays are (bands, rows, columns), with NaN for nodata in floats.
     """
+
+    packed_share: ClassVar[float]  # of the raw size, in mountains; plains pack better
+
+    def room_bytes(self) -> int | None:
+        """Free space, with what unfinished work takes up; None where that cannot be known."""
+        return None
 
     @abstractmethod
     def locked(self) -> AbstractContextManager[None]:

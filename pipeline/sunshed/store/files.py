@@ -28,6 +28,8 @@ class FileStore(Store):
 
     folder: Folder
 
+    packed_share = 0.4
+
     def __str__(self) -> str:
         return str(self.folder.path)
 
@@ -46,6 +48,10 @@ class FileStore(Store):
 
     def _part(self, entry: Entry, block: Window) -> Path:
         return self._parts(entry) / f"{block.row}_{block.col}_{block.height}_{block.width}"
+
+    def room_bytes(self) -> int:
+        unfinished = sum(path.stat().st_size for path in self._staging.rglob("*"))
+        return shutil.disk_usage(self.folder.path).free + unfinished
 
     def locked(self) -> AbstractContextManager[None]:
         return nullcontext()  # every run holds the lock of its folder

@@ -35,6 +35,8 @@ def _staged(item: Entry | Table) -> str:
 class PostgisStore(Store):
     database: Database
 
+    packed_share = 1.0
+
     def __str__(self) -> str:
         return f"the schema {self.database.schema}"
 

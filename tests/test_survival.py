@@ -1,0 +1,148 @@
+"""Long runs that are cut short, and runs on a cluster of separate processes."""
+
+import json
+import os
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import psutil
+import pytest
+
+import sunshed
+from local_postgis import free_port
+from made import COMMAND, LAYERS, at, checksums, hills, query, write_tif
+from sunshed import InputError
+
+PRIVATE_MOUNTS = ("unshare", "-rm", "sh", "-ec")
+needs_mounts = pytest.mark.skipif(
+    subprocess.run("unshare -rm mount -t tmpfs none /mnt", shell=True, capture_output=True).returncode != 0,
+    reason="needs mount namespaces",
+)
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory, scheduler):
+    """The parameters of 16 blocks of work, and the folder of an undisturbed run."""
+    folder = tmp_path_factory.mktemp("job")
+    (folder / "tiles").mkdir()
+    parameters = {"dem": write_tif(folder / "tiles" / "d.tif", hills(1024, 1024)), "block": 256}
+    sunshed.run("maps", parameters, out=folder / "out", scheduler=scheduler)
+    return parameters, folder / "out"
+
+
+def words(job, out):
+    return [*COMMAND, "run", "maps", "--json", "--out", str(out), *(f"--set={k}={v}" for k, v in job[0].items())]
+
+
+def layers(folder):
+    return [checksums(folder)[f"{name}.tif"] for name in LAYERS]
+
+
+def parts(out):
+    return {path: path.stat().st_mtime_ns for path in out.glob(".sunshed/staging/horizon-*/[0-9]*")}
+
+
+@contextmanager
+def started(*command):
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def wait_for_parts(process, out, count):
+    while len(parts(out)) < count:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.01)
+
+
+def test_ctrl_c_then_kill_9_then_a_dead_worker_end_in_the_same_pixels(job, out):
+    with started(*words(job, out)) as process:
+        wait_for_parts(process, out, 2)
+        os.killpg(process.pid, signal.SIGINT)
+        errors = process.communicate(timeout=60)[1]
+    assert process.returncode == 1 and "same command continues" in errors and "Traceback" not in errors
+    assert not list(out.glob("*.tif"))
+    first = parts(out)
+
+    with started(*words(job, out)) as process:
+        wait_for_parts(process, out, len(first) + 1)
+        workers = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        psutil.wait_procs(workers, timeout=3)
+        assert all(not worker.is_running() or worker.status() == "zombie" for worker in workers)
+    assert first.items() < parts(out).items()
+
+    with started(*words(job, out)) as process:
+        wait_for_parts(process, out, len(parts(out)) + 1)
+        max(psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss).kill()
+        errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 0, errors
+    assert layers(out) == layers(job[1])
+
+
+@needs_mounts
+def test_a_small_disk_is_refused_and_a_full_one_is_survived(job, tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    run = shlex.join(words(job, disk / "out"))
+    script = f"""
+        mount -t tmpfs -o size=20m none disk
+        {run} || echo $?
+        {run} --no-disk-check || echo $?
+        mount -o remount,size=200m disk
+        {run} > record.json
+        cp -r disk/out copy
+    """
+    done = subprocess.run([*PRIVATE_MOUNTS, script], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stdout.split()) == (0, ["2", "1"]), done.stderr
+    assert "keep_horizon=false" in done.stderr and "is full" in done.stderr and "Traceback" not in done.stderr
+    assert "Computing layers: 16/16" not in done.stderr
+    assert layers(tmp_path / "copy") == layers(job[1])
+
+
+def test_the_estimate_of_disk_is_near_the_truth(job, out):
+    used = sum(path.stat().st_size for path in job[1].rglob("*.tif")) + (job[1] / "horizon.tif").stat().st_size
+    assert 0.7 < sunshed.plan("maps", job[0], out=out)["disk_bytes"] / used < 1.5
+
+
+@contextmanager
+def cluster(*wrapper):
+    """`dask scheduler` and two of `dask worker`, each behind the shell commands of `wrapper`."""
+    port, dask = free_port(), (sys.executable, "-m", "dask")
+    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    worker = (*dask, "worker", f"127.0.0.1:{port}", "--nthreads", "1", "--no-nanny", *quiet)
+    with ExitStack() as stack:
+        stack.enter_context(started(*dask, "scheduler", "--port", str(port), *quiet))
+        for _ in range(2):
+            hidden = (*PRIVATE_MOUNTS, "; ".join([*wrapper, f"exec {shlex.join(worker)}"]))
+            stack.enter_context(started(*(hidden if wrapper else worker)))
+        yield f"tcp://127.0.0.1:{port}"
+
+
+def test_a_cluster_that_shares_a_folder(job, out):
+    with cluster() as address, started(*words(job, out), "--scheduler", address) as process:
+        record = json.loads(process.communicate(timeout=200)[0])
+    assert record["timings"]["cpu_s"]["horizon"] > 0 and layers(out) == layers(job[1])
+
+
+@needs_mounts
+def test_a_cluster_that_shares_only_postgis(job, tmp_path, monkeypatch, db, schema):
+    monkeypatch.chdir(tmp_path)
+    with cluster(*(f"mount -t tmpfs none {path}" for path in (tmp_path, job[0]["dem"].parent)), "cd /") as address:
+        with pytest.raises(InputError, match="workers do not see"):
+            sunshed.run("maps", job[0], scheduler=address)
+        sunshed.run("maps", job[0], db=db, schema=schema, scheduler=address)
+    assert (tmp_path / "out" / "maps" / "report.html").exists()
+    for lon, lat in np.random.default_rng(0).uniform([39, 38.2], [39.8, 39], (20, 2)):
+        assert query(db, f"SELECT pv_yield FROM {schema}.site_at(%s, %s)", lon, lat) == [
+            (at(job[1], "pv_yield", lon, lat),)
+        ]
