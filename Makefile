@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SIERRA ?= ../shared/data/srtm/sierra
-BENCH ?= against_peers scaling
+# Also: scaling, database, billion.
+BENCH ?= against_peers
 
 .PHONY: demo test lint bench db
 

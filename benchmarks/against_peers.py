@@ -9,6 +9,7 @@ import rasterio
 from rasterio.windows import Window
 
 import brute_force
+import limits
 import peers
 from measure import sunshed
 from terrain import write_fine_tiles
@@ -38,6 +39,7 @@ def line(name: str, seconds: float, errors: Any = None, note: str = "") -> None:
 
 
 def main(sierra: Path, scratch: Path) -> None:
+    print(limits.vector_instructions())
     fine = write_fine_tiles(sierra, scratch / "fine", range(1, 3), range(1, 3))
     for steps, dem in ((1200, sierra), (3600, fine)):
         cost, record = sunshed("maps", "--out", scratch / "out", dem=dem)
@@ -50,6 +52,7 @@ def main(sierra: Path, scratch: Path) -> None:
         line(
             "whole job", cost.cpu_s / pixels, note=f"peak {cost.worker_mb:.0f} MB a worker, driver {cost.driver_mb:.0f}"
         )
+        print(f"  {limits.horizon_floor(sierra, steps)}")
         retilt, _ = sunshed("maps", "--out", scratch / "out", dem=dem, tilt=20)
         line(
             "a new tilt",

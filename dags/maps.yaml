@@ -44,8 +44,7 @@ parameters:
     default: false
     help: Also write 12-band layers of ghi, poa, shading_loss and pv_yield.
   block:
-    default: 1024
-    help: Pixels along the side of one unit of work, rounded up to a multiple of 256. Never changes a result.
+    help: Pixels along the side of one unit of work, rounded up to a multiple of 256; chosen if left out. Never changes a result.
 
 block: ${block}
 

@@ -8,13 +8,17 @@ change its value. Loads and stores take a flat index into a C-ordered array and 
 
 import operator
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from sunshed.grid import Array
 
 Kernel = Callable[..., Any]
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
@@ -23,6 +27,13 @@ intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use, and keep the machine code on disk."""
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """float32 that starts on a cache line, so that no load of 16 lanes straddles two."""
+    raw = np.zeros(prod(shape) + 16, np.float32)
+    start = -raw.ctypes.data % 64 // 4
+    return raw[start : start + prod(shape)].reshape(shape)
 
 
 class Vector(types.Type):
@@ -67,7 +78,7 @@ def _loader(lanes: int) -> Kernel:
     return intrinsic(load)
 
 
-load4, load16, load64 = _loader(4), _loader(16), _loader(64)
+load16, load32, load64 = _loader(16), _loader(32), _loader(64)
 
 
 @intrinsic

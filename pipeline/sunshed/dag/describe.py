@@ -53,7 +53,7 @@ def _common(plan: Plan, folder: Folder) -> dict[str, Any]:
             "pixel_size_m": [round(size, 2) for size in ground.pixel_size_m(grid)],
             "pixels": round(plan.survey.area.shape.area),
             "blocks": len(plan.blocks),
-            "block_px": plan.dag.block_px,
+            "block_px": plan.block_px,
         },
         "stages": {
             stage.name: {

@@ -44,7 +44,7 @@ class _DagSpec(Model):
 
 
 class _Settings(Model):
-    block: int = Field(1024, ge=1, le=4096, description="a whole number of pixels up to 4096")
+    block: int | None = Field(None, ge=1, le=4096, description="a whole number of pixels up to 4096")
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Dag:
     name: str
     description: str
     parameters: dict[str, Any]
-    block_px: int
+    block_px: int | None
     stages: tuple[Stage, ...]  # the source first; each after those that it reads
 
 
@@ -65,7 +65,7 @@ def load_dag(name: str, settings: Mapping[str, Any]) -> Dag:
     values = _Values(document, spec.parameters, settings)
     block = values.build(_Settings, {"block": spec.block}, ())[0].block
     stages = _wire(document, spec.stages, values)
-    return Dag(path.stem, spec.description, values.values, -(-block // TILE_PX) * TILE_PX, stages)
+    return Dag(path.stem, spec.description, values.values, block and -(-block // TILE_PX) * TILE_PX, stages)
 
 
 class _Values:

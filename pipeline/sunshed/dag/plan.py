@@ -27,6 +27,7 @@ class Plan:
     retired: dict[Store, list[str]]  # left by other runs, and outdated by this one
     documents: dict[str, dict[str, Any]]  # by final stage that is up to date: its record
     retired_documents: list[str]
+    block_px: int
     terrain_blocks: list[Window]
     blocks: list[Window]
 
@@ -59,6 +60,14 @@ def located(stage: Stage) -> Iterator[None]:
 
 def lineage(stage: Stage, keys: dict[str, str]) -> dict[str, str]:
     return {s.name: keys[s.name] for s in (*stage.before, stage) if s.name in keys}
+
+
+def _block_px(survey: Survey) -> int:
+    """Enough blocks to keep workers busy, and large ones where each must read a wide margin."""
+    pixels = survey.area.shape.area
+    if survey.halo_px[0] > 700:
+        return 2048 if pixels > 24 * 2048**2 else 1024
+    return 1024 if pixels > 4 * 1024**2 else 512
 
 
 def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracker | None) -> Plan:
@@ -113,7 +122,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
         stores[0].check_names(name for name in table_names if name not in tables)
     retired = {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores}
     retired[stores[0]] += [n for n, old in (tables or {}).items() if n not in table_names and outdated(old.lineage)]
-    area, side = survey.area, dag.block_px
+    area, side = survey.area, dag.block_px or _block_px(survey)
     return Plan(
         dag,
         survey,
@@ -124,6 +133,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
         retired,
         documents,
         [name for name, old in manifest["stages"].items() if name not in keys and outdated(old["lineage"])],
+        side,
         area.blocks(survey.entries[0].grid.window, side, survey.halo_px),
         area.blocks(area.grid.window, side),
     )

@@ -37,7 +37,7 @@ class TileEncoder:
 
     def __init__(self) -> None:
         # After prediction little repeats, so hardly look for matches and leave the work to the entropy coder.
-        fast = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=8)
+        fast = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
         self._compressor = zstandard.ZstdCompressor(compression_params=fast)
         self._bytes = np.empty((TILE_PX, TILE_PX), np.uint8)
         self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)

@@ -68,16 +68,19 @@ class Mosaic:
         for source, place in self.placed:
             if common := place.overlap(window):
                 values = source.read(*common.within(place))
-                if isinstance(source, Raster):
-                    values *= self.metres_per_unit or source.metres_per_unit or 1.0
+                if isinstance(source, Raster) and (unit := self.metres_per_unit or source.metres_per_unit or 1) != 1:
+                    values *= unit
                 target = heights[common.within(window)]
-                np.copyto(target, values, where=np.isnan(target) & (values >= LOWEST_M) & (values <= HIGHEST_M))
+                if values.min() >= LOWEST_M and values.max() <= HIGHEST_M and not covered[common.within(window)].any():
+                    target[:] = values  # the usual case, and several times quicker
+                else:
+                    np.copyto(target, values, where=np.isnan(target) & (values >= LOWEST_M) & (values <= HIGHEST_M))
                 covered[common.within(window)] = True
         sea = np.zeros(window.shape, np.bool_)
         for place in self.sea:
             if common := place.overlap(window):
-                sea[common.within(window)] = ~covered[common.within(window)]
-        heights[sea] = 0
+                sea[common.within(window)] = open_sea = ~covered[common.within(window)]
+                heights[common.within(window)][open_sea] = 0
         return heights, covered & np.isnan(heights), sea
 
     def degree_window(self, corner: Corner) -> Window:

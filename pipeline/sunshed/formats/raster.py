@@ -11,7 +11,7 @@ import numpy as np
 import rasterio
 from affine import Affine
 from pyproj import CRS
-from rasterio.enums import ColorInterp
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from sunshed.errors import InputError
@@ -59,9 +59,15 @@ class Raster:
     def read(self, rows: slice, cols: slice) -> Array:
         """Values as float32, with NaN for nodata."""
         with opened(self.path) as dataset:
-            values = dataset.read(1, window=((rows.start, rows.stop), (cols.start, cols.stop)), masked=True)
+            window = (rows.start, rows.stop), (cols.start, cols.stop)
+            values = dataset.read(1, window=window)
             with np.errstate(over="ignore"):
-                return (values.astype(np.float64) * dataset.scales[0] + dataset.offsets[0]).filled(np.nan).astype("f4")
+                if (dataset.scales[0], dataset.offsets[0]) != (1, 0):
+                    values = values * np.float64(dataset.scales[0]) + dataset.offsets[0]
+                values = values.astype(np.float32, copy=False)
+            if MaskFlags.all_valid not in dataset.mask_flag_enums[0]:
+                np.copyto(values, np.nan, where=dataset.read_masks(1, window=window) == 0)
+            return values
 
 
 def open_raster(path: Path) -> Raster:

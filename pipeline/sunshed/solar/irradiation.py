@@ -6,20 +6,22 @@ horizon angle alone. One table holds those functions for all 16 lanes of a latti
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sunshed.grid import Array
-from sunshed.simd import fma, kernel, like, load16, maximum, store, total
+from sunshed.simd import aligned_zeros, fma, kernel, like, load16, maximum, store, total
 from sunshed.solar import skyview
 from sunshed.solar.lattice import LANES, Cell, node_latitude
 from sunshed.solar.plane import Plane, normal, own_horizon
-from sunshed.solar.sky import Sky
-from sunshed.solar.sunpath import YearTrack, year_track
+from sunshed.solar.sky import LAPSE_C_PER_M, Sky
+from sunshed.solar.sunpath import KNOTS_DEG, YearTrack, year_track
 from sunshed.terrain.angles import CODES
 
 WHOLE_YEAR = range(12)
 _AXES = np.repeat(np.eye(3, dtype=np.float32)[:, :, None], LANES, axis=2)
+_FACTOR_LANES = np.concatenate([np.tile(np.eye(4), 4), np.repeat(np.eye(4), 4, axis=1)]).astype(np.float32)
 _NODE_ROW_LANES = np.repeat(np.eye(2, dtype=np.float32), LANES // 2, axis=1)
 
 
@@ -46,7 +48,7 @@ class CellLight:
 
     def __init__(self, cell: Cell, sky: Sky, plane: Plane, codes: Array, ground_deg: Array | None) -> None:
         self.cell, self.plane, self.codes = cell, plane, skyview.refined(codes)
-        skies = [sky(node) for node in cell.nodes]
+        self.skies = skies = [sky(node) for node in cell.nodes]
         self.direct = np.concatenate([node.direct[..., cell.levels] for node in skies], axis=2)
         self.isotropic = np.concatenate([node.isotropic[..., cell.levels] for node in skies], axis=2)
         self.lane_normals: Array | None = None
@@ -70,9 +72,23 @@ class CellLight:
         isotropic = self.cell.blend((hours * self.isotropic)[months.start : months.stop].sum(axis=(0, 1)) / 1000)
         level_view, view, view_open = self._views
         ghi, ghi_open = level + isotropic * level_view, level_open + isotropic
-        reflected = np.float32(self.plane.albedo / 2) * (1 - self.normals[2])
+        reflected = self._albedo(months, hours) / 2 * (1 - self.normals[2])
         poa = direct + isotropic * view + reflected * ghi
         return Irradiation(ghi, poa, direct, direct_open + isotropic * view_open + reflected * ghi_open)
+
+    def _albedo(self, months: range, knot_hours: Array) -> Array | np.float32:
+        """With snow, each pixel's mean over the months, weighted by their light."""
+        airs = [sky.air.sea_level_c.astype(np.float32) for sky in self.skies if sky.air]
+        if self.plane.snow_albedo is None or not airs:
+            return np.float32(self.plane.albedo)
+        light = (knot_hours * (self.direct * np.sin(np.radians(KNOTS_DEG))[:, None] + self.isotropic)).sum(axis=(1, 2))
+        shares = ((light + 1e-6) / (light[months] + 1e-6).sum()).astype(np.float32)
+        corners, cooling_c = self.cell.factors[4:8], self.cell.factors[8] * np.float32(LAPSE_C_PER_M)
+        albedo, coldest_c = np.full(len(cooling_c), self.plane.albedo, np.float32), np.min(airs, 0) - cooling_c.max()
+        for month in (m for m in months if coldest_c[m] < 3):
+            air_c = sum(air[month] * corner for air, corner in zip(airs, corners, strict=True)) - cooling_c
+            albedo += shares[month] * (self.plane.albedo_at(air_c) - self.plane.albedo)
+        return albedo
 
     def _track(self, side: int) -> YearTrack:
         return year_track(node_latitude(self.cell.row + side), len(self.codes))
@@ -89,33 +105,41 @@ class CellLight:
 
     @cached_property
     def _views(self) -> tuple[Array, Array, Array]:
-        on_plane = (skyview.sky_vector(codes) * self.normals for codes in (self._codes_on_plane, self._own_codes))
+        if self.lane_normals is None:
+            shaded = skyview.sky_vector(self._codes_on_plane)
+        else:
+            shaded = skyview.sky_vector(self.codes, self._own_codes[:, 0])
+        on_plane = (vector * self.normals for vector in (shaded, skyview.sky_vector(self._own_codes)))
         view, view_open = (east + north + up for east, north, up in on_plane)
-        return skyview.sky_vector(self.codes)[2], view, view_open
+        return skyview.level_view(self.codes), view, view_open
 
     def _direct(
         self, normals: Array, months: range, least_cosine: float, codes: Array, open_codes: Array | None
     ) -> tuple[Array, Array]:
         """Direct kWh/m² on planes (3, LANES) above `codes`, and above `open_codes` or else a flat horizon."""
-        table = np.zeros((len(codes), CODES, LANES), np.float32)
+        table = aligned_zeros((len(codes), CODES, LANES))
         for side, lanes in enumerate(_NODE_ROW_LANES):
             track = self._track(side)
             span = slice(track.month_starts[months.start], track.month_starts[months.stop])
+            terms = track.terms[span]
+            if (morning := self.skies[0].morning) is not None:  # one file's, so the same at every node
+                terms = terms.copy()
+                terms[:, :3] *= 1 + (morning.ravel()[track.knot[span]] * np.sign(terms[:, 0]))[:, None]
             _gather(
                 table,
                 track.slot[span],
                 track.knot[span],
-                track.terms[span],
+                terms,
                 self.direct,
                 normals * lanes / np.float32(1000),
                 least_cosine,
             )
         sectors = np.union1d(self._track(0).sectors, self._track(1).sectors)
         flat = _cumulate(table, sectors)
-        shaded = _look_up(table, sectors, codes, self.cell.weights)
+        shaded = _look_up(table, sectors, codes, self.cell.factors, _FACTOR_LANES)
         if open_codes is None:
             return shaded, self.cell.blend(flat)
-        return shaded, _look_up(table, sectors, open_codes, self.cell.weights)
+        return shaded, _look_up(table, sectors, open_codes, self.cell.factors, _FACTOR_LANES)
 
 
 @kernel
@@ -144,12 +168,25 @@ def _cumulate(table: Array, sectors: Array) -> Array:
 
 
 @kernel
-def _look_up(table: Array, sectors: Array, codes: Array, weights: Array) -> Array:
-    out = np.empty(len(weights), np.float32)
-    for n in range(len(weights)):
-        weight = load16(weights, n * LANES)
-        found = like(weight, 0)
+def _weights(factors: Array, n: int, lanes: Array) -> Any:
+    height = corner = like(load16(lanes, 0), 0)
+    for k in range(4):
+        height = fma(load16(lanes, k * LANES), factors[k, n], height)
+        corner = fma(load16(lanes, (4 + k) * LANES), factors[4 + k, n], corner)
+    return height * corner
+
+
+@kernel
+def _look_up(table: Array, sectors: Array, codes: Array, factors: Array, lanes: Array) -> Array:
+    out = np.empty(codes.shape[1], np.float32)
+    for n in range(np.uint64(0), np.uint64(len(out)), np.uint64(4)):  # four sums at once hide each other's latency
+        a = b = c = d = like(load16(table, 0), 0)
         for sector in sectors:
-            found = found + load16(table, (sector * CODES + codes[np.uint64(sector), n]) * LANES)
-        out[n] = total(found * weight)
+            row, start = np.uint64(sector), sector * CODES
+            a = a + load16(table, (start + codes[row, n]) * LANES)
+            b = b + load16(table, (start + codes[row, n + np.uint64(1)]) * LANES)
+            c = c + load16(table, (start + codes[row, n + np.uint64(2)]) * LANES)
+            d = d + load16(table, (start + codes[row, n + np.uint64(3)]) * LANES)
+        for k, found in enumerate((a, b, c, d)):
+            out[n + np.uint64(k)] = total(found * _weights(factors, n + np.uint64(k), lanes))
     return out

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.grid import Array
-from sunshed.simd import kernel, load16, total
+from sunshed.simd import fma, kernel, like, load64, minimum, store
 
 NODES_PER_DEG = 12
 # Two storeys of four, sharing the middle one; a single cubic would be 1% off. Higher ground counts as
@@ -26,6 +26,17 @@ def node_latitude(row: float) -> float:
     return 90 - (row + 0.5) / NODES_PER_DEG
 
 
+def nodes_around(lat_deg: float, lon_deg: float) -> list[tuple[Node, float]]:
+    """Four nodes with their bilinear weights."""
+    row, south = divmod((90 - lat_deg) * NODES_PER_DEG - 0.5, 1)
+    col, east = divmod((lon_deg + 180) * NODES_PER_DEG - 0.5, 1)
+    return [
+        ((int(row) + i, (int(col) + j) % (360 * NODES_PER_DEG)), abs(1 - i - south) * abs(1 - j - east))
+        for i in (0, 1)
+        for j in (0, 1)
+    ]
+
+
 def node_longitude(col: float) -> float:
     return (col + 0.5) / NODES_PER_DEG - 180
 
@@ -39,8 +50,8 @@ class Cell:
     northern: bool
     levels: slice  # the storey's part of HEIGHTS_M
     index: Array  # flat positions in the block; the last is repeated up to a whole number of strips
-    weights: Array  # (pixels, LANES)
-    factors: Array  # (8, pixels): the same weights as 4 of the heights and 4 of the corners
+    runs: Array  # where in `index` each stretch of consecutive positions starts, and the end
+    factors: Array  # (9, pixels): the weights of 4 heights and of 4 corners, and the elevation in metres
 
     @property
     def nodes(self) -> list[Node]:
@@ -48,11 +59,12 @@ class Cell:
 
     def blend(self, lanes: Array) -> Array:
         """A quantity at each pixel, from its values at the corners and heights."""
-        return _blend(np.ascontiguousarray(lanes, np.float32), self.weights)
+        return _blend(np.ascontiguousarray(lanes, np.float32), self.factors)
 
     def take(self, bands: Array) -> Array:
         """(bands, pixels) from a block's (bands, rows, columns)."""
-        return _take(bands.reshape(len(bands), -1), self.index)
+        flat = np.ascontiguousarray(bands).reshape(len(bands), -1)
+        return _take(flat, self.index, self.runs).reshape(len(bands), -1)
 
 
 def cells(lon_deg: Array, lat_deg: Array, elevation_m: Array, wanted: Array) -> Iterator[Cell]:
@@ -74,8 +86,10 @@ def cells(lon_deg: Array, lat_deg: Array, elevation_m: Array, wanted: Array) -> 
         place, storey = divmod(label, 2)
         node_row, southern = divmod(place // cols + first_band, 2)
         levels = slice(3 * storey, 3 * storey + 4)
-        weights = _weigh(east, south, height, index, HEIGHTS_M[levels])
-        yield Cell(node_row, place % cols + first_col, not southern, levels, index, *weights)
+        runs = _runs(index)
+        places = [_take(values[None], index, runs) for values in (east, south, height)]
+        factors = _weigh(*places, np.array(HEIGHTS_M[levels], np.float32))
+        yield Cell(node_row, place % cols + first_col, not southern, levels, index, runs, factors)
 
 
 @kernel
@@ -94,47 +108,62 @@ def _group(labels: Array, count: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _weigh(
-    east: Array, south: Array, height_m: Array, index: Array, levels_m: tuple[float, ...]
-) -> tuple[Array, Array]:
+def _weigh(east: Array, south: Array, height_m: Array, levels_m: Array) -> Array:
     """Bilinear in place, cubic (Lagrange) in height."""
-    weights, factors = np.empty((len(index), LANES), np.float32), np.empty((8, len(index)), np.float32)
-    h0, h1, h2, h3 = levels_m
-    for n in range(len(index)):
-        u, v, z = np.float64(east[index[n]]), np.float64(south[index[n]]), min(height_m[index[n]], h3)
-        heights = (
-            (z - h1) * (z - h2) * (z - h3) * (1 / ((h0 - h1) * (h0 - h2) * (h0 - h3))),
-            (z - h0) * (z - h2) * (z - h3) * (1 / ((h1 - h0) * (h1 - h2) * (h1 - h3))),
-            (z - h0) * (z - h1) * (z - h3) * (1 / ((h2 - h0) * (h2 - h1) * (h2 - h3))),
-            (z - h0) * (z - h1) * (z - h2) * (1 / ((h3 - h0) * (h3 - h1) * (h3 - h2))),
-        )
-        corners = ((1 - v) * (1 - u), (1 - v) * u, v * (1 - u), v * u)
+    count = len(east)
+    factors = np.empty((9, count), np.float32)
+    for n in range(0, count, STRIP_PX):
+        u, v, z = load64(east, n), load64(south, n), load64(height_m, n)
+        store(factors, 8 * count + n, z)
         for level in range(4):
-            factors[level, n], factors[4 + level, n] = heights[level], corners[level]
-            for corner in range(4):
-                weights[n, corner * 4 + level] = corners[corner] * heights[level]
-    return weights, factors
+            weight = like(z, 1)
+            for other in range(4):
+                if other != level:
+                    weight = weight * (minimum(z, levels_m[3]) - levels_m[other])
+                    weight = weight * (1 / (levels_m[level] - levels_m[other]))
+            store(factors, level * count + n, weight)
+            store(factors, (4 + level) * count + n, (v if level // 2 else 1 - v) * (u if level % 2 else 1 - u))
+    return factors
 
 
 @kernel
-def _blend(lanes: Array, weights: Array) -> Array:
-    out, values = np.empty(len(weights), np.float32), load16(lanes, 0)
-    for n in range(len(weights)):
-        out[n] = total(values * load16(weights, n * LANES))
+def _blend(lanes: Array, factors: Array) -> Array:
+    count = factors.shape[1]
+    out = np.empty(count, np.float32)
+    for n in range(0, count, STRIP_PX):
+        found = like(load64(factors, n), 0)
+        for corner in range(4):
+            column = like(found, 0)
+            for level in range(4):
+                column = fma(load64(factors, level * count + n), lanes[corner * 4 + level], column)
+            found = fma(column, load64(factors, (4 + corner) * count + n), found)
+        store(out, n, found)
     return out
 
 
 @kernel
-def _take(bands: Array, index: Array) -> Array:
-    out = np.empty((len(bands), len(index)), bands.dtype)
-    start = 0
-    while start < len(index):
-        end = start + 1
-        while end < len(index) and index[end] == index[end - 1] + 1:
-            end += 1
-        for band in range(len(bands)):
-            source, target = bands[band, index[start] :], out[band, start:end]
-            for n in range(end - start):
-                target[n] = source[n]
-        start = end
-    return out
+def _runs(index: Array) -> Array:
+    starts, count = np.zeros(len(index) + 1, np.int64), 1
+    for n in range(1, len(index)):
+        if index[n] != index[n - 1] + 1:
+            starts[count] = n
+            count += 1
+    starts[count] = len(index)
+    return starts[: count + 1]
+
+
+@kernel
+def _take(bands: Array, index: Array, runs: Array) -> Array:
+    """Flat. Whole vectors are copied; what one writes past its run, the next run overwrites."""
+    out = np.empty(len(bands) * len(index) + STRIP_PX, bands.dtype)
+    for band in range(len(bands)):
+        for run in range(len(runs) - 1):
+            source, target = band * bands.shape[1] + index[runs[run]], band * len(index) + runs[run]
+            length = runs[run + 1] - runs[run]
+            if source + length + STRIP_PX <= bands.size:
+                for n in range(0, length, STRIP_PX):
+                    store(out, target + n, load64(bands, source + n))
+            else:
+                for n in range(length):
+                    out[target + n] = bands[band, index[runs[run]] + n]
+    return out[:-STRIP_PX]

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from sunshed.grid import Array
-from sunshed.solar.lattice import Cell, node_latitude
-from sunshed.solar.sky import NodeSky
+from sunshed.solar.lattice import HEIGHTS_M, Cell, node_latitude
+from sunshed.solar.sky import LAPSE_C_PER_M, NodeSky
 from sunshed.solar.sunpath import mean_days
 from sunshed.terrain import angles
 
@@ -20,6 +20,12 @@ class Plane:
     tilt_deg: float | Literal["best", "terrain"] = "best"
     azimuth_deg: float | None = None  # None faces the equator
     albedo: float = 0.2
+    snow_albedo: float | None = None
+
+    def albedo_at(self, air_c: Array) -> Array:
+        """Snow covers the ground all month at a mean of −2 °C, and never at +2 °C."""
+        snow = self.albedo if self.snow_albedo is None else self.snow_albedo
+        return self.albedo + (snow - self.albedo) * np.clip(0.5 - air_c / 4, 0, 1)
 
     def facing_deg(self, northern: bool) -> float:
         if self.azimuth_deg is not None:
@@ -31,7 +37,7 @@ class Plane:
             return np.full(16, float(self.tilt_deg))
         facing = self.facing_deg(cell.northern)
         pairs = zip(skies, cell.nodes, strict=True)
-        tilts = [best_tilt_deg(sky, node_latitude(node[0]), facing, self.albedo) for sky, node in pairs]
+        tilts = [best_tilt_deg(sky, node_latitude(node[0]), facing, self) for sky, node in pairs]
         return np.concatenate([by_height[cell.levels] for by_height in tilts])
 
 
@@ -50,19 +56,24 @@ def own_horizon(normals: Array, sectors: int) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _exposure(latitude_deg: float, azimuth_deg: float, albedo: float) -> tuple[Array, Array]:
-    """For each tilt tried, the hours for which it gets each step's direct and isotropic light."""
+def _exposure(latitude_deg: float, azimuth_deg: float) -> tuple[Array, Array]:
+    """For each tilt tried, the hours for which it faces each step's sun; and the cosine of the tilt."""
     days, normals = mean_days(latitude_deg), normal(_TRIED_DEG, azimuth_deg)
-    sun, up = days.sun.reshape(3, -1), normals[2][:, None]
-    direct = np.maximum(normals.T @ sun, 0) + albedo * (1 - up) / 2 * sun[2]
-    return direct * days.hours.ravel(), ((1 + up) / 2 + albedo * (1 - up) / 2) * days.hours.ravel()
+    return np.maximum(normals.T @ days.sun.reshape(3, -1), 0) * days.hours.ravel(), normals[2][:, None]
 
 
 @lru_cache(maxsize=512)
-def best_tilt_deg(sky: NodeSky, latitude_deg: float, azimuth_deg: float, albedo: float) -> Array:
+def best_tilt_deg(sky: NodeSky, latitude_deg: float, azimuth_deg: float, plane: Plane) -> Array:
     """The tilt of most yearly irradiation under a flat horizon, at each of the lattice's heights."""
-    days, (direct, isotropic) = mean_days(latitude_deg), _exposure(latitude_deg, azimuth_deg, albedo)
-    energy = direct @ np.concatenate(days.sample(sky.direct)) + isotropic @ np.concatenate(days.sample(sky.isotropic))
+    days, (facing_hours, up) = mean_days(latitude_deg), _exposure(latitude_deg, azimuth_deg)
+    direct, hours = days.sample(sky.direct), days.hours[..., None]
+    isotropic = (days.sample(sky.isotropic) * hours).sum(axis=1)
+    ghi = isotropic + (direct * days.sun[2, ..., None] * hours).sum(axis=1)
+    albedo: Array | float = plane.albedo
+    if sky.air:
+        albedo = plane.albedo_at(sky.air.sea_level_c[:, None] - LAPSE_C_PER_M * np.array(HEIGHTS_M))
+    energy = facing_hours @ np.concatenate(direct) + (1 + up) / 2 * isotropic.sum(axis=0)
+    energy += (1 - up) / 2 * (albedo * ghi).sum(axis=0)
     top = energy[1:-1].argmax(axis=0) + 1
     before, peak, after = (energy[top + step, np.arange(len(top))] for step in (-1, 0, 1))
     shift = (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-9))  # a parabola's vertex

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from sunshed.grid import Array
-from sunshed.simd import bytes_to_float, fma, kernel, like, load64, maximum, minimum, store
+from sunshed.simd import bytes_to_float, fma, kernel, like, load32, maximum, minimum, store
 from sunshed.solar.irradiation import WHOLE_YEAR, CellLight
-from sunshed.solar.lattice import STRIP_PX, node_latitude
-from sunshed.solar.sunpath import mean_days
+from sunshed.solar.lattice import node_latitude
+from sunshed.solar.sky import LAPSE_C_PER_M
+from sunshed.solar.sunpath import MEAN_DAY_STEPS, mean_days
 from sunshed.solar.system import System
 from sunshed.terrain import angles
 
@@ -32,20 +33,40 @@ def yield_kwh_kwp(light: CellLight, system: System, poa: Array, poa_direct: Arra
     sectors = len(light.codes)
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
     clearance = np.degrees(np.arcsin(sun[2])) / _EDGE_DEG + 0.5
-    steps = np.column_stack([*sun, hours, clearance, by_height, by_corner, diffuse_shape]).astype(np.float32)
-    diffuse = np.maximum(poa - poa_direct, 0)
-    air_c = np.full(len(poa), system.cell_temperature.air_temperature_c, np.float32)
+
+    def by_step(tables: list[Array | None], otherwise: float) -> Array:
+        """The corners' mean of (12, knots) at each step."""
+        if tables[0] is None:
+            return np.full(len(hours), otherwise)
+        return days.sample(np.mean(np.array(tables), axis=0)[..., None])[span].ravel()
+
+    airs, mount = [sky.air for sky in light.skies], system.cell_temperature
+    by_height /= by_step([sky.sunny for sky in light.skies], 1.0)[:, None]
+    warmth_c = by_step([air.warmth_c if air else None for air in airs], 0.0)
+    heating = system.cell_c(
+        np.ones(len(hours)), 0.0, by_step([a.wind_m_s if a else None for a in airs], mount.wind_speed_m_s)
+    )
+    columns = [*sun, hours, clearance, by_height, by_corner, diffuse_shape, warmth_c - 25, heating]
+    air_c = np.column_stack([air.sea_level_c if air else np.full(12, mount.air_temperature_c) for air in airs])[span]
+    air_c = np.column_stack([air_c, np.full(len(air_c), -LAPSE_C_PER_M if airs[0] else 0)])
     direct_in, direct_out, diffuse_out = _convert(
-        steps, sector, light.codes, light.normals, cell.factors, diffuse, air_c, *system.polynomials
+        np.column_stack(columns).astype(np.float32),
+        sector,
+        light.codes,
+        light.normals,
+        cell.factors,
+        np.maximum(poa - poa_direct, 0),
+        air_c.astype(np.float32),
+        *system.polynomials,
     )
     direct_efficiency = 1000 * direct_out / np.maximum(direct_in, np.float32(1e-9))
     return (poa_direct * direct_efficiency + diffuse_out) * np.float32(system.kept_share)
 
 
 @kernel
-def _ac(poa: Any, absorbed: Any, above_25_c: Any, power: Array) -> Any:
-    dc = absorbed * fma(fma(poa, power[0], above_25_c), power[1] * 1e-3, 1e-3)
-    return minimum(maximum(fma(fma(dc, power[2], power[3]), dc, power[4]), 0), power[5])
+def _ac(poa: Any, absorbed: Any, above_25_c: Any, heating: float, power: Array) -> Any:
+    dc = absorbed * fma(fma(poa, heating, above_25_c), power[0], 1e-3)
+    return minimum(maximum(fma(fma(dc, power[1], power[2]), dc, power[3]), 0), power[4])
 
 
 @kernel
@@ -60,34 +81,40 @@ def _convert(
     glass: Array,
     power: Array,
 ) -> Array:
-    """Over the steps: direct Wh/m² in, the kWh/kWp that it adds, and the kWh/kWp of diffuse light alone."""
+    """Over the steps: direct Wh/m² in, the kWh/kWp that it adds, and the kWh/kWp of diffuse light alone.
+
+    `air_c` has a row a month: the air at the four corners, and its change with each metre of height.
+    """
     count = len(diffuse_kwh_m2)
     out = np.empty((3, count), np.float32)
-    for n in range(0, count, STRIP_PX):
-        above_25_c = load64(air_c, n) - 25
-        direct_in = direct_out = diffuse_out = like(above_25_c, 0)
-        for s in range(len(steps)):
-            cosine = normal_light = place = shape = like(above_25_c, 0)
-            for axis in range(3):
-                cosine = fma(load64(normals, axis * count + n), steps[s, axis], cosine)
-            for level in range(4):
-                normal_light = fma(load64(factors, level * count + n), steps[s, 5 + level], normal_light)
-                corner = load64(factors, (4 + level) * count + n)
-                place, shape = fma(corner, steps[s, 9 + level], place), fma(corner, steps[s, 13 + level], shape)
-            cosine = maximum(cosine, 0)
-            transmitted = like(cosine, glass[0])
-            for term in range(1, 8):
-                transmitted = fma(transmitted, cosine, glass[term])
-            direct, diffuse = normal_light * place * cosine, load64(diffuse_kwh_m2, n) * shape
-            in_shade = _ac(diffuse, diffuse, above_25_c, power)
-            in_sun = _ac(direct + diffuse, fma(direct, transmitted, diffuse), above_25_c, power)
-
-            horizon = bytes_to_float(load64(codes, sector[s] * count + n))
-            sunlit = fma(horizon, -angles.STEP_DEG / _EDGE_DEG, steps[s, 4])
-            sunlit_hours = minimum(maximum(sunlit, _LEAST_SUNLIT), 1) * steps[s, 3]
-            direct_in = fma(direct, sunlit_hours, direct_in)
-            direct_out = fma(in_sun - in_shade, sunlit_hours, direct_out)
-            diffuse_out = fma(in_shade, steps[s, 3], diffuse_out)
+    for n in range(0, count, 32):
+        direct_in = direct_out = diffuse_out = zero = like(load32(diffuse_kwh_m2, n), 0)
+        for month in range(len(air_c)):
+            mean_c = zero
+            for k in range(5):
+                mean_c = fma(load32(factors, (4 + k) * count + n), air_c[month, k], mean_c)
+            for s in range(np.uint64(month * MEAN_DAY_STEPS), np.uint64((month + 1) * MEAN_DAY_STEPS)):
+                cosine = normal_light = place = shape = zero
+                for axis in range(3):
+                    cosine = fma(load32(normals, axis * count + n), steps[s, axis], cosine)
+                for level in range(4):
+                    normal_light = fma(load32(factors, level * count + n), steps[s, 5 + level], normal_light)
+                    corner = load32(factors, (4 + level) * count + n)
+                    place, shape = fma(corner, steps[s, 9 + level], place), fma(corner, steps[s, 13 + level], shape)
+                cosine = maximum(cosine, 0)
+                transmitted = like(cosine, glass[0])
+                for term in range(1, 8):
+                    transmitted = fma(transmitted, cosine, glass[term])
+                direct, diffuse = normal_light * place * cosine, load32(diffuse_kwh_m2, n) * shape
+                above_25_c = mean_c + steps[s, 17]
+                in_shade = _ac(diffuse, diffuse, above_25_c, steps[s, 18], power)
+                in_sun = _ac(direct + diffuse, fma(direct, transmitted, diffuse), above_25_c, steps[s, 18], power)
+                horizon = bytes_to_float(load32(codes, sector[s] * count + n))
+                sunlit = fma(horizon, -angles.STEP_DEG / _EDGE_DEG, steps[s, 4])
+                sunlit_hours = minimum(maximum(sunlit, _LEAST_SUNLIT), 1) * steps[s, 3]
+                direct_in = fma(direct, sunlit_hours, direct_in)
+                direct_out = fma(in_sun - in_shade, sunlit_hours, direct_out)
+                diffuse_out = fma(in_shade, steps[s, 3], diffuse_out)
         store(out, n, direct_in)
         store(out, count + n, direct_out)
         store(out, 2 * count + n, diffuse_out)

@@ -10,7 +10,15 @@ from sunshed.grid import Array
 from sunshed.solar.lattice import HEIGHTS_M, Node
 from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2
 
+LAPSE_C_PER_M = 0.0065  # the standard atmosphere
 _LOWEST_COS_ZENITH = 0.01745  # as in pvlib.irradiance.haydavies
+
+
+@dataclass(frozen=True, eq=False)
+class Air:
+    sea_level_c: Array  # (12): monthly means, brought down by LAPSE_C_PER_M
+    warmth_c: Array  # (12, knots): how much warmer than that it is while the sun shines
+    wind_m_s: Array | None = None  # (12, knots)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +27,9 @@ class NodeSky:
 
     direct: Array  # beam and circumsolar, on a plane that faces the sun
     isotropic: Array  # on an open horizontal plane
+    sunny: Array | None = None  # (12, knots): the direct light comes in this share of the time, and so is stronger
+    morning: Array | None = None  # (12, knots): mornings get this share more of it, and afternoons less
+    air: Air | None = None
 
 
 Sky = Callable[[Node], NodeSky]

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 
 from sunshed.grid import Array
-from sunshed.simd import kernel, like, load4, store
+from sunshed.simd import bytes_to_float, fma, kernel, like, load64, maximum, store
 from sunshed.terrain import angles
 
 LEAST_SECTORS = 48
+_STRIP, _TERMS, _STEP_RAD = 64, 6, float(np.radians(angles.STEP_DEG))
 
 
 def refined(codes: Array) -> Array:
@@ -22,30 +23,52 @@ def refined(codes: Array) -> Array:
 
 
 @cache
-def _moments(sectors: int) -> Array:
-    """(sectors, CODES, 4): the integral of the unit vector over a sector's sky above an angle, over π."""
-    angle = np.radians(np.arange(angles.CODES) * angles.STEP_DEG)
-    azimuth = np.radians(angles.azimuths_deg(sectors))[:, None]
-    level = np.pi / 2 - angle - np.sin(angle) * np.cos(angle)
-    parts = np.broadcast_arrays(level * np.sin(azimuth), level * np.cos(azimuth), np.cos(angle) ** 2, 0.0)
-    return (np.stack(parts, axis=-1) / sectors).astype(np.float32)
+def _polynomials() -> Array:
+    """What an angle a hides of the sky's vertical and level moments: a² and a times quintics in a², to 1e-6."""
+    a = np.linspace(1e-3, np.pi / 2, 200)
+    hidden = np.sin(a) ** 2 / a**2, 1 + np.sin(a) * np.cos(a) / a
+    return np.array([np.polyfit(a**2, values, _TERMS - 1) for values in hidden], np.float32)
 
 
-def sky_vector(codes: Array) -> Array:
+def sky_vector(codes: Array, floor: Array | None = None) -> Array:
     """(3, n) for horizon codes (sectors, n). Its dot product with a plane's normal is that plane's sky view.
 
-    The codes must include the plane's own horizon. The third row is the horizontal plane's sky view.
+    The codes, or else the `floor` (sectors) under them, must include the plane's own horizon.
     """
-    return _sum_moments(_moments(len(codes)), np.ascontiguousarray(codes)).T[:3]
+    return _moments(codes, np.zeros(len(codes), np.uint8) if floor is None else floor, True)
+
+
+def level_view(codes: Array) -> Array:
+    """The horizontal plane's sky view."""
+    return _moments(codes, np.zeros(len(codes), np.uint8), False)[2]
+
+
+def _moments(codes: Array, floor: Array, tilted: bool) -> Array:
+    count, azimuth = codes.shape[1], np.radians(angles.azimuths_deg(len(codes)))
+    padded = np.pad(codes, ((0, 0), (0, -count % _STRIP))) if count % _STRIP else np.ascontiguousarray(codes)
+    sectors = np.column_stack([np.sin(azimuth), np.cos(azimuth), floor]).astype(np.float32)
+    return _sum_moments(_polynomials(), sectors, padded, tilted)[:, :count]
 
 
 @kernel
-def _sum_moments(table: Array, codes: Array) -> Array:
-    sectors, count = codes.shape
-    out = np.empty((count, 4), np.float32)
-    for n in range(count):
-        found = like(load4(table, 0), 0)
-        for sector in range(sectors):
-            found = found + load4(table, (sector * angles.CODES + codes[sector, n]) * 4)
-        store(out, n * 4, found)
+def _sum_moments(terms: Array, sectors: Array, codes: Array, tilted: bool) -> Array:
+    count = codes.shape[1]
+    out = np.empty((3, count), np.float32)
+    for n in range(0, count, _STRIP):
+        east = north = up = like(bytes_to_float(load64(codes, n)), 0)
+        for s in range(len(sectors)):
+            a = maximum(bytes_to_float(load64(codes, s * count + n)), sectors[s, 2]) * _STEP_RAD
+            square, vertical, level = a * a, like(a, terms[0, 0]), like(a, terms[1, 0])
+            for term in range(1, _TERMS):
+                vertical = fma(vertical, square, terms[0, term])
+            up = fma(vertical, square, up)
+            if tilted:
+                for term in range(1, _TERMS):
+                    level = fma(level, square, terms[1, term])
+                level = level * a
+                east, north = fma(level, sectors[s, 0], east), fma(level, sectors[s, 1], north)
+        share = -1 / len(sectors)  # of the open sky's (0, 0, 1)
+        store(out, n, east * share)
+        store(out, count + n, north * share)
+        store(out, 2 * count + n, fma(up, share, 1))
     return out

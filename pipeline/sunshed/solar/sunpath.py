@@ -114,13 +114,11 @@ class MeanDays:
 
     sun: Array  # (3, 12, steps)
     hours: Array  # (12, steps), over the whole month
-    below: Array
-    share: Array
+    knot_weights: Array  # (12, steps, knots)
 
     def sample(self, at_knots: Array) -> Array:
         """From (12, knots, k) to (12, steps, k)."""
-        month, share = np.arange(12)[:, None], self.share[..., None]
-        return at_knots[month, self.below] * (1 - share) + at_knots[month, self.below + 1] * share
+        return self.knot_weights @ at_knots
 
 
 @lru_cache(maxsize=1024)
@@ -129,4 +127,5 @@ def mean_days(latitude_deg: float) -> MeanDays:
     sunset = np.arccos(np.clip(-np.tan(np.radians(latitude_deg)) * np.tan(declination), -1, 1))
     sun = sun_vector(latitude_deg, declination, sunset * ((np.arange(MEAN_DAY_STEPS) * 2 + 1) / MEAN_DAY_STEPS - 1))
     hours = np.repeat(sunset * 24 / np.pi / MEAN_DAY_STEPS * MONTH_DAYS[:, None], MEAN_DAY_STEPS, axis=1)
-    return MeanDays(sun, hours, *knot_position(np.degrees(np.arcsin(sun[2]))))
+    position = np.add(*knot_position(np.degrees(np.arcsin(sun[2]))))[..., None]
+    return MeanDays(sun, hours, np.maximum(1 - np.abs(position - np.arange(len(KNOTS_DEG))), 0))

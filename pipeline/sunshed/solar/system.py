@@ -71,11 +71,10 @@ class System(Model):
         """pvlib's models as polynomials for a kernel, highest power first.
 
         The glass's transmission in the cosine of incidence is a fit, good to 0.001. The others are
-        exact: cell heating per W/m², the inverter's parabola, and its limit.
+        exact: the change of power per °C and W/m², the inverter's parabola, and its limit.
         """
         cosine = np.cos(np.linspace(0, np.pi, 64)) / 2 + 0.5
         glass = np.polyfit(cosine, self.transmitted_share(np.degrees(np.arccos(cosine))), 7)
-        heating = self.cell_c(np.ones(1), 0.0, self.cell_temperature.wind_speed_m_s)
         loads = np.array([0.2, 0.5, 0.8]) / self.inverter.dc_ac_ratio
-        power = [*heating, self.power_per_c, *np.polyfit(loads, self.ac_kw_per_kwp(loads), 2)]
+        power = [self.power_per_c / 1000, *np.polyfit(loads, self.ac_kw_per_kwp(loads), 2)]
         return glass.astype(np.float32), np.array([*power, 1 / self.inverter.dc_ac_ratio], np.float32)

@@ -51,7 +51,7 @@ class Operation(Model):
     needs: ClassVar[tuple[str, ...]] = ()  # kinds of layer that stages before it must make
     reads_all: ClassVar[bool] = False  # without `reads`, it follows all stages that are not like it in this
     revision: ClassVar[int] = 1  # raise it when a change to the code changes results
-    cpu_ns_per_pixel: ClassVar[float] = 20  # for `plan`
+    cpu_ns_per_pixel: ClassVar[float] = 50  # for `plan`
 
     def inputs(self) -> tuple[str, ...]:
         """`needs`, with any that depend on its options."""

@@ -16,7 +16,7 @@ class Horizon(BlockOperation):
     keep: bool = Field(True, description="true or false")
 
     needs = (TERRAIN,)
-    cpu_ns_per_pixel = 600
+    cpu_ns_per_pixel = 1200
 
     def layers(self) -> list[Layer]:
         bands = tuple(f"azimuth {azimuth:g}" for azimuth in angles.azimuths_deg(self.directions))

@@ -38,7 +38,7 @@ class Ingest(SourceOperation):
     mirror: str = Field("srtm", validate_default=True, description="srtm, copernicus or a URL")
     cache: str | None = Field(None, description="a folder")
 
-    cpu_ns_per_pixel = 50
+    cpu_ns_per_pixel = 150
 
     _find_mirror = field_validator("mirror")(url_pattern)
     _place_cache = field_validator("cache", mode="before")(absolute)

@@ -35,7 +35,7 @@ class Irradiance(BlockOperation):
     monthly: bool = Field(False, description="true or false")
 
     needs = (TERRAIN, "horizon")
-    cpu_ns_per_pixel = 300
+    cpu_ns_per_pixel = 550
 
     @model_validator(mode="after")
     def _terrain_sets_azimuth(self) -> "Irradiance":

@@ -18,7 +18,7 @@ class PvYield(BlockOperation):
     monthly: bool = Field(False, description="true or false")
 
     needs = (TERRAIN, "horizon", "poa", "poa_direct")
-    cpu_ns_per_pixel = 200
+    cpu_ns_per_pixel = 450
 
     @field_validator("system", mode="before")
     @classmethod

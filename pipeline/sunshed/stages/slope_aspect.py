@@ -17,7 +17,7 @@ def ground_deg(block: Block) -> tuple[Array, Array]:
 
 class SlopeAspect(BlockOperation):
     needs = (TERRAIN,)
-    cpu_ns_per_pixel = 40
+    cpu_ns_per_pixel = 70
 
     def layers(self) -> list[Layer]:
         return [

@@ -55,7 +55,8 @@ def horizon_codes(terrain_m: Array, grid: Grid, directions: int, distance_m: flo
     if terrain_m.shape != outer.shape:
         raise ValueError(f"terrain is {terrain_m.shape}, not {outer.shape}")
     terrain_m = np.ascontiguousarray(terrain_m, dtype=np.float32)
-    units, peaks = _to_units(terrain_m)
+    units = np.empty(outer.shape, np.int16)  # from numpy, which asks for huge pages
+    peaks = _to_units(terrain_m, units)
 
     if ground.rows_are_parallels(grid):  # offsets depend on the row alone
         strips, probe_cols = np.arange(w.col, w.col_end, STRIP_PX), np.array([0.5])
@@ -90,10 +91,9 @@ def horizon_codes(terrain_m: Array, grid: Grid, directions: int, distance_m: flo
 
 
 @kernel
-def _to_units(terrain_m: Array) -> tuple[Array, Array]:
-    """16-bit heights, with unknown ground lowest of all, and the highest of them in each cell."""
+def _to_units(terrain_m: Array, units: Array) -> Array:
+    """Fill in 16-bit heights, with unknown ground lowest of all; return the highest of them in each cell."""
     height, width = terrain_m.shape
-    units = np.empty((height, width), np.int16)
     peaks = np.full((height // PEAK_PX + 1, width // PEAK_PX + 1), -32768, np.int16)
     highest = np.full(width, -32768, np.int16)
     for row in range(height):
@@ -107,7 +107,7 @@ def _to_units(terrain_m: Array) -> tuple[Array, Array]:
             for col in range(width):
                 peaks[row // PEAK_PX, col // PEAK_PX] = max(peaks[row // PEAK_PX, col // PEAK_PX], highest[col])
                 highest[col] = -32768
-    return units, peaks
+    return peaks
 
 
 @kernel
@@ -130,10 +130,10 @@ def _weigh(ray: Array, count: int, width: int, offsets: Array, near: Array, far:
         span = spans[(s - near_count) // STRETCH]
         if (s - near_count) % STRETCH == 0:
             span[0], span[1], span[2], span[3] = ray[s, ROW_A], ray[s, ROW_B], ray[s, COL_A], ray[s, COL_B]
-            span[4], span[5] = weight, far[s, 2]
+            span[4], span[5], span[6] = weight, far[s, 2], 0
         span[0], span[1] = min(span[0], int(ray[s, ROW_A])), max(span[1], int(ray[s, ROW_B]))
         span[2], span[3] = min(span[2], int(ray[s, COL_A])), max(span[3], int(ray[s, COL_B]))
-        span[5] = min(span[5], far[s, 2])
+        span[5], span[6] = min(span[5], far[s, 2]), span[6] | (share > 0)
     return near_count
 
 
@@ -156,7 +156,8 @@ def _march(
     ray, path = np.empty((MAX_SAMPLES, 6)), np.empty((2, 2))
     offsets = np.empty((MAX_SAMPLES, 2), np.int64)
     near, far = np.empty((MAX_SAMPLES, 3), np.float32), np.empty((MAX_SAMPLES, 3), np.int16)
-    spans = np.empty((MAX_SAMPLES, 6), np.int64)  # per stretch: rows, columns, largest weight, least drop
+    # Per stretch: rows, columns, largest weight, least drop, whether a sample lies between two pixels.
+    spans = np.empty((MAX_SAMPLES, 7), np.int64)
     highest, tangents = np.empty(MAX_SAMPLES, np.int16), np.empty((32, STRIP_PX), np.int16)
     observer_units = round(observer_m * UNITS_PER_M)
     count = near_count = 0
@@ -191,11 +192,13 @@ def _march(
                     rise = maximum(subtract_saturating(highest[g], eye), 0)
                     if not any_greater(multiply_high(rise, spans[g, 4]) - spans[g, 5], steepest):
                         continue
-                    first = near_count + g * STRETCH
+                    first, between = near_count + g * STRETCH, spans[g, 6]
                     for s in range(np.uint64(first), np.uint64(min(first + STRETCH, count))):
                         c = multiply_high(subtract_saturating(load64(units, here + offsets[s, 0]), eye), far[s, 0])
-                        d = multiply_high(subtract_saturating(load64(units, here + offsets[s, 1]), eye), far[s, 1])
-                        steepest = maximum(steepest, c + d - far[s, 2])
+                        if between:
+                            rise = subtract_saturating(load64(units, here + offsets[s, 1]), eye)
+                            c = c + multiply_high(rise, far[s, 1])
+                        steepest = maximum(steepest, c - far[s, 2])
                 store(tangents, (row - top) * STRIP_PX, steepest)
 
             skip, end = max(first_col - col, 0), min(STRIP_PX, first_col + out.shape[1] - col)

@@ -5,8 +5,9 @@ import math
 from sunshed.grid import Array
 from sunshed.simd import kernel
 
-GROWTH = 0.025  # a step is at most this share of the distance so far, and at least one pixel
+GROWTH = 0.035  # a step is at most this share of the distance so far, and at least one pixel
 BOTH_AXES_PX = 12  # this near, the ray is sampled where it crosses rows and columns alike
+NEAREST_PX = 64  # from here on half a pixel aside is under 0.5°, so the nearest centre stands for the crossing
 MAX_SAMPLES = 512  # above what GROWTH gives over the widest halo that is accepted
 
 # Columns of a ray's table. A sample lies between two pixel centres, A and B.
@@ -25,7 +26,7 @@ def _add_crossing(ray: Array, count: int, path: Array, axis: int, line: int, lim
         return count
     across = (path[1 - axis, 0] + path[1 - axis, 1] * distance_m) * distance_m
     # Snap to a centre that is all but hit: then a missing pixel beside it cannot spoil the sample.
-    if abs(across - round(across)) < 2e-4 * line:
+    if abs(across - round(across)) < 2e-4 * line or line >= NEAREST_PX:
         across = float(round(across))
     low = math.floor(across)
     high = low + 1 if across > low else low

@@ -32,7 +32,7 @@ def find(terrain_m: Array, pixel_m: float) -> Array:
     side = _square_px(pixel_m)
     z = np.ascontiguousarray(terrain_m, dtype=np.float32)
     water = np.zeros(z.shape, np.bool_)
-    _mark_level_squares(z, side, water, np.ones((2, z.shape[1]), np.int32))
+    _mark_level_squares(z, side, water, np.ones(z.shape[1], np.int32))
     if water.any():
         _grow(z, SHORE_SQUARES * side, water, np.empty(z.size, np.int32))
         _drop_terraces(z, _edge_px(pixel_m), water, np.zeros((z.shape[0] + 1, z.shape[1] + 1), np.int32))
@@ -60,15 +60,18 @@ def _drop_terraces(z: Array, reach: int, water: Array, votes: Array) -> None:
 
 
 @kernel
-def _mark_level_squares(z: Array, side: int, water: Array, sizes: Array) -> None:
+def _mark_level_squares(z: Array, side: int, water: Array, depths: Array) -> None:
+    """`depths` counts the equal heights down each column. That vectorises, and most rows need no more."""
     for i in range(1, z.shape[0]):
-        above, level, before, now = z[i - 1], z[i], sizes[(i - 1) % 2], sizes[i % 2]
-        for j in range(len(level) - 1):
-            here = level[j + 1]
-            same = (here == level[j]) & (here == above[j]) & (here == above[j + 1])
-            now[j + 1] = 1 + same * min(now[j], before[j], before[j + 1])
-            if now[j + 1] >= side:
-                water[i - side // 2, j + 1 - side // 2] = True
+        above, level, deep = z[i - 1], z[i], 0
+        for j in range(len(level)):
+            depths[j] = 1 + (level[j] == above[j]) * depths[j]
+            deep += depths[j] >= side
+        run = 0
+        for j in range(len(level) if deep >= side else 0):
+            run = (1 + run * (level[j] == level[j - 1])) * (depths[j] >= side)
+            if run >= side:
+                water[i - side // 2, j - side // 2] = True
 
 
 @kernel

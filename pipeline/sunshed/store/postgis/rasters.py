@@ -111,8 +111,7 @@ class RasterTable:
 
     def insert(self, connection: Connection, tiles: Iterable[tuple[Window, Array]]) -> None:
         statement = self._sql("INSERT INTO {table} VALUES ($1, ST_RastFromWKB($2)) ON CONFLICT DO NOTHING")
-        for tile, values in tiles:
-            connection.execute(statement, [self.rid(tile), self.wkb(tile, values)])
+        connection.cursor().executemany(statement, ([self.rid(tile), self.wkb(tile, values)] for tile, values in tiles))
 
     def rids(self, connection: Connection) -> set[int]:
         return {rid for (rid,) in connection.execute(self._sql("SELECT rid FROM {table}"))}

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,12 @@ from sunshed.grid import TILE_PX, Array, Window
 from sunshed.layers import Entry, Table, fingerprint
 from sunshed.store import overviews
 from sunshed.store.base import Publication, Store
-from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
+from sunshed.store.overviews import STEP, THUMBNAIL_PX, TileIndex
 from sunshed.store.postgis import features, migrate, styles, swap
 from sunshed.store.postgis.database import Connection, Database
 from sunshed.store.postgis.rasters import RasterTable, overview_name, srid_of
 
-_FACTORS = [overviews.STEP**n for n in range(9)]
+_FACTORS = [STEP**n for n in range(9)]
 _PATIENCE_S = 600  # for readers to let go of the old tables
 _OURS = "SELECT {what} FROM {schema}.layers WHERE relation = to_regclass(format('%I.%I', {home}::text, name))"
 _lock_holders: dict[Database, Connection] = {}  # beside the store, which must pickle
@@ -153,10 +154,16 @@ class PostgisStore(Store):
                 f"The database lost tiles of '{entry.name}' during the load. Run the same command again."
             )
 
+        @lru_cache(maxsize=1)
+        def group(row: int, col: int) -> dict[int, bytes]:
+            """The thumbnails of one overview tile, which are asked for together."""
+            tiles = (tables[1].tile((row * STEP + i, col * STEP + j)) for i, j in np.ndindex(STEP, STEP))
+            query = database.statement("SELECT rid, pixels FROM {small} WHERE rid = ANY ($1)", **parts)
+            return dict(connection.execute(query, [list(map(tables[1].rid, tiles))], binary=True).fetchall())
+
         def thumbnail_at(index: TileIndex) -> Array | None:
-            query = database.statement("SELECT pixels FROM {small} WHERE rid = $1", **parts)
-            found = connection.execute(query, [tables[1].rid(tables[1].tile(index))], binary=True).fetchone()
-            return np.frombuffer(found[0], entry.layer.dtype).reshape(-1, THUMBNAIL_PX, THUMBNAIL_PX) if found else None
+            found = group(index[0] // STEP, index[1] // STEP).get(tables[1].rid(tables[1].tile(index)))
+            return np.frombuffer(found, entry.layer.dtype).reshape(-1, THUMBNAIL_PX, THUMBNAIL_PX) if found else None
 
         def keep(factor: int, index: TileIndex, values: Array) -> None:
             tile = tables[factor].tile(index)
