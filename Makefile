@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SIERRA ?= ../shared/data/srtm/sierra
-# Also: scaling, database, billion.
+# Also: scaling, database, billion, hybrid.
 BENCH ?= against_peers
 
 .PHONY: demo test lint bench db

@@ -17,9 +17,10 @@ from terrain import heights_at
 CLIP = """
     SELECT count(mean) FROM (
         SELECT (ST_SummaryStatsAgg(ST_Clip(rast, geom), 1, true)).mean
-        FROM sunshed.parcels JOIN sunshed.pv_yield ON ST_ConvexHull(rast) && geom GROUP BY parcel_id
+        FROM sunshed.parcels JOIN sunshed.{layer} ON ST_ConvexHull(rast) && geom GROUP BY parcel_id
     ) means
 """
+LAYERS = ("pv_yield", "elevation", "slope", "aspect", "ghi", "shading_loss", "suitability", "capacity_density")
 TOP = "SELECT * FROM sunshed.candidate_parcels(min_usable_ha => 5, max_slope_deg => 10, max_shading_loss_percent => 2)"
 
 
@@ -63,14 +64,13 @@ def main(sierra: Path, scratch: Path) -> None:
         sunshed(scratch / "bare.yaml", "--db", dsn, parcels=write_parcels(scratch / "few.gpkg", 10))
         ours, _ = sunshed(scratch / "bare.yaml", "--db", dsn, parcels=write_parcels(scratch / "some.gpkg", 100_000))
         start = time.perf_counter()
-        ((counted,),) = connection.execute(CLIP)
+        counted = [connection.execute(CLIP.format(layer=layer)).fetchone()[0] for layer in LAYERS]
         clip_s = time.perf_counter() - start
         print(
-            f"100,000 parcels: whole command, 8 layers, {ours.wall_s:.1f} s; ST_Clip on one layer {clip_s:.0f} s ",
-            end="",
+            f"100,000 parcels, {len(LAYERS)} layers: our whole command {ours.wall_s:.1f} s; ST_Clip {clip_s:.0f} s",
+            end=" ",
         )
-        print(f"({clip_s / ours.wall_s:.1f} ×), losing {100_000 - counted:,} parcels", flush=True)
-
+        print(f"({clip_s / ours.wall_s:.1f} ×), losing {100_000 - counted[0]:,} parcels", flush=True)
         ours, _ = sunshed(scratch / "bare.yaml", "--db", dsn, parcels=write_parcels(scratch / "many.gpkg", 1_000_000))
         print(f"1,000,000 parcels: {ours.wall_s:.0f} s, driver {ours.driver_mb:.0f} MB\n{TOP}")
         print("\n".join(line for (line,) in connection.execute(f"EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) {TOP}")))

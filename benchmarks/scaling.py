@@ -3,8 +3,20 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 from measure import sunshed
 from terrain import write_fine_tiles
+
+
+def stations(scratch: Path) -> dict[str, str]:
+    rng, season = np.random.default_rng(0), -np.cos(np.arange(12) * np.pi / 6)
+    places = rng.uniform([36, -121, 0], [40, -117, 2000], (80, 3))
+    for name, middle, swing in (("sunshine", 8, 3), ("air", 10, 11)):
+        table = np.column_stack([places, middle + swing * season + rng.normal(0, 0.4, (80, 12))])
+        header = "lat,lon,elevation," + ",".join(map(str, range(1, 13)))
+        np.savetxt(scratch / f"{name}.csv", table, "%.2f", ",", header=header, comments="")
+    return {"sky": f"sunshine:{scratch}/sunshine.csv", "temperature": f"{scratch}/air.csv"}
 
 
 def main(sierra: Path, scratch: Path) -> None:
@@ -27,3 +39,5 @@ def main(sierra: Path, scratch: Path) -> None:
     four = tiles(2, 2)
     alone_s, pair_s = run("4 tiles, 1 worker", four, 1), run("4 tiles, 2 workers", four)
     print(f"Two workers: {alone_s / pair_s:.2f} × one")
+    real_s = run("4 tiles, real sky", four, **stations(scratch), snow_albedo=0.7)
+    print(f"Sunshine and temperature from 80 stations, with snow, against the clear sky: {real_s / pair_s - 1:+.0%}")

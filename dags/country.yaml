@@ -15,6 +15,8 @@ parameters:
     help: One of srtm, copernicus, or a URL with {tile} in its file name.
   cache:
     help: The folder for fetched tiles; ~/.cache/sunshed if left out.
+  sky_places:
+    help: A vector file with the places that the tables name; the zones if left out.
   keep_horizon:
     default: false
   parcels: null
@@ -29,4 +31,7 @@ stages:
       fetch: ${fetch}
       mirror: ${mirror}
       cache: ${cache}
+  irradiance:
+    options:
+      sky_places: ${sky_places|zones}
   parcels: null

@@ -31,6 +31,29 @@ parameters:
   keep_horizon:
     default: true
     help: Store the horizons, so that a new tilt or sky need not compute them again.
+  sky:
+    default: clear
+    help: One of clear, sunshine:TABLE, ghi:TABLE, ghi:RASTERS, weather:FILE.
+  sky_places:
+    help: A vector file with the places that the tables name.
+  sky_names:
+    help: Other spellings, as MAP_NAME=TABLE_NAME,…
+  sky_row:
+    help: Use this one row of the tables everywhere.
+  sky_unit:
+    help: Of monthly GHI, per m². One of kWh/month, kWh/day, Wh/day, MJ/day, W.
+  sky_reading:
+    help: Flags for a weather file, such as --timezone UTC+3.
+  angstrom:
+    default: general
+    help: Ångström–Prescott coefficients. One of general, turkey, A,B or fit:GHI_TABLE.
+  diffuse:
+    default: auto
+    help: The diffuse share of GHI. One of auto, erbs, gebze, or a number.
+  temperature:
+    help: Monthly mean air temperature in °C, as a table or 12 numbers.
+  snow_albedo:
+    help: The albedo in freezing months, such as 0.7.
   linke:
     default: climatology
     help: Linke turbidity. One number, or pvlib's monthly climatology.
@@ -89,6 +112,16 @@ stages:
     options:
       tilt: ${tilt}
       azimuth: ${azimuth}
+      sky: ${sky}
+      sky_places: ${sky_places}
+      sky_names: ${sky_names}
+      sky_row: ${sky_row}
+      sky_unit: ${sky_unit}
+      sky_reading: ${sky_reading}
+      angstrom: ${angstrom}
+      diffuse: ${diffuse}
+      temperature: ${temperature}
+      snow_albedo: ${snow_albedo}
       linke: ${linke}
       albedo: ${albedo}
       monthly: ${monthly}

@@ -90,3 +90,19 @@ def year(lat, lon, elevation_m, horizon_deg, tilt, azimuth, linke=3.0, dc_ac_rat
     ac = pvlib.inverter.pvwatts(dc, 1000 / dc_ac_ratio / 0.96) * (1 - pvlib.pvsystem.pvwatts_losses(shading=0) / 100)
     series = {"ghi": ghi, "poa": direct + diffuse, "poa_open": sum(on_plane(np.zeros(4))[1:]), "pv_yield": ac}
     return pd.DataFrame(series).groupby(sun.month).sum() / 12 / 1000
+
+
+def loss_of_load(hours, battery_wh, efficiency, turbines, panels, batteries):
+    """The share of unserved hours, in the second of two passes that start with empty batteries."""
+    charge = 0.0
+    for _ in range(2):
+        unserved = 0
+        for turbine_w, panel_w, load_w in hours:
+            spare = turbines * turbine_w + panels * panel_w - load_w
+            if spare >= 0:
+                charge = min(charge + spare * efficiency, batteries * battery_wh)
+            elif charge >= -spare:
+                charge += spare
+            else:
+                charge, unserved = 0.0, unserved + 1
+    return unserved / len(hours)

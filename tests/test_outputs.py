@@ -104,7 +104,7 @@ def test_wrong_input_exits_2_with_one_line(tmp_path, arguments, cause):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("arguments", [[], ["run"], ["plan"]])
+@pytest.mark.parametrize("arguments", [[], ["run"], ["plan"], ["site"], ["station"], ["station", "fit"], ["hybrid"]])
 def test_help_has_an_example_and_imports_nothing_heavy(arguments):
     done = command(*arguments, "--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert "Example" in done.stdout

@@ -11,11 +11,12 @@ from sunshed.errors import InputError, SunshedError
 
 if TYPE_CHECKING:
     from sunshed._api import plan, run
+    from sunshed._study_api import rows, site
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "SunshedError", "__version__", "plan", "run"]
+__all__ = ["InputError", "SunshedError", "__version__", "plan", "rows", "run", "site"]
 
-_HOMES = {"plan": "_api", "run": "_api"}
+_HOMES = {"plan": "_api", "run": "_api", "rows": "_study_api", "site": "_study_api"}
 
 
 def __getattr__(name: str) -> Any:  # on first use, so that `sunshed --help` imports nothing heavy

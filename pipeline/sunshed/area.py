@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from affine import Affine
 
+from sunshed import ground
 from sunshed.grid import TILE_PX, Array, Grid, Window
 from sunshed.layers import fingerprint
 
@@ -37,6 +38,14 @@ class Area:
     @cached_property
     def key(self) -> str:
         return fingerprint(self.grid.to_json(), self.shape.wkb_hex)
+
+    @property
+    def shape_deg(self) -> shapely.Geometry:
+        def moved(cols: Array, rows: Array) -> tuple[Array, Array]:
+            lon, lat = ground.to_lonlat(self.grid, cols, rows)
+            return lon + 360 * np.round((lon[0] - lon) / 360), lat
+
+        return shapely.transform(self.shape, moved, interleaved=False)
 
     def blocks(self, window: Window, side_px: int, halo_px: tuple[int, int] = (0, 0)) -> list[Window]:
         """The blocks of a window that come within a halo of the area, in an order that keeps neighbours close."""

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import sunshed
-from sunshed.cli import maps
+from sunshed.cli import maps, studies
 
 app = typer.Typer(
     add_completion=False,
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 app.command()(maps.run)
 app.command()(maps.plan)
+studies.add_commands(app)
 
 
 def _version(asked: bool) -> None:

@@ -46,7 +46,7 @@ def run(
 
     \b
     Parameters of maps (`sunshed plan` lists those of any DAG):
-      dem region tilt azimuth directions max_distance_km observer_height linke system monthly block
+      dem region tilt azimuth directions max_distance_km observer_height sky temperature linke system monthly block
     """
     try:
         record = sunshed.run(

@@ -90,7 +90,7 @@ class _Values:
         for option, raw in options.items():
             place = self.document.place(*keys, option)
             origins[option], folders[option] = str(place), place.file.parent.absolute()
-            value = self._fill(raw, (*keys, option))
+            value = self._fill(raw := self._chosen(raw), (*keys, option))
             if isinstance(raw, str) and (match := _REFERENCE.match(raw)):
                 if match[1] in self.settings:
                     origins[option], folders[option] = (f"--set {match[1]}={self.settings[match[1]]}", Path.cwd())
@@ -112,6 +112,16 @@ class _Values:
 
         return yaml_file.validate(model, filled, where, folders), origins
 
+    def _chosen(self, raw: Any) -> Any:
+        """${a|b} refers to b where a has no value."""
+
+        def choice(reference: re.Match[str]) -> str:
+            names = [name.strip() for name in reference[1].split("|")]
+            given = (name for name in names if self.values.get(name, name) not in (None, ""))
+            return f"${{{next(given, names[0])}}}"
+
+        return _REFERENCE.sub(choice, raw) if isinstance(raw, str) else raw
+
     def _fill(self, raw: Any, keys: Keys) -> Any:
         if isinstance(raw, dict):
             return {key: self._fill(value, (*keys, key)) for key, value in raw.items()}
@@ -119,6 +129,7 @@ class _Values:
             return [self._fill(value, (*keys, n)) for n, value in enumerate(raw)]
         if not isinstance(raw, str):
             return raw
+        raw = self._chosen(raw)
         for name in _REFERENCE.findall(raw):
             if name not in self.values:
                 raise InputError(f"{self.document.place(*keys)}: no parameter '{name}'. {suggest(name, self.values)}")

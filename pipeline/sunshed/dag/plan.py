@@ -62,14 +62,6 @@ def lineage(stage: Stage, keys: dict[str, str]) -> dict[str, str]:
     return {s.name: keys[s.name] for s in (*stage.before, stage) if s.name in keys}
 
 
-def _block_px(survey: Survey) -> int:
-    """Enough blocks to keep workers busy, and large ones where each must read a wide margin."""
-    pixels = survey.area.shape.area
-    if survey.halo_px[0] > 700:
-        return 2048 if pixels > 24 * 2048**2 else 1024
-    return 1024 if pixels > 4 * 1024**2 else 512
-
-
 def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracker | None) -> Plan:
     """Without `track`, a preview that changes nothing."""
     manifest = folder.manifest()
@@ -86,6 +78,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
     for stage in dag.stages[1:]:
         operation = stage.operation
         with located(stage):
+            survey = replace(survey, warnings=list(dict.fromkeys([*survey.warnings, *operation.load(survey.area)])))
             own = stage.operation_name, operation.revision, operation.identity()
         keys[stage.name] = key = fingerprint(own, sorted(keys[name] for name in stage.reads))
         if isinstance(operation, FinalOperation):
@@ -122,7 +115,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
         stores[0].check_names(name for name in table_names if name not in tables)
     retired = {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores}
     retired[stores[0]] += [n for n, old in (tables or {}).items() if n not in table_names and outdated(old.lineage)]
-    area, side = survey.area, dag.block_px or _block_px(survey)
+    area, side = survey.area, dag.block_px or (1024 if survey.area.shape.area > 4 * 1024**2 else 512)
     return Plan(
         dag,
         survey,

@@ -4,6 +4,9 @@ from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
+import shapely
+
 from sunshed.grid import Array
 
 _CHUNK = (135, 270)  # as the turbidity file is compressed
@@ -31,8 +34,28 @@ def linke_turbidity(row: int, col: int) -> tuple[float, ...]:
 
 
 @lru_cache(maxsize=1)
+def _altitude_codes() -> Array:
+    return _read("Altitude.h5", "Altitude", slice(None), slice(None))
+
+
+def altitude_m(row: Array | int, col: Array | int) -> Array:
+    """The ground's mean height in cells, to 28 m; 0 at sea."""
+    codes = _altitude_codes()[row, col]
+    return np.where(codes == 255, 0, codes * 28.0 - 450)
+
+
+def town_altitude_m(place_deg: shapely.Geometry) -> float:
+    """At a point; in a province, the height of its lowest tenth, where towns and their stations tend to lie."""
+    west, south, east, north = place_deg.bounds
+    lons, lats = np.meshgrid(np.linspace(west, east, 40), np.linspace(south, north, 40))
+    inside, middle = shapely.contains_xy(place_deg, lons, lats), place_deg.representative_point()
+    lon, lat = np.append(lons[inside], middle.x), np.append(lats[inside], middle.y)
+    return float(np.percentile(altitude_m(((90 - lat) * 12).astype(int), ((lon + 180) * 12).astype(int) % 4320), 10))
+
+
+@lru_cache(maxsize=1)
 def _land_by_degree() -> Array:
-    return (_read("Altitude.h5", "Altitude", slice(None), slice(None)) != 255).reshape(180, 12, 360, 12).any((1, 3))
+    return (_altitude_codes() != 255).reshape(180, 12, 360, 12).any((1, 3))
 
 
 def has_land(lat: int, lon: int) -> bool:

@@ -1,6 +1,8 @@
 """Bytes to text, in one place."""
 
 import codecs
+import re
+import unicodedata
 from pathlib import Path
 
 from sunshed.errors import InputError
@@ -52,3 +54,9 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
 
 def inferred_warning(path: Path, page: str) -> str:
     return f"{path.name} is not UTF-8 and names no code page, so it was read as {page}. If wrong, set its encoding."
+
+
+def fold(name: str) -> str:
+    """Lower-case words without marks, so that Elazığ, ELAZIG and Elazig are one."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", name.replace("ı", "i")) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+", bare.casefold()))

@@ -59,3 +59,16 @@ def winter_declination_deg(latitude_deg: Number) -> Array:
 
 def density_mwp_ha(length_m: float, pitch_m: Number, module_w_per_m2: float, built_share: float) -> Array:
     return np.asarray(module_w_per_m2 / 100 * built_share * length_m / pitch_m)
+
+
+def shaded_share(field: Rows, pitch_m: float, sun: tuple[Array, Array, Array]) -> Array:
+    """Of a table's length, by the row in front; all of it while the sun is behind the slope."""
+    return 1 - pitch_m / np.maximum(field.shadow_m(sun), pitch_m)
+
+
+def sky_views(length_m: float, tilt_deg: float, fall: float, pitch_m: float) -> tuple[float, float]:
+    """A table's share of the sky behind another row, and alone on ground that falls ahead by `fall` a metre."""
+    tilt, below_top_m = np.radians(tilt_deg), length_m * (np.arange(200) + 0.5) / 200
+    alone = max(-np.arctan(fall), 0)
+    masked = np.arctan2(below_top_m * np.sin(tilt) - pitch_m * fall, pitch_m - below_top_m * np.cos(tilt))
+    return float(np.mean(1 + np.cos(tilt + np.maximum(masked, alone))) / 2), float(1 + np.cos(tilt + alone)) / 2

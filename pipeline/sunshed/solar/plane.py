@@ -12,7 +12,7 @@ from sunshed.solar.sky import LAPSE_C_PER_M, NodeSky
 from sunshed.solar.sunpath import mean_days
 from sunshed.terrain import angles
 
-_TRIED_DEG = np.arange(-3.0, 94.0, 3.0)
+TRIED_DEG = np.arange(-3.0, 94.0, 3.0)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def own_horizon(normals: Array, sectors: int) -> Array:
 @lru_cache(maxsize=256)
 def _exposure(latitude_deg: float, azimuth_deg: float) -> tuple[Array, Array]:
     """For each tilt tried, the hours for which it faces each step's sun; and the cosine of the tilt."""
-    days, normals = mean_days(latitude_deg), normal(_TRIED_DEG, azimuth_deg)
+    days, normals = mean_days(latitude_deg), normal(TRIED_DEG, azimuth_deg)
     return np.maximum(normals.T @ days.sun.reshape(3, -1), 0) * days.hours.ravel(), normals[2][:, None]
 
 
@@ -74,7 +74,12 @@ def best_tilt_deg(sky: NodeSky, latitude_deg: float, azimuth_deg: float, plane: 
         albedo = plane.albedo_at(sky.air.sea_level_c[:, None] - LAPSE_C_PER_M * np.array(HEIGHTS_M))
     energy = facing_hours @ np.concatenate(direct) + (1 + up) / 2 * isotropic.sum(axis=0)
     energy += (1 - up) / 2 * (albedo * ghi).sum(axis=0)
+    return peak_tilt_deg(energy)
+
+
+def peak_tilt_deg(energy: Array) -> Array:
+    """Where each column of (TRIED_DEG, n) peaks."""
     top = energy[1:-1].argmax(axis=0) + 1
     before, peak, after = (energy[top + step, np.arange(len(top))] for step in (-1, 0, 1))
     shift = (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-9))  # a parabola's vertex
-    return np.clip(_TRIED_DEG[top] + 3 * np.clip(shift, -1, 1), 0, 90)
+    return np.clip(TRIED_DEG[top] + 3 * np.clip(shift, -1, 1), 0, 90)

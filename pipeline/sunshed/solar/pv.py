@@ -41,12 +41,13 @@ def yield_kwh_kwp(light: CellLight, system: System, poa: Array, poa_direct: Arra
         return days.sample(np.mean(np.array(tables), axis=0)[..., None])[span].ravel()
 
     airs, mount = [sky.air for sky in light.skies], system.cell_temperature
-    by_height /= by_step([sky.sunny for sky in light.skies], 1.0)[:, None]
+    sunny = by_step([sky.sunny for sky in light.skies], 1.0)
     warmth_c = by_step([air.warmth_c if air else None for air in airs], 0.0)
     heating = system.cell_c(
         np.ones(len(hours)), 0.0, by_step([a.wind_m_s if a else None for a in airs], mount.wind_speed_m_s)
     )
-    columns = [*sun, hours, clearance, by_height, by_corner, diffuse_shape, warmth_c - 25, heating]
+    columns = [*sun, hours, clearance, by_height / sunny[:, None], by_corner, diffuse_shape]
+    columns += [warmth_c - 25, heating, hours * sunny]
     air_c = np.column_stack([air.sea_level_c if air else np.full(12, mount.air_temperature_c) for air in airs])[span]
     air_c = np.column_stack([air_c, np.full(len(air_c), -LAPSE_C_PER_M if airs[0] else 0)])
     direct_in, direct_out, diffuse_out = _convert(
@@ -111,7 +112,7 @@ def _convert(
                 in_sun = _ac(direct + diffuse, fma(direct, transmitted, diffuse), above_25_c, steps[s, 18], power)
                 horizon = bytes_to_float(load32(codes, sector[s] * count + n))
                 sunlit = fma(horizon, -angles.STEP_DEG / _EDGE_DEG, steps[s, 4])
-                sunlit_hours = minimum(maximum(sunlit, _LEAST_SUNLIT), 1) * steps[s, 3]
+                sunlit_hours = minimum(maximum(sunlit, _LEAST_SUNLIT), 1) * steps[s, 19]
                 direct_in = fma(direct, sunlit_hours, direct_in)
                 direct_out = fma(in_sun - in_shade, sunlit_hours, direct_out)
                 diffuse_out = fma(in_shade, steps[s, 3], diffuse_out)

@@ -30,14 +30,14 @@ def _days() -> tuple[Array, Array]:
     return np.radians(declination_deg), irradiance.get_extra_radiation(noons).to_numpy()
 
 
-def _monthly_mean(daily: Array) -> Array:
+def monthly_mean(daily: Array) -> Array:
     return np.bincount(MONTH_OF_DAY, daily) / MONTH_DAYS
 
 
 @cache
 def extraterrestrial_w_m2() -> Array:
     """Mean normal irradiance above the air, by month."""
-    return _monthly_mean(_days()[1])
+    return monthly_mean(_days()[1])
 
 
 def sun_vector(latitude_deg: float, declination_rad: Array, hour_angle_rad: Array) -> Array:
@@ -123,7 +123,7 @@ class MeanDays:
 
 @lru_cache(maxsize=1024)
 def mean_days(latitude_deg: float) -> MeanDays:
-    declination = _monthly_mean(_days()[0])[:, None]
+    declination = monthly_mean(_days()[0])[:, None]
     sunset = np.arccos(np.clip(-np.tan(np.radians(latitude_deg)) * np.tan(declination), -1, 1))
     sun = sun_vector(latitude_deg, declination, sunset * ((np.arange(MEAN_DAY_STEPS) * 2 + 1) / MEAN_DAY_STEPS - 1))
     hours = np.repeat(sunset * 24 / np.pi / MEAN_DAY_STEPS * MONTH_DAYS[:, None], MEAN_DAY_STEPS, axis=1)

@@ -47,6 +47,18 @@ class System(Model):
         """What the named losses leave."""
         return prod(1 - loss / 100 for loss in self.losses_percent.values())
 
+    @property
+    def notes(self) -> dict[str, str]:
+        mount, inverter = self.cell_temperature, self.inverter
+        losses = ", ".join(f"{name.replace('_', ' ')} {loss:g}%" for name, loss in self.losses_percent.items())
+        return {
+            "system": f"{self.description}; {self.power_per_c:.2%} per °C; DC/AC ratio {inverter.dc_ac_ratio:g}; "
+            f"inverter efficiency {inverter.efficiency:.1%}",
+            "weather": f"air at {mount.air_temperature_c:g} °C and wind at {mount.wind_speed_m_s:g} m/s, "
+            "unless the sky gives them",
+            "losses": f"{1 - self.kept_share:.1%} in all ({losses})",
+        }
+
     def transmitted_share(self, incidence_deg: Array) -> Array:
         from pvlib.iam import physical
 

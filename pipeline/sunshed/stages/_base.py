@@ -60,6 +60,10 @@ class Operation(Model):
     def layers(self) -> list[Layer]:
         return []
 
+    def load(self, area: Area) -> list[str]:
+        """Read, for the area, files that workers will need. Returns warnings."""
+        return []
+
     def identity(self) -> Any:
         """All that decides its results, besides the stages that it reads."""
         return self.model_dump(mode="json", exclude={"monthly", "keep"})

@@ -4,15 +4,13 @@ from pydantic import Field
 
 from sunshed.grid import Array
 from sunshed.layers import Layer
+from sunshed.options import HorizonOptions
 from sunshed.stages._base import TERRAIN, Block, BlockOperation
 from sunshed.terrain import angles
 from sunshed.terrain.horizon import horizon_codes, terrain_window
 
 
-class Horizon(BlockOperation):
-    directions: int = Field(48, ge=4, le=360, description="a whole number from 4 to 360")
-    max_distance_km: float = Field(30, gt=0, le=200, description="kilometres, above 0 and up to 200")
-    observer_height: float = Field(2, ge=0, le=500, description="metres, from 0 to 500")
+class Horizon(BlockOperation, HorizonOptions):
     keep: bool = Field(True, description="true or false")
 
     needs = (TERRAIN,)
@@ -27,10 +25,7 @@ class Horizon(BlockOperation):
         ]
 
     def notes(self) -> dict[str, str]:
-        return {
-            "horizon": f"{self.directions} directions, searched to {self.max_distance_km:g} km "
-            f"from {self.observer_height:g} m above the ground"
-        }
+        return {"horizon": self.horizon_words}
 
     def reach_m(self) -> float:
         return self.max_distance_km * 1000

@@ -1,41 +1,57 @@
 """Irradiation on the level and on the panel plane, and what the terrain takes of it."""
 
+import re
 from collections.abc import Iterator
+from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field, model_validator
+import shapely
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from sunshed import ground
-from sunshed.formats.climatology import linke_turbidity
+from sunshed.area import Area
+from sunshed.errors import OptionError, listed
+from sunshed.formats.climatology import town_altitude_m
+from sunshed.formats.monthly import is_inline
+from sunshed.formats.raster import digest_of
+from sunshed.formats.series.model import Series
+from sunshed.formats.series.read import SAMPLES
 from sunshed.grid import Array
-from sunshed.layers import Layer
+from sunshed.layers import MONTHS, Layer, fingerprint
+from sunshed.options import PlaneOptions, SkyOptions
+from sunshed.solar.climate import Climate, node_sky
 from sunshed.solar.irradiation import CellLight
-from sunshed.solar.lattice import Node, cells
+from sunshed.solar.lattice import cells
 from sunshed.solar.plane import Plane
-from sunshed.solar.sky import NodeSky, clear_sky
-from sunshed.stages._base import TERRAIN, Block, BlockOperation
+from sunshed.solar.sky import LAPSE_C_PER_M
+from sunshed.stages._base import TERRAIN, Block, BlockOperation, absolute
+from sunshed.stages._sky import SkyReader, reading_from, split_sky
 from sunshed.stages.slope_aspect import ground_deg
 
 _A_YEAR = "kWh/m² a year"
 
 
-class Irradiance(BlockOperation):
-    tilt: Annotated[float, Field(ge=0, le=90)] | Literal["best", "terrain"] = Field(
-        "best", description="degrees from 0 to 90, best or terrain"
-    )
-    azimuth: Annotated[float, Field(ge=0, le=360)] | Literal["equator"] = Field(
-        "equator", description="degrees clockwise from north, from 0 to 360 (south is 180), or equator"
-    )
-    linke: Annotated[float, Field(ge=1, le=10)] | Literal["climatology"] = Field(
-        "climatology", description="a Linke turbidity from 1 to 10, or climatology"
-    )
-    albedo: float = Field(0.2, ge=0, le=1, description="a share from 0 to 1")
+class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
+    sky_reading: str | None = Field(None, description="flags for a weather file, such as '--timezone UTC+3'")
     monthly: bool = Field(False, description="true or false")
 
     needs = (TERRAIN, "horizon")
     cpu_ns_per_pixel = 550
+
+    _climate: Climate = PrivateAttr()
+    _contents_key: str = PrivateAttr()
+
+    @field_validator("sky", "sky_places", "temperature", "angstrom")
+    @classmethod
+    def _place_file(cls, value: str | None, info: ValidationInfo) -> str | None:
+        found = re.fullmatch(r"((?:sunshine|ghi|weather|fit):)?(.*)", value or "", re.DOTALL)
+        assert found
+        kind, source = found[1] or "", found[2]
+        if source in ("", "clear", "general", "turkey", *SAMPLES) or is_inline(source):
+            return value
+        return kind + absolute(source, info)
 
     @model_validator(mode="after")
     def _terrain_sets_azimuth(self) -> "Irradiance":
@@ -53,32 +69,32 @@ class Irradiance(BlockOperation):
         tilt = [Layer("panel_tilt", "Best panel tilt", "degrees", step=2**-4)] if self.tilt == "best" else []
         return [*totals, *tilt, *(layer.monthly() for layer in totals if self.monthly)]
 
+    def load(self, area: Area) -> list[str]:
+        reader, (kind, source), parts = SkyReader(self, area.shape_deg), split_sky(str(self.sky)), {}
+        if kind == "weather":
+            parts = _typical_year(reader, *reader.weather(source, reading_from(self.sky_reading)))
+        self._climate = reader.climate(**parts)
+        self._contents_key = fingerprint(reader.contents)
+        return reader.warnings
+
     def identity(self) -> Any:
-        return super().identity(), version("pvlib")
+        return super().identity(), self._contents_key, version("pvlib")
 
     def notes(self) -> dict[str, str]:
-        turbidity = (
-            "pvlib's monthly Linke turbidity" if self.linke == "climatology" else f"Linke turbidity {self.linke:g}"
-        )
         facing = "facing the equator" if self.azimuth == "equator" else f"at azimuth {self.azimuth:g}°"
         plane = {"terrain": "lying on the terrain", "best": f"at the best tilt for the place, {facing}"}
-        return {
-            "sky": f"clear sky (Ineichen–Perez, {turbidity}): an upper bound, not a forecast",
+        return self._climate.notes | {
             "panels": plane[self.tilt] if isinstance(self.tilt, str) else f"tilted {self.tilt:g}°, {facing}",
             "transposition": f"Hay–Davies, ground albedo {self.albedo:g}",
         }
 
-    def _sky_at(self, node: Node) -> NodeSky:
-        return clear_sky(linke_turbidity(*node) if self.linke == "climatology" else (self.linke,) * 12)
-
     def lights(self, block: Block) -> Iterator[CellLight]:
-        plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo)
+        plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
+        sky = partial(node_sky, self._climate)
         horizon = block.layer("horizon")
         slopes = np.stack(ground_deg(block)) if self.tilt == "terrain" else None
         for cell in cells(*ground.pixel_lonlat(block.grid), block.terrain(block.grid.window), block.inside):
-            yield CellLight(
-                cell, self._sky_at, plane, cell.take(horizon), None if slopes is None else cell.take(slopes)
-            )
+            yield CellLight(cell, sky, plane, cell.take(horizon), None if slopes is None else cell.take(slopes))
 
     def compute(self, block: Block) -> dict[str, Array]:
         monthly = any(kind.endswith("_monthly") for kind in block.wanted)
@@ -94,6 +110,26 @@ class Irradiance(BlockOperation):
             if self.tilt == "best":
                 flat["panel_tilt"][0][light.cell.index] = np.maximum(light.cell.blend(light.lane_tilts_deg), 0)
         return out
+
+
+def _typical_year(reader: SkyReader, series: Series, notes: dict[str, str]) -> dict[str, Any]:
+    from sunshed.solar.timeline import measured, typical_sky
+
+    assert series.lat is not None and series.lon is not None  # the region's middle stands in
+    share = None if isinstance(reader.options.diffuse, str) else reader.options.diffuse
+    steps = measured(series.frame.tz_convert("UTC"), series.step, False, series.lat, series.lon, share)
+    if lacking := [name for n, name in enumerate(MONTHS) if n not in {*steps.dropna(subset="weight_h")["month"]}]:
+        raise OptionError(
+            "sky", f"{series.path.name} has too little data in {listed(lacking)}. Maps need a whole year."
+        )
+    elevation_m = series.elevation_m
+    if elevation_m is None:
+        elevation_m = town_altitude_m(shapely.Point(series.lon, series.lat))
+    if "air" in notes:
+        notes["air"] += f"; {LAPSE_C_PER_M * 1000:g} °C colder each kilometre above {elevation_m:,.0f} m"
+    reader.contents += [digest_of(series.path), series.taken, elevation_m]
+    taken = {"weather file": "; ".join(f"{name}: {text}" for name, text in series.taken.items())}
+    return {"typical": typical_sky(steps, series.lat, elevation_m), "notes": notes | taken}
 
 
 OPERATION = Irradiance

@@ -33,14 +33,7 @@ class PvYield(BlockOperation):
         return [annual, annual.monthly()] if self.monthly else [annual]
 
     def notes(self) -> dict[str, str]:
-        system, mount = self.system, self.system.cell_temperature
-        losses = ", ".join(f"{name.replace('_', ' ')} {loss:g}%" for name, loss in system.losses_percent.items())
-        return {
-            "system": f"{system.description}; {system.power_per_c:.2%} per °C; DC/AC ratio "
-            f"{system.inverter.dc_ac_ratio:g}; inverter efficiency {system.inverter.efficiency:.1%}",
-            "weather": f"air at {mount.air_temperature_c:g} °C, wind at {mount.wind_speed_m_s:g} m/s",
-            "losses": f"{1 - system.kept_share:.1%} in all ({losses})",
-        }
+        return self.system.notes
 
     def compute(self, block: Block) -> dict[str, Array]:
         irradiance = block.stage.earlier(Irradiance)

@@ -1,0 +1,107 @@
+"""Read a series, and hold its stamps against the sun."""
+
+from datetime import timedelta, timezone
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunshed.errors import InputError
+from sunshed.formats.series.logger import read_logger
+from sunshed.formats.series.model import STAMP_WORDS, Series
+from sunshed.formats.series.standard import read_standard, with_uscrn_header
+from sunshed.formats.sheet import read_sheet
+from sunshed.options import Reading
+from sunshed.solar.timing import noon_offsets_h
+
+SAMPLES = {"sample:greensboro": "723170TYA.CSV", "sample:sand_point": "703165TY.csv"}  # NREL's TMY3, in pvlib
+WEATHER = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
+_DOUBT_H = 0.35  # haze and cloud that favour one half of the day move the brightest hour by less
+
+
+def series_path(name: str | Path) -> Path:
+    if str(name) not in SAMPLES:
+        return Path(name).expanduser()
+    spec = find_spec("pvlib")
+    assert spec and spec.origin
+    return Path(spec.origin).parent / "data" / SAMPLES[str(name)]
+
+
+def read_series(
+    name: str | Path, wanted: tuple[str, ...], reading: Reading, lat: float | None = None, lon: float | None = None
+) -> Series:
+    """The first of `wanted` must be there. `lat` and `lon` serve where the file names no place."""
+    sheet = read_sheet(series_path(name), reading.encoding, reading.decimal)
+    series = read_standard(sheet, wanted) or read_logger(with_uscrn_header(sheet), wanted, reading)
+    if not series.frame[wanted[0]].count():
+        raise InputError(f"{series.path} has no value of {wanted[0]}: all are missing.")
+    series.frame = series.frame.dropna(axis=1, how="all")
+    if series.lat is None or series.lon is None:
+        series.lat, series.lon = lat, lon
+    origin = "--stamp" if reading.stamp else "the file"
+    series.stamp = reading.stamp or series.stamp
+    if series.stamp:
+        series.taken["stamps"] = f"{STAMP_WORDS[series.stamp]}, from {origin}"
+    if "ghi" in series.frame and series.step_h <= 3:
+        if 0 < series.frame["ghi"].max() < 5:
+            raise InputError(f"{series.path}: its irradiance never reaches 5 W/m². Give its true unit with --unit.")
+        if series.lon is not None:
+            _hold_against_sun(series, series.lon)
+    series.taken.setdefault("time zone", "not stated, so the clock is kept as written; --timezone sets it")
+    series.taken.setdefault("stamps", "not stated, so taken as the start of each step; --stamp sets it")
+    index, absent = series.frame.index, series.frame[wanted[0]].isna()
+    series.taken["span"] = (
+        f"{index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M} in steps of {series.step_h * 60:g} min; "
+        f"{absent.sum():,} of {len(index):,} missing"
+    )
+    return series
+
+
+def _hold_against_sun(series: Series, lon: float) -> None:
+    """Settle a zone or a convention that nothing states by when the clearest days are brightest; else check them."""
+    zoned, said = series.frame.index.tz is not None, series.stamp
+    times = series.middles if said else series.frame.index
+    offsets = noon_offsets_h(times.tz_convert(None) if zoned else times, series.frame["ghi"].to_numpy(), lon)
+    if not len(offsets):
+        return
+    late_h = float(np.median(offsets))
+    seasonal = len(offsets) > 3 and np.subtract(*np.percentile(offsets, [85, 15])) > 0.7
+    if seasonal and not zoned:
+        raise InputError(
+            f"{series.path}: by the sun, its clock jumps an hour during the year, as with daylight saving. "
+            "Name its zone, as in --timezone Europe/Berlin."
+        )
+    shifts = {said: 0.0} if said else {"start": -series.step_h / 2, "end": series.step_h / 2, "middle": 0.0}
+    late_h += 24 * np.round((lon / 15 * (not zoned) - late_h) / 24)
+    zones_h = np.zeros(1) if zoned else np.arange(-12, 14.5, 1 if said or series.step_h > 0.5 else 0.5)
+    if not (said or zoned) or (not said and series.step_h < 0.5):  # the sun cannot tell these apart
+        shifts = {"start": shifts["start"], "middle": 0.0} if series.step_h > 0.5 else {"start": shifts["start"]}
+    stamp, zone_h = min(((s, z) for s in shifts for z in zones_h), key=lambda p: abs(late_h - shifts[p[0]] - p[1]))
+    if not said:
+        series.stamp = stamp
+        series.taken["stamps"] = f"{STAMP_WORDS[stamp]}, which fits the sun; --stamp settles it"
+    if not zoned:
+        series.frame = series.frame.tz_localize(timezone(timedelta(hours=float(zone_h))))
+        series.taken["time zone"] = f"{series.frame.index.tz}, which fits the sun; --timezone settles it"
+        series.warnings.append(f"{series.path.name} names no time zone, so the sun's position set it. See --timezone.")
+    if seasonal or abs(left_h := late_h - shifts[stamp] - zone_h) > _DOUBT_H:
+        how = (
+            "moves by an hour during the year"
+            if seasonal
+            else f"comes {abs(left_h) * 60:.0f} min {'after' if left_h > 0 else 'before'} solar noon"
+        )
+        series.warnings.append(
+            f"The sun contradicts the stamps of {series.path.name}: the middle of the clearest days {how}. "
+            "Check --timezone, --stamp and the longitude."
+        )
+
+
+def in_utc(series: Series) -> pd.DatetimeIndex:
+    """The middles of the steps, for work that needs the sun's position."""
+    if series.frame.index.tz is None:
+        raise InputError(
+            f"{series.path} names no time zone, and has too few whole days for the sun to show it. "
+            "Give --timezone, as in UTC+3 or Europe/Istanbul."
+        )
+    return series.middles.tz_convert("UTC")

@@ -1,0 +1,140 @@
+"""Light and power on one plant, at each step of a timeline."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from pvlib import atmosphere, irradiance, pvsystem, tracking
+
+from sunshed.grid import Array
+from sunshed.solar.module import Module
+from sunshed.solar.plane import normal
+from sunshed.solar.sky import split_hay_davies
+from sunshed.solar.system import System
+from sunshed.terrain.angles import azimuths_deg
+
+SkyModel = Literal["haydavies", "isotropic", "perez"]
+Angle = Array | float
+MAX_ROTATION_DEG, GROUND_COVER = 60.0, 0.35  # of a single-axis tracker, which lies north–south and backtracks
+FLAT = np.zeros(4)
+_SECTORS_DEG = azimuths_deg(144)
+_BAND_DEG = 6.5  # the height of Perez's bright band along the horizon
+
+
+def horizon_toward(horizon_deg: Array, azimuth_deg: Angle) -> Array:
+    return np.interp(np.atleast_1d(azimuth_deg), azimuths_deg(len(horizon_deg)), horizon_deg, period=360)
+
+
+def sun_is_visible(steps: pd.DataFrame, horizon_deg: Array) -> Array:
+    return 90 - steps["zenith"].to_numpy() > horizon_toward(horizon_deg, steps["azimuth"].to_numpy())
+
+
+def orientation(steps: pd.DataFrame, mount: str) -> tuple[Array, Array]:
+    """A tracker's tilt and azimuth; level at night."""
+    zenith, azimuth = steps["zenith"].to_numpy(), steps["azimuth"].to_numpy()
+    if mount == "two_axis":
+        return np.where(zenith < 90, zenith, 0), azimuth
+    turned = tracking.singleaxis(zenith, azimuth, max_angle=MAX_ROTATION_DEG, backtrack=True, gcr=GROUND_COVER)
+    return np.nan_to_num(turned["surface_tilt"]), np.nan_to_num(turned["surface_azimuth"])
+
+
+@dataclass(frozen=True)
+class Light:
+    """W/m² on a plane."""
+
+    beam: Array
+    circumsolar: Array
+    sky: Array  # the rest of the sky's diffuse light
+    ground: Array
+    cos_incidence: Array
+
+    @property
+    def poa(self) -> Array:
+        return self.beam + self.circumsolar + self.sky + self.ground
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """A timeline, with an `albedo` column, under one horizon."""
+
+    steps: pd.DataFrame
+    horizon_deg: Array
+    model: SkyModel
+
+    @cached_property
+    def _sun(self) -> tuple[Array, Array]:
+        return normal(self.steps["zenith"].to_numpy(), self.steps["azimuth"].to_numpy()), sun_is_visible(
+            self.steps, self.horizon_deg
+        )
+
+    @cached_property
+    def ghi(self) -> Array:
+        return self._from_above(0.0, 0.0, np.zeros(1)).poa
+
+    def on(self, tilt_deg: Angle, azimuth_deg: Angle) -> Light:
+        reflected = self.steps["albedo"].to_numpy() * self.ghi * (1 - np.cos(np.radians(tilt_deg))) / 2
+        return self._from_above(tilt_deg, azimuth_deg, reflected)
+
+    def _from_above(self, tilt_deg: Angle, azimuth_deg: Angle, reflected: Array) -> Light:
+        dni, dhi, extra, up, zenith = (self.steps[c].to_numpy() for c in ("dni", "dhi", "extra", "up", "zenith"))
+        (sun, visible), facing = self._sun, normal(np.atleast_1d(tilt_deg), np.atleast_1d(azimuth_deg))
+        cosine, (view, band_view) = np.clip((sun * facing).sum(axis=0), 0, 1), self._views(facing)
+        if self.model == "perez":
+            air_mass, azimuth = atmosphere.get_relative_airmass(zenith), self.steps["azimuth"].to_numpy()
+            with np.errstate(invalid="ignore", divide="ignore"):
+                found = irradiance.perez(
+                    tilt_deg, azimuth_deg, dhi, dni, extra, zenith, azimuth, air_mass, return_components=True
+                )
+            parts = {name.removeprefix("poa_"): np.nan_to_num(values) for name, values in found.items()}
+            circumsolar, sky = parts["circumsolar"], parts["isotropic"] * 2 / (1 + facing[2]) * view
+            sky = np.where(up > 0, np.maximum(sky + parts["horizon"] * band_view, 0), dhi * view)
+        else:
+            direct, isotropic = split_hay_davies(dni, dhi, extra, up) if self.model == "haydavies" else (dni, dhi)
+            circumsolar, sky = (direct - dni) * cosine, isotropic * view
+        return Light(dni * cosine * visible, circumsolar * visible, sky, reflected, cosine)
+
+    def _views(self, facing: Array) -> tuple[Array, Array]:
+        """The planes' shares of an evenly bright sky, and of the band along the horizon that they face."""
+        terrain, azimuth = horizon_toward(self.horizon_deg, _SECTORS_DEG)[:, None], np.radians(_SECTORS_DEG)
+        ahead = np.column_stack([np.sin(azimuth), np.cos(azimuth)]).astype(np.float32) @ facing[:2]
+        angle = np.maximum(np.radians(terrain).astype(np.float32), np.arctan2(-ahead, facing[2]))
+        view = (ahead * (np.pi / 2 - angle - np.sin(2 * angle) / 2) + facing[2] * np.cos(angle) ** 2).mean(axis=0)
+        front = np.maximum(ahead, 1e-9)
+        return view, (front * np.clip(1 - terrain / _BAND_DEG, 0, 1)).sum(axis=0) / front.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Plant:
+    system: System
+    module: Module | None = None
+    plain_loss_percent: float | None = None  # replaces every model by this one loss
+
+    def chain(self, light: Light, steps: pd.DataFrame) -> dict[str, Array]:
+        """kW/kWp after each cause of loss; the last is the AC power."""
+        if self.plain_loss_percent is not None:
+            return {"plain loss": light.poa / 1000 * (1 - self.plain_loss_percent / 100)}
+        system, sunny, diffuse = self.system, steps["sunny"].to_numpy(), light.sky + light.ground
+        air_c = steps["air_c"].fillna(system.cell_temperature.air_temperature_c).to_numpy()
+        wind = steps["wind_m_s"].fillna(system.cell_temperature.wind_speed_m_s).to_numpy()
+        transmitted = system.transmitted_share(np.degrees(np.arccos(light.cos_incidence.astype(float))))
+
+        def power(direct: Array | float) -> Array:
+            absorbed, cell_c = direct * transmitted + diffuse, system.cell_c(direct + diffuse, air_c, wind)
+            if self.module:
+                dc = self.module.dc_kw_per_kwp(absorbed, cell_c)
+            else:
+                dc = pvsystem.pvwatts_dc(absorbed, cell_c, 1, system.power_per_c)
+            return np.stack([absorbed / 1000, dc, system.ac_kw_per_kwp(dc)])
+
+        stages = power((light.beam + light.circumsolar) / sunny)
+        stages = stages * sunny + power(0.0) * (1 - sunny) if (sunny < 1).any() else stages
+        heat = "heat and weak light" if self.module else "cell temperature"
+        found, left = dict(zip(("reflection", heat, "inverter"), stages, strict=True)), stages[-1]
+        for name, loss in system.losses_percent.items():
+            found[name.replace("_", " ")] = left = left * (1 - loss / 100)
+        return found
+
+    def ac_kw_per_kwp(self, light: Light, steps: pd.DataFrame) -> Array:
+        return list(self.chain(light, steps).values())[-1]

@@ -1,0 +1,291 @@
+"""From the sky options to a climate: read the files, place their rows, and say what was assumed."""
+
+import re
+import shlex
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from sunshed import ground
+from sunshed.errors import InputError, OptionError, listed
+from sunshed.formats import climatology, monthly
+from sunshed.formats.monthly import Table, name_key
+from sunshed.formats.series.model import Series
+from sunshed.formats.series.read import WEATHER, in_utc, read_series
+from sunshed.formats.text import fold
+from sunshed.grid import Array, Window
+from sunshed.layers import MONTHS
+from sunshed.options import Reading, SkyOptions
+from sunshed.solar import monthly as science
+from sunshed.solar.climate import DAY_WARMTH_C, Climate, Gridded, Months, Stations, unit_vectors
+from sunshed.solar.lattice import NODES_PER_DEG, Node, node_latitude, node_longitude
+from sunshed.solar.sky import LAPSE_C_PER_M
+from sunshed.solar.sunpath import MONTH_DAYS, monthly_mean
+
+KINDS = {"sunshine": r"sunshine|guneslenme", "ghi": r"ghi|radia|radyasyon|isinim", "weather": "$^"}
+FAR_KM = 100
+_KWH_A_DAY = {"kWh/month": 1 / MONTH_DAYS, "kWh/day": 1, "Wh/day": 0.001, "MJ/day": 1 / 3.6, "W": 0.024}
+_MARGIN_NODES = 6  # a raster's gaps, as along a coast, are bridged this far
+
+
+def split_sky(text: str) -> tuple[str, str]:
+    """The kind and its source. A bare file is known by its ending or name, and otherwise is a weather series."""
+    kind, _, source = text.partition(":")
+    if text == "clear" or (kind in KINDS and source):
+        return kind, source
+    if monthly.is_raster(text):
+        return "ghi", text
+    small = Path(text).is_file() and Path(text).stat().st_size < 100_000  # no year of hours is
+    if small and (named := [kind for kind, words in KINDS.items() if re.search(words, fold(Path(text).stem))]):
+        return named[0], text
+    if small or not (Path(text).is_file() or text.startswith("sample:")):
+        raise OptionError("sky", f"give clear, or say what '{text}' is: sunshine:FILE, ghi:FILE or weather:FILE.")
+    return "weather", text
+
+
+@dataclass(frozen=True, eq=False)
+class _Everywhere:
+    """The same months at every node; `per_m` more for each metre of the world grid's ground."""
+
+    values: Array
+    per_m: float = 0.0
+
+    def __call__(self, node: Node) -> Array:
+        return self.values + self.per_m * climatology.altitude_m(*node) if self.per_m else self.values
+
+
+def _turbidity(node: Node) -> Any:
+    return climatology.linke_turbidity(*node)
+
+
+@dataclass
+class SkyReader:
+    options: SkyOptions
+    extent_deg: shapely.Geometry
+    warnings: list[str] = field(default_factory=list)
+    contents: list[Any] = field(default_factory=list)  # all that was read, for a key
+
+    def climate(self, **parts: Any) -> Climate:
+        """A weather file is not read here: `parts` bring what was made of it."""
+        options, (kind, source) = self.options, split_sky(str(self.options.sky))
+        fixed = not isinstance(options.linke, str)
+        turbidity = f"Linke turbidity {options.linke:g}" if fixed else "pvlib's monthly Linke turbidity"
+        notes = {"sky": f"clear sky (Ineichen–Perez, {turbidity}): an upper bound, not a forecast"}
+        if kind in ("sunshine", "ghi"):
+            usual = "gebze" if (kind, options.angstrom) == ("sunshine", "turkey") else "erbs"
+            parts["diffuse"] = diffuse = usual if options.diffuse == "auto" else options.diffuse
+            split = f"diffuse share {f'by {diffuse.capitalize()}' if isinstance(diffuse, str) else diffuse}"
+            words = self._sunshine(source, parts) if kind == "sunshine" else self._ghi(source, parts)
+            notes["sky"] = f"monthly {words}; {split})"
+        notes |= parts.pop("notes", {})
+        if options.temperature:
+            parts["sea_level_c"], notes["air"] = self._air(options.temperature)
+        if options.snow_albedo is not None and "air" not in notes:
+            raise OptionError("snow_albedo", "snow follows the air temperature. Also set temperature.")
+        if options.snow_albedo is not None:
+            notes["snow"] = f"albedo {options.snow_albedo:g} in months below −2 °C, fading out by +2 °C"
+        return Climate(_Everywhere(np.full(12, options.linke)) if fixed else _turbidity, notes=notes, **parts)
+
+    def weather(self, source: str, reading: Reading) -> tuple[Series, dict[str, str]]:
+        here = self.extent_deg.centroid
+        series = read_series(source, WEATHER, reading, here.y, here.x)
+        if series.step_h > 3:
+            raise InputError(f"{series.path} has steps of {series.step_h:g} hours. Give hourly or finer values.")
+        series.frame = series.frame.set_axis(in_utc(series).tz_convert(series.frame.index.tz))
+        series.stamp = "instant" if series.stamp == "instant" else "middle"
+        self.warnings += series.warnings
+        if isinstance(self.options.diffuse, str) and self.options.diffuse != "auto":
+            raise OptionError("diffuse", f"{self.options.diffuse} is for monthly skies. Give auto or a share.")
+        edges = shapely.get_coordinates(self.extent_deg.envelope)
+        far_km = max(ground.WGS84.inv(x, y, series.lon, series.lat)[2] for x, y in edges) / 1000
+        if far_km > FAR_KM:
+            self.warnings.append(f"{series.path.name} is the weather of a place up to {far_km:,.0f} km away.")
+        if "format" in series.taken and series.stamp == "instant":
+            self.warnings.append("PVGIS data may already hold terrain shading; download it without its horizon.")
+        share = "Orgill–Hollands" if self.options.diffuse == "auto" else f"a diffuse share of {self.options.diffuse}"
+        split = "its own beam or diffuse light" if {"dni", "dhi"} & {*series.frame} else f"GHI split by {share}"
+        notes = {"sky": f"{'a typical year' if series.typical else 'measured weather'} ({series.path.name}; {split})"}
+        if "temp_air" in series.frame:
+            notes["air"] = f"from {series.path.name}" + ", with its wind" * ("wind_speed" in series.frame)
+        return series, notes
+
+    def _table(self, source: str) -> tuple[Table, Array | None]:
+        """Its rows that have values and a place, with their shapes if they were matched; or its one row."""
+        table, options, shapes = monthly.read_table(source), self.options, None
+        if options.sky_row and len(table.names) > 1:
+            table = table.only([table.row(options.sky_row)])
+        if len(table.names) == 1:
+            if missing := [month for month, value in zip(MONTHS, table.values[0], strict=True) if np.isnan(value)]:
+                raise InputError(f"{table.source} has no value for {table.names[0]} in {listed(missing, 3)}.")
+        else:
+            if np.isnan(table.lat + table.lon).any() and options.sky_places:
+                shapes = monthly.match_places(table, options.sky_places, self._spellings())
+                middles = shapely.centroid(shapes)
+                table.lon, table.lat = (
+                    np.where(np.isnan(own), found, own)
+                    for own, found in ((table.lon, shapely.get_x(middles)), (table.lat, shapely.get_y(middles)))
+                )
+            placed, gaps, names = ~np.isnan(table.lat + table.lon), np.isnan(table.values), np.array(table.names)
+            if not placed.any():
+                raise InputError(
+                    f"{table.source} has {len(names)} rows and no latitudes and longitudes. "
+                    "Set sky_places to a vector file with their names, or sky_row to one of them."
+                )
+            for rows, trouble in (
+                (~placed, "have no place and are not used"),
+                (gaps.any(axis=1), "lack data, so their neighbours' values stand in"),
+            ):
+                if rows.any():
+                    table.warnings.append(f"These rows of {table.source} {trouble}: {listed(names[rows], 100)}.")
+            kept = np.nonzero(placed & ~gaps.all(axis=1))[0]
+            table, shapes = table.only(kept), None if shapes is None else shapes[kept]
+            if np.isnan(table.values).all(axis=0).any():
+                raise InputError(f"{table.source} has a month for which no placed row has a value.")
+            near = shapely.distance(self.extent_deg, shapely.points(table.lon, table.lat)).min() * 111
+            if near > 3 * FAR_KM:
+                table.warnings.append(f"The nearest place of {table.source} is about {near:,.0f} km away.")
+        self.warnings += table.warnings
+        self.contents.append([column.tolist() for column in (table.values, table.lat, table.lon, table.elevation_m)])
+        return table, shapes
+
+    def _spellings(self) -> dict[str, str]:
+        pairs = [pair.split("=") for pair in (self.options.sky_names or "").split(",") if pair.strip()]
+        if any(len(pair) != 2 for pair in pairs):
+            raise OptionError("sky_names", "give MAP_NAME=TABLE_NAME, with commas between pairs.")
+        return {name_key(place): name_key(row) for place, row in pairs}
+
+    def _latitudes(self, table: Table) -> Array:
+        return np.where(np.isnan(table.lat), self.extent_deg.centroid.y, table.lat)
+
+    def _sunshine(self, source: str, parts: dict[str, Any]) -> str:
+        table, text = self._table(source)[0], str(self.options.angstrom)
+        by_month = np.nanmax(table.values) > 24 and np.nanmean(table.values) > 24
+        table.values = table.values / MONTH_DAYS if by_month else table.values
+        longest = np.array([monthly_mean(science.days_at(lat).length_h) for lat in self._latitudes(table)])
+        _refuse(
+            table, (table.values < 0) | (table.values > longest + 0.5), "hours of sunshine a day do not fit the day"
+        )
+        if text.startswith("fit:"):
+            ghi = self._ghi_table(text.removeprefix("fit:"))[0]
+            keys = [*map(name_key, table.names)]
+            rows = (
+                [0]
+                if len(keys) == len(ghi.names) == 1
+                else [keys.index(k) if k in keys else -1 for k in map(name_key, ghi.names)]
+            )
+            if not (shared := [n for n, row in enumerate(rows) if row >= 0]):
+                raise OptionError("angstrom", f"{ghi.source} and {table.source} have no name in common.")
+            own = table.only([rows[n] for n in shared])
+            text = "{:.4f},{:.4f}".format(*science.fit_angstrom(self._latitudes(own), own.values, ghi.values[shared]))
+        parts["sunshine_h"], parts["angstrom"] = _months(table), _coefficients(text)
+        named = "the Turkish coefficients" if text == "turkey" else "a = {:g}, b = {:g}".format(*parts["angstrom"])
+        return (
+            f"sunshine ({_described(table)}, in hours a {'month' if by_month else 'day'}; "
+            f"Ångström–Prescott with {named}"
+        )
+
+    def _in_kwh(self, values: Array, latitudes: Array, source: str) -> tuple[Array, str]:
+        unit = self.options.sky_unit or ("kWh/day" if np.nanmax(values) < 12 else "kWh/month")
+        kwh = values * _KWH_A_DAY[unit] * MONTH_DAYS
+        above = np.array([science.days_at(float(lat)).monthly_kwh_m2 for lat in latitudes])
+        above = np.where(np.isnan(kwh), np.nan, above.reshape(len(above), *[1] * (kwh.ndim - 2), 12))
+        if not 0.2 < np.nansum(kwh) / np.nansum(above) < 0.8 or (kwh > 0.9 * above + 2).any() or (kwh < 0).any():
+            raise InputError(f"{source} is not the monthly GHI of these latitudes in {unit} per m². Set sky_unit.")
+        return kwh, unit
+
+    def _ghi_table(self, source: str) -> tuple[Table, str]:
+        table = self._table(source)[0]
+        table.values, unit = self._in_kwh(table.values, self._latitudes(table), table.source)
+        return table, unit
+
+    def _ghi(self, source: str, parts: dict[str, Any]) -> str:
+        from scipy.ndimage import distance_transform_edt
+
+        self.warnings.append("GHI from Solargis or PVGIS may already hold terrain shading, which would count twice.")
+        if not monthly.is_raster(source):
+            table, unit = self._ghi_table(source)
+            parts["ghi_kwh_m2"] = _months(table)
+            return f"GHI ({_described(table)}, in {unit} per m²"
+        west, south, east, north = np.floor((self.extent_deg.bounds - np.array([-180, 90] * 2)) * NODES_PER_DEG).astype(
+            int
+        )
+        nodes = Window(-north - 1, west, north - south + 1, east - west + 1).padded(*[2 * _MARGIN_NODES] * 2)
+        values = monthly.read_rasters(source, nodes)
+        rows, cols = np.ogrid[nodes.row : nodes.row_end, nodes.col : nodes.col_end]
+        gaps = ~np.isfinite(values).all(axis=2)
+        distance, nearest = distance_transform_edt(gaps, return_indices=True)
+        places = shapely.points(*np.broadcast_arrays(node_longitude(cols), node_latitude(rows)))  # type: ignore[arg-type]
+        shapely.prepare(self.extent_deg)
+        if gaps.all() or shapely.dwithin(self.extent_deg, places[distance > _MARGIN_NODES], 0.06).any():
+            raise InputError(f"{source} does not cover the region. Give rasters that do.")
+        unit = self._in_kwh(values, node_latitude(rows[:, 0]), source)[1]  # type: ignore[arg-type]
+        kwh = values[*nearest] * _KWH_A_DAY[unit] * MONTH_DAYS
+        self.contents.append(kwh.tolist())
+        parts["ghi_kwh_m2"] = Gridded((nodes.row, nodes.col), kwh)
+        return f"GHI ({Path(source).name}, in {unit} per m², averaged to 5′"
+
+    def _air(self, source: str) -> tuple[Months, str]:
+        table, shapes = self._table(source)
+        _refuse(table, (table.values < -70) | (table.values > 45), "°C is no monthly mean")
+        words = (
+            f"monthly means ({_described(table)}), {LAPSE_C_PER_M * 1000:g} °C colder a kilometre up, "
+            f"{DAY_WARMTH_C:g} °C warmer by day"
+        )
+        unknown = np.isnan(table.elevation_m)
+        if np.isnan(table.lat[0]) and unknown[0]:
+            return _Everywhere(
+                table.values[0], LAPSE_C_PER_M
+            ), f"{words}; taken to hold at the ground's mean height over 5′"
+        shapes = shapely.points(table.lon, table.lat) if shapes is None else shapes
+        if unknown.any():
+            table.elevation_m[unknown] = [climatology.town_altitude_m(shape) for shape in shapes[unknown]]
+            self.warnings.append(
+                f"{table.source} gives no elevation for {unknown.sum()} rows, so that of each place's low ground is "
+                "assumed. A column headed 'elevation' settles it."
+            )
+        table.values = table.values + LAPSE_C_PER_M * table.elevation_m[:, None]
+        return _months(table), words
+
+
+def reading_from(flags: str | None) -> Reading:
+    """The options of a weather file, written as for a command: --timezone UTC+3 --unit kW/m2."""
+    from sunshed.formats.yaml_file import validate
+
+    try:
+        words, found = shlex.split(flags or ""), dict[str, Any]()
+        for flag, value in zip(words[::2], words[1::2], strict=True):
+            name = flag.lstrip("-").replace("-", "_")
+            found[name] = [*found.get(name, []), value] if name in ("column", "unit") else value
+    except ValueError:
+        raise OptionError("sky_reading", "give flags with their values, such as '--timezone UTC+3'.") from None
+    return validate(Reading, found, lambda _: "sky_reading")
+
+
+def _coefficients(text: str) -> science.Angstrom:
+    if text in ("general", "turkey"):
+        return science.GENERAL if text == "general" else "turkey"
+    found = re.fullmatch(r" *(-?\d*\.?\d+) *, *(-?\d*\.?\d+) *", text)
+    a, b = (float(found[1]), float(found[2])) if found else (-1, -1)
+    if not (a >= 0 and b > 0 and 0.4 <= a + b <= 1):
+        raise OptionError(
+            "angstrom", f"{text} will not do. Give general, turkey, fit:TABLE, or A,B with a sum of 0.4 to 1."
+        )
+    return a, b
+
+
+def _refuse(table: Table, wrong: Array, why: str) -> None:
+    for row, month in np.argwhere(wrong)[:1]:
+        raise InputError(f"{table.source}, {table.names[row]} {MONTHS[month]}: {table.values[row, month]:.3g} {why}.")
+
+
+def _months(table: Table) -> Months:
+    if len(table.names) == 1:
+        return _Everywhere(table.values[0])
+    return Stations(unit_vectors(table.lat, table.lon), table.values)
+
+
+def _described(table: Table) -> str:
+    return f"{table.source}, {f'{len(table.names)} places' if table.names[1:] else table.names[0]}".removesuffix(", ")

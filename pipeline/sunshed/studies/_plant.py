@@ -1,0 +1,128 @@
+"""A plant at a site: its skyline, weather, panels and system, and what they give at each step."""
+
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sunshed.errors import InputError, listed
+from sunshed.formats import yaml_file
+from sunshed.formats.monthly import name_key
+from sunshed.grid import Array
+from sunshed.solar.best import best_tilts_deg
+from sunshed.solar.module import CEC_KEYS, Module
+from sunshed.solar.plane import Plane
+from sunshed.solar.plant import FLAT, GROUND_COVER, MAX_ROTATION_DEG, Exposure, Plant, orientation
+from sunshed.solar.system import System
+from sunshed.studies._skyline import Skyline, skyline
+from sunshed.studies._weather import Weather, weather_at
+from sunshed.studies.options import Site
+
+ENERGIES = ("ghi", "poa", "poa_beam", "poa_diffuse", "poa_ground", "shading_loss", "pv_yield")
+_MODEL_NAMES = {"haydavies": "Hay–Davies", "isotropic": "isotropic", "perez": "Perez"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    options: Site
+    skyline: Skyline
+    weather: Weather
+    plant: Plant
+    tilt_deg: float
+    azimuth_deg: float
+    mount: str
+
+    @classmethod
+    def of(cls, options: Site) -> "Setting":
+        system = yaml_file.load(yaml_file.locate(str(options.system), "config/systems"), "config/systems").validate(
+            System
+        )
+        if options.module and options.plain_loss is not None:
+            raise InputError("--plain-loss replaces the model of --module. Give one of them.")
+        plant = Plant(system, _module(options.module) if options.module else None, options.plain_loss)
+        found = skyline(options, options.lat, options.lon)
+        weather = weather_at(options, options.lat, options.lon, found.elevation_m)
+        azimuth = Plane(azimuth_deg=None if options.azimuth == "equator" else options.azimuth).facing_deg(
+            options.lat >= 0
+        )
+        setting = cls(options, found, weather, plant, 0.0, azimuth, options.mount)
+        if options.tilt == "terrain":
+            if found.ground_deg is None or options.azimuth != "equator":
+                raise InputError(
+                    "--tilt terrain takes slope and azimuth from --dem, --run or --db. Give one, and no --azimuth."
+                )
+            return replace(setting, tilt_deg=found.ground_deg[0], azimuth_deg=found.ground_deg[1])
+        if options.tilt == "best":  # under an open sky, as in the maps
+            lit, weights = setting.daylight
+            (best,) = best_tilts_deg(Exposure(lit, FLAT, options.model), azimuth, weights, np.zeros(len(lit), int))
+            return replace(setting, tilt_deg=round(float(best[0]), 1))
+        return replace(setting, tilt_deg=options.tilt)
+
+    @cached_property
+    def daylight(self) -> tuple[pd.DataFrame, Array]:
+        """The steps with light, and their weights."""
+        steps = self.weather.steps
+        if (lit := steps[steps["dni"] + steps["dhi"] > 0]).empty:
+            raise InputError("The sky gives no light at all. Check --weather, its column and its time zone.")
+        return lit, lit["weight_h"].fillna(lit["hours"]).to_numpy()
+
+    @property
+    def notes(self) -> dict[str, str]:
+        mounts = {
+            "fixed": f"tilted {self.tilt_deg:.1f}° at azimuth {self.azimuth_deg:.0f}°",
+            "single_axis": "on a level north–south axis",
+            "two_axis": "always facing the sun",
+        }
+        plant = self.plant
+        system = plant.system.notes | ({"module": f"{plant.module.name}, single-diode model"} if plant.module else {})
+        return self.weather.notes | {
+            "horizon": self.skyline.words,
+            "panels": mounts[self.mount],
+            "transposition": f"{_MODEL_NAMES[self.options.model]}, ground albedo {self.options.albedo:g}",
+            "single axis": f"±{MAX_ROTATION_DEG:g}°, backtracking at {GROUND_COVER:.0%} ground cover",
+            **(system if plant.plain_loss_percent is None else {"losses": f"{plant.plain_loss_percent:g}% in all"}),
+        }
+
+    def powers(self, steps: pd.DataFrame) -> pd.DataFrame:
+        """kW/m² and kW/kWp at each step; and under 'loss: …', what is left after each cause."""
+        lit = steps[steps["dni"] + steps["dhi"] > 0]
+        plane = (self.tilt_deg, self.azimuth_deg) if self.mount == "fixed" else orientation(lit, self.mount)
+        shaded, open_sky = (Exposure(lit, h, self.options.model) for h in (self.skyline.horizon_deg, FLAT))
+        light, unshaded = shaded.on(*plane), open_sky.on(*plane)
+        chain = self.plant.chain(light, lit)
+        watts = {
+            "ghi": shaded.ghi,
+            "poa": light.poa,
+            "poa_beam": light.beam,
+            "poa_diffuse": light.circumsolar + light.sky,
+            "poa_ground": light.ground,
+            "ghi_open": open_sky.ghi,
+            "poa_open": unshaded.poa,
+        }
+        columns = {name: values / 1000 for name, values in watts.items()} | {f"loss: {k}": v for k, v in chain.items()}
+        columns |= {"pv_yield": list(chain.values())[-1], "pv_yield_open": self.plant.ac_kw_per_kwp(unshaded, lit)}
+        return pd.DataFrame(columns, lit.index).reindex(steps.index, fill_value=0.0)
+
+
+def energies(sums: pd.Series | pd.DataFrame) -> dict[str, Array]:
+    """The contract's figures, from sums of `powers`."""
+    loss = 100 * (sums["poa_open"] - sums["poa"]) / np.maximum(sums["poa_open"], 1e-12)
+    return {name: np.maximum(loss, 0) if name == "shading_loss" else sums[name] for name in ENERGIES}
+
+
+def _module(name: str) -> Module:
+    from pvlib.pvsystem import retrieve_sam
+
+    table, key = retrieve_sam("CECMod"), name_key(name)
+    known = {name_key(column): column for column in table}
+    matches = [key] if key in known else [other for other in known if key in other]
+    if len(matches) != 1:
+        near = [known[other] for other in matches or get_close_matches(key, known, 5, 0.5)]
+        raise InputError(
+            f"--module {name} matches {len(matches) or 'none'} of the CEC's modules."
+            + f" Did you mean one of these: {listed(near, 5)}?" * bool(near)
+        )
+    row = table[known[matches[0]]]
+    return Module(known[matches[0]].replace("_", " "), float(row["STC"]), tuple(float(row[key]) for key in CEC_KEYS))

@@ -1,0 +1,98 @@
+"""What the station's studies share: checks on a series, and the turbine."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunshed.errors import InputError, suggest
+from sunshed.formats.monthly import name_key
+from sunshed.formats.series.model import Series
+from sunshed.formats.sheet import read_sheet
+from sunshed.formats.text import fold
+from sunshed.grid import Array
+from sunshed.station.wind import PowerCurve, air_density_kg_m3, hub_factor
+from sunshed.studies.options import Turbine
+
+LEAST_COVERAGE = 0.5
+LICENCE_COVERAGE = 0.8  # what a Turkish licence measurement must have
+
+
+def check_usable(values: Array, source: object, least: int, what: str = "values") -> None:
+    known = values[~np.isnan(values)]
+    if len(known) < least:
+        raise InputError(f"{source} is too short: it has {len(known):,} {what}, and this needs {least:,}.")
+    if len(known) < LEAST_COVERAGE * len(values):
+        raise InputError(
+            f"{source} is mostly missing: {len(known) / len(values):.0%} of its {what} are there. "
+            "Cut it to a stretch of which at least half is measured."
+        )
+    if not known.any():
+        raise InputError(f"{source} is all calm: every value is 0. Check the sensor and --column.")
+    if np.ptp(known) == 0:
+        raise InputError(f"{source} is constant: every value is {known[0]:g}. Check the sensor and --column.")
+
+
+def series_csv(table: pd.DataFrame) -> str:
+    stamps = [stamp.isoformat() for stamp in table.index]
+    return table.set_axis(stamps).to_csv(index_label="time", float_format="%.10g", lineterminator="\n")
+
+
+def power_curve(name: str, base: Path = Path()) -> PowerCurve:
+    """From a file of speeds in m/s and power in kW or W, or from windpowerlib's copy of the Open Energy Platform's."""
+    path = base / Path(name).expanduser()
+    if path.is_file():
+        return _curve_file(path)
+    import windpowerlib
+
+    types = windpowerlib.get_turbine_types(print_out=False)
+    known = {name_key(kind): kind for kind in types.loc[types["has_power_curve"], "turbine_type"]}
+    if name_key(name) not in known:
+        raise InputError(
+            f"'{name}' is neither a file nor a turbine that windpowerlib knows. {suggest(name.upper(), known.values())}"
+        )
+    curve = windpowerlib.WindTurbine(hub_height=200, turbine_type=known[name_key(name)]).power_curve
+    return PowerCurve(known[name_key(name)], curve["wind_speed"].to_numpy(float), curve["value"].to_numpy(float) / 1000)
+
+
+def _curve_file(path: Path) -> PowerCurve:
+    sheet = read_sheet(path)
+    header, rows = sheet.numeric_block(2)
+    speeds, power = (sheet.numbers(sheet.column(n, rows), name) for n, name in enumerate(("speed", "power")))
+    if len(rows) < 2 or not ((np.diff(speeds) > 0).all() and speeds[-1] <= 60 and (power >= 0).all() and power.any()):
+        raise InputError(f"{path} is no power curve. Give rising speeds in m/s, and beside them the power in kW.")
+    units = {*fold(" ".join(header[1:2])).split()} & {"w", "kw", "mw"}
+    if not units and power.max() > 30_000:
+        raise InputError(f"{path}: its power cannot be in kW. Head the column 'power (W)'.")
+    unit = units.pop() if units else "kw"
+    factor, label = {"w": (1e-3, "W"), "kw": (1.0, "kW"), "mw": (1e3, "MW")}[unit]
+    return PowerCurve(f"{path.name}, read in m/s and {label}", speeds, power * factor)
+
+
+@dataclass(frozen=True)
+class Hub:
+    """A turbine, if there is one, in the wind that a mast measures."""
+
+    factor: float
+    air_kg_m3: float
+    curve: PowerCurve | None
+    notes: dict[str, str]
+
+    @classmethod
+    def of(cls, options: Turbine, series: Series | None, usual: str | None = None) -> "Hub":
+        elevation_m = options.elevation if options.elevation is not None else (series and series.elevation_m) or 0
+        air, name = air_density_kg_m3(elevation_m), options.turbine or usual
+        curve = power_curve(name) if name else None
+        notes = {"air": f"{air:.3f} kg/m³ at {elevation_m:,.0f} m"}
+        if options.hub_height:
+            notes["hub"] = (
+                f"{options.hub_height:g} m, from {options.height:g} m (--height) with shear {options.shear:.3f}"
+            )
+        if curve:
+            notes["turbine"] = curve.name + ", at the anemometer's height" * (not options.hub_height) + "; no losses"
+        return cls(hub_factor(options.height, options.hub_height, options.shear), air, curve, notes)
+
+    def power_kw(self, speeds_m_s: Array) -> Array:
+        assert self.curve is not None
+        return self.curve(speeds_m_s * self.factor, self.air_kg_m3)

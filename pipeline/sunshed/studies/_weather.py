@@ -1,0 +1,89 @@
+"""The sky options of a study, as a timeline with its local clock."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, timedelta, timezone, tzinfo
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sunshed.errors import InputError, listed
+from sunshed.formats.climatology import town_altitude_m
+from sunshed.formats.series.stamps import parse_zone
+from sunshed.layers import MONTHS
+from sunshed.solar import timeline
+from sunshed.solar.climate import Climate
+from sunshed.solar.plane import Plane
+from sunshed.solar.sky import LAPSE_C_PER_M
+from sunshed.solar.sunpath import YEAR
+from sunshed.stages._sky import SkyReader, split_sky
+from sunshed.studies.options import Skied
+
+
+@dataclass
+class Weather:
+    steps: pd.DataFrame  # a timeline, with `albedo`
+    climate: Climate
+    elevation_m: float
+    zone: tzinfo
+    from_file: bool
+    dated: bool  # its years are real ones
+    notes: dict[str, str]
+    warnings: list[str]
+
+
+def weather_at(options: Skied, lat: float, lon: float, ground_m: float | None) -> Weather:
+    short = {"weather": options.weather, "sunshine": options.sunshine}
+    skies = [f"{kind}:{source}" for kind, source in short.items() if source] + [options.sky] * (options.sky != "clear")
+    if len(skies) > 1:
+        raise InputError("--sky, --weather and --sunshine each give a sky. Give one of them.")
+    options = options.model_copy(update={"sky": skies[0] if skies else "clear"})
+    reader, (kind, source) = SkyReader(options, shapely.Point(lon, lat)), split_sky(str(options.sky))
+    series, notes = reader.weather(source, options) if kind == "weather" else (None, {})
+    heights = {
+        "--elevation": options.elevation,
+        "the DEM": ground_m,
+        "the weather file": series.elevation_m if series else None,
+        "a 5′ world grid; --elevation sets it": town_altitude_m(reader.extent_deg),
+    }
+    origin, elevation_m = next((name, height) for name, height in heights.items() if height is not None)
+    climate = reader.climate(notes=notes)
+    zone: tzinfo = timezone(timedelta(hours=round(lon / 15)))
+    if series is None:
+        steps = timeline.modelled(climate, timeline.year_times(lon), lat, lon, elevation_m)
+    else:
+        share = None if isinstance(options.diffuse, str) else options.diffuse
+        steps = timeline.measured(
+            series.frame.tz_convert("UTC"), series.step, series.stamp == "instant", lat, lon, share
+        )
+        if series.elevation_m is not None:
+            steps[["air_c", "month_air_c"]] -= LAPSE_C_PER_M * (elevation_m - series.elevation_m)
+        steps = timeline.with_air(steps, climate, lat, lon, elevation_m)
+        zone = series.frame.index.tz if series.frame.index[0].utcoffset() else zone
+        if filled := (steps["filled"] & (steps["up"] > 0)).sum() / max((steps["up"] > 0).sum(), 1):
+            reader.warnings.append(f"{filled:.1%} of the daylight is missing and takes the mean of its month and hour.")
+        if lacking := [name for n, name in enumerate(MONTHS) if n not in {*steps.dropna(subset="weight_h")["month"]}]:
+            reader.warnings.append(
+                f"Under half of these months is measured, so there is no year: {listed(lacking, 12)}."
+            )
+    zone = parse_zone(options.timezone) if options.timezone else zone
+    plane = Plane(albedo=options.albedo, snow_albedo=options.snow_albedo)
+    steps["albedo"] = plane.albedo_at(np.nan_to_num(steps["month_air_c"].to_numpy(), nan=20))
+    notes = climate.notes | (series.taken if series else {})
+    notes["elevation"] = f"{elevation_m:,.0f} m, from {origin}"
+    notes["clock"] = str(zone) + "; --timezone sets it" * (not options.timezone)
+    dated = series is not None and not series.typical
+    return Weather(steps, climate, elevation_m, zone, series is not None, dated, notes, reader.warnings)
+
+
+def parse_day(text: str, flag: str) -> tuple[date, bool]:
+    """The day, and whether its year was given."""
+    found = re.fullmatch(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)", text.strip())
+    try:
+        if found and 1800 < int(found[1] or YEAR) < 2200:
+            usual = YEAR - 1 if (int(found[2]), int(found[3])) == (2, 29) else YEAR
+            return date(int(found[1] or usual), int(found[2]), int(found[3])), bool(found[1])
+    except ValueError:
+        pass
+    raise InputError(f"{flag} {text}: give a day as MM-DD or YYYY-MM-DD, such as 12-21.")

@@ -1,0 +1,142 @@
+"""What each study takes. A command's flags are made from these, so they import nothing heavy."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sunshed.options import HorizonOptions, PlaneOptions, Reading, SkyOptions, Text, Texts, option
+from sunshed.schema import Model
+
+Latitude = Annotated[float, Field(ge=-84, le=84, title="Degrees north.", description="degrees from −84 to 84")]
+Longitude = Annotated[float, Field(ge=-180, le=180, title="Degrees east.", description="degrees from −180 to 180")]
+
+
+class Reported(Model):
+    report: Text = option(None, "Write an HTML report with figures to this file.")
+
+
+class Skied(Reading, SkyOptions):
+    weather: Text = option(None, "Short for --sky weather:FILE. PVGIS, EPW, TMY3, or a logger's CSV or xlsx.")
+    sunshine: Text = option(None, "Short for --sky sunshine:TABLE, in hours a day.")
+    elevation: float | None = option(None, "Metres; otherwise from the DEM or the weather file.", ge=-500, le=9000)
+
+
+class Location(Model):
+    lat: Latitude
+    lon: Longitude
+
+
+class Skyline(HorizonOptions):
+    dem: Text = option(None, "Take the horizon from this file, folder or glob.")
+    horizon: Text = option(None, "Take it from a PVGIS, PVsyst or pvlib horizon file.")
+    horizon_zero: Literal["north", "south", "equator"] | None = option(
+        None, "Where that file's azimuth is 0: north, south or equator.", "north, south or equator"
+    )
+    run: Text = option(None, "Take it from a finished run's folder.")
+    db: Text = option(None, "Take it from a finished run in this database.")
+    db_schema: Text = Field("sunshed", alias="schema", title="The database's schema.")
+
+
+class Plant(PlaneOptions):
+    mount: Literal["fixed", "single_axis", "two_axis"] = option(
+        "fixed", "fixed, single_axis or two_axis.", "fixed, single_axis or two_axis"
+    )
+    model: Literal["haydavies", "isotropic", "perez"] = option(
+        "haydavies", "The sky model: haydavies, isotropic or perez.", "haydavies, isotropic or perez"
+    )
+    system: Text = option("default", "A PV system in config/systems, or a YAML file like them.")
+    module: Text = option(None, "A module of the CEC's list, for the single-diode model.")
+    plain_loss: float | None = option(None, "One loss in percent, in place of the system's models.", ge=0, le=99)
+
+
+class Site(Reported, Skied, Plant, Skyline, Location):
+    kwp: float = option(1, "The plant's size.", "kWp, above 0", gt=0, le=1e8)
+    date: Texts = option([], "A day to look at, as MM-DD or YYYY-MM-DD. May be repeated.")
+    start: Text = option(None, "The first day of a period to total.")
+    end: Text = option(None, "Its last day.")
+    at: Text = option(None, "An instant on the local clock, as 'MM-DD HH:MM'.")
+    solar_time: bool = option(False, "Read --at as true solar time.")
+    ghi: float | None = option(None, "GHI in W/m², measured in the open at that instant.", ge=0, le=1700)
+    hourly: Text = option(None, "Write hourly values to this CSV file.")
+    export_horizon: Texts = option([], "Write the horizon: .txt for PVGIS, .hor for PVsyst, .csv for pvlib.")
+
+
+class _Field(Model):
+    lat: Latitude
+    length: float = option(..., "A table's length up its slope, in metres.", ge=0.1, le=50)
+    tilt: float = option(..., "Degrees; the rows face the equator.", ge=0, le=90)
+    pitch: float | None = option(None, "Level metres from row to row; otherwise the least.", ge=0.1, le=1000)
+    ground_slope: float = option(0, "Degrees; positive where it falls toward the equator.", ge=-45, le=45)
+    date: Text = option(None, "MM-DD; otherwise the winter solstice.")
+    window: float = option(4, "The shade-free hours wanted around solar noon.", ge=0, le=16)
+    rules: Text = option("default", "Rules in config/rules, or a file like them, for the modules and the built share.")
+    lon: float | None = option(None, "Degrees east, for the local turbidity or a real sky.", ge=-180, le=180)
+
+
+class Rows(Reported, Skied, _Field):
+    pass
+
+
+class Station(Reported, Reading):
+    file: Text = option(..., "A measured series.")
+
+
+class Turbine(Model):
+    turbine: Text = option(None, "A turbine that windpowerlib knows, such as E-82/2300, or a power curve file.")
+    height: float = option(10, "The anemometer's height in metres.", ge=1, le=300)
+    hub_height: float | None = option(None, "Metres; otherwise the anemometer's.", ge=1, le=300)
+    shear: float = option(1 / 7, "The power law's exponent between them.", ge=0, le=1)
+    elevation: float | None = option(
+        None, "Metres, for the air's density; otherwise the file's, or 0.", ge=-500, le=6000
+    )
+
+
+class Placed(Model):
+    lat: float | None = option(None, "Degrees north, where the file does not say.", ge=-90, le=90)
+    lon: float | None = option(None, "Degrees east.", ge=-180, le=180)
+
+
+class Fit(Station, Turbine):
+    by: Literal["year", "season", "month"] = option("year", "Also fit each season or month.", "year, season or month")
+    calm: float = option(0, "Speeds up to this, in m/s, are calms.", ge=0, le=5)
+    bin_width: float = option(1, "Of the histogram that fits are scored on, in m/s.", ge=0.1, le=5)
+
+
+class Repair(Station, Turbine, Placed):
+    quantity: Literal["wind_speed", "ghi"] | None = option(
+        None, "wind_speed or ghi; otherwise the first of them that the file has.", "wind_speed or ghi"
+    )
+    method: Literal["auto", "linear", "arima", "scaling"] = option(
+        "auto", "auto (by gap length), linear, arima or scaling.", "auto, linear, arima or scaling"
+    )
+    out: Text = option(None, "Write the repaired series to this CSV file.")
+    compare: int = option(0, "Hide a fifth of the data this many times, and score each method.", ge=0, le=100)
+    seed: int = option(0, "For what is hidden.", ge=0, le=2**32)
+
+
+class Forecast(Station):
+    step: Literal["hour", "day", "month"] | None = option(
+        None,
+        "Forecast means of the next hour, day or month; otherwise the finest that the file allows.",
+        "hour, day or month",
+    )
+    method: Texts = option([], "sarima, feedforward, cascade, elman, emd or hmm; otherwise all. May be repeated.")
+    test_share: float = option(0.2, "The last share of the series, on which methods are scored.", ge=0.05, le=0.5)
+    window: int = option(6, "Past steps that a network sees.", ge=1, le=48)
+    seed: int = option(0, "For the networks' first weights.", ge=0, le=2**32)
+
+
+class Synth(Station):
+    years: int = option(1, "How many years to make.", ge=1, le=50)
+    class_width: float = option(0.5, "Of the chain's speed classes, in m/s.", ge=0.1, le=5)
+    seed: int = option(0, "The same seed gives the same years.", ge=0, le=2**32)
+    out: Text = option(None, "Write the years to this CSV file.")
+
+
+class Solar(Station, Placed):
+    test_share: float = option(0.2, "The last share of the days, on which predictors are scored.", ge=0.05, le=0.5)
+    seed: int = option(0, "For the networks' first weights.", ge=0, le=2**32)
+
+
+class Hybrid(Reported):
+    config: Text = option(..., "A YAML file like config/hybrid/example.yaml, or example.")

@@ -1,0 +1,124 @@
+"""`sunshed rows`: shade between long rows that face the equator."""
+
+from functools import partial
+
+import numpy as np
+
+from sunshed.errors import InputError
+from sunshed.formats import yaml_file
+from sunshed.report import site_figures as figures
+from sunshed.report.study import Section, Study
+from sunshed.siting import rows
+from sunshed.siting.rules import Rules
+from sunshed.solar.monthly import cooper_declination_deg
+from sunshed.solar.plane import Plane, normal
+from sunshed.solar.plant import FLAT, Exposure
+from sunshed.studies._days import clock
+from sunshed.studies._weather import Weather, parse_day, weather_at
+from sunshed.studies.options import Rows
+
+_STEPS_AN_HOUR = 600
+
+
+def study(options: Rows) -> Study:
+    layout = yaml_file.load(yaml_file.locate(str(options.rules), "config/rules"), "config/rules").validate(Rules).rows
+    lat, fall, when = (
+        options.lat,
+        np.tan(np.radians(options.ground_slope)),
+        options.date or ("12-21", "06-21")[options.lat < 0],
+    )
+    field = rows.Rows(
+        options.length, options.tilt, Plane().facing_deg(lat >= 0), fall_north=-fall if lat >= 0 else fall
+    )
+    declination = float(cooper_declination_deg(parse_day(when, "--date")[0].timetuple().tm_yday))
+    least_m = float(field.least_pitch_m(lat, declination, options.window))
+    pitch_m = options.pitch or max(least_m, float(field.footprint_m) + layout.least_aisle_m)
+    if np.isinf(pitch_m):
+        raise InputError(
+            f"--window {options.window:g}: the sun is not above this ground for so long on {when}. Shorten it."
+        )
+    if pitch_m < field.footprint_m - 1e-9:
+        raise InputError(f"--pitch {pitch_m:g}: the tables would overlap, as each covers {field.footprint_m:.2f} m.")
+
+    hours = (np.arange(24 * _STEPS_AN_HOUR) + 0.5) / _STEPS_AN_HOUR
+    sun = rows.geometric_sun(lat, declination, 15 * (hours - 12))
+    shadow_m, share = field.shadow_m(sun), rows.shaded_share(field, pitch_m, sun)
+    clear, shown = (
+        hours[shadow_m <= pitch_m + 1e-9],
+        [n * _STEPS_AN_HOUR for n in range(24) if sun[2][n * _STEPS_AN_HOUR] > 0],
+    )
+    weather = _weather(options)
+    density = partial(
+        rows.density_mwp_ha, options.length, module_w_per_m2=layout.module_w_per_m2, built_share=layout.built_share
+    )
+    data = {
+        "date": when,
+        "pitch_m": pitch_m,
+        "unshaded_hours": len(clear) / _STEPS_AN_HOUR,
+        "unshaded_from": clock(clear[0]) if len(clear) else None,
+        "unshaded_until": clock(clear[-1]) if len(clear) else None,
+        "daylight_hours": (sun[2] > 0).sum() / _STEPS_AN_HOUR,
+        "noon_shadow_m": shadow_m[12 * _STEPS_AN_HOUR],
+        "annual_loss_percent": _annual_loss_percent(field, pitch_m, fall, weather),
+        "ground_cover": options.length / pitch_m,
+        "mwp_ha": density(pitch_m),
+        "m2_per_mwp": 1e4 / density(pitch_m),
+        "window_hours": options.window,
+        "least_pitch_m": least_m,
+        "least_pitch_mwp_ha": density(max(least_m, float(field.footprint_m) + layout.least_aisle_m)),
+        "shadows": [{"solar_time": clock(hours[n]), "shadow_m": shadow_m[n], "shaded_share": share[n]} for n in shown],
+        "sky": weather.notes["sky"],
+    }
+    labels = {
+        "pitch_m": "Pitch, m",
+        "unshaded_hours": f"Unshaded hours on {when}",
+        "unshaded_from": "from, solar time",
+        "unshaded_until": "until",
+        "annual_loss_percent": "Light lost to the row in front in a year, %",
+        "mwp_ha": "MWp/ha",
+        "m2_per_mwp": "m² a MWp",
+        "least_pitch_m": f"Least pitch for {options.window:g} unshaded hours, m",
+        "least_pitch_mwp_ha": "MWp/ha at that pitch",
+    }
+    sections = [
+        Section(
+            "The rows",
+            header=("", ""),
+            rows=[[label, data[key]] for key, label in labels.items()],
+            drawing=partial(figures.rows, options.length, options.tilt, fall, pitch_m, shadow_m[12 * _STEPS_AN_HOUR]),
+        ),
+        Section(
+            f"Shadow on {when}",
+            "From a row's lower edge to the end of its shadow, on the level.",
+            ("Solar time", "Shadow m", "Share of the next table shaded"),
+            [[clock(hours[n]), shadow_m[n], share[n]] for n in shown],
+        ),
+    ]
+    notes = {
+        "sky": weather.notes["sky"],
+        "rows": f"endless, with modules of {layout.module_w_per_m2:g} W/m² on {layout.built_share:.0%} of the land",
+        "loss": "of light, in proportion to the shaded area and the hidden sky; a shaded string may lose more power",
+    }
+    return Study("Shade between rows", data, sections, notes, weather.warnings)
+
+
+def _weather(options: Rows) -> Weather:
+    if options.lon is None:
+        if options.weather or options.sky_places or str(options.sky).startswith(("weather", "ghi")):
+            raise InputError("That sky needs the place. Give --lon.")
+        linke = 3.0 if options.linke == "climatology" else options.linke
+        return weather_at(options.model_copy(update={"linke": linke}), options.lat, 0, 0)
+    return weather_at(options, options.lat, options.lon, None)
+
+
+def _annual_loss_percent(field: rows.Rows, pitch_m: float, fall: float, weather: Weather) -> float:
+    """Against one row alone on the same ground."""
+    steps, tilt_deg = weather.steps, float(field.tilt_deg)
+    light = Exposure(steps, FLAT, "haydavies").on(tilt_deg, float(field.azimuth_deg))
+    east, north, up = normal(steps["zenith"].to_numpy(), steps["azimuth"].to_numpy())
+    direct = (light.beam + light.circumsolar) * np.isfinite(field.shadow_m((east, north, up)))
+    sky = light.sky * 2 / (1 + np.cos(np.radians(tilt_deg)))
+    view, view_alone = rows.sky_views(field.length_m, tilt_deg, fall, pitch_m)
+    lost = direct * rows.shaded_share(field, pitch_m, (east, north, up)) + sky * (view_alone - view)
+    weights = steps["weight_h"].to_numpy() if steps["month"].nunique() == 12 else np.full(len(steps), np.nan)
+    return float(100 * lost @ weights / ((direct + sky * view_alone + light.ground) @ weights))
