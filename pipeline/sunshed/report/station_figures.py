@@ -88,7 +88,7 @@ def forecasts(
     _dated(left)
     right.bar_label(right.barh(list(skills), list(skills.values()), color=COLOURS[1]), fmt="%.1f", padding=2)
     right.set(xlabel="Skill against persistence, %", xscale="symlog", xticks=[])
-    right.margins(x=0.25)
+    right.margins(x=0.4)
     right.invert_yaxis()
 
 

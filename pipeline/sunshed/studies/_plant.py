@@ -76,7 +76,11 @@ class Setting:
             "two_axis": "always facing the sun",
         }
         plant = self.plant
-        system = plant.system.notes | ({"module": f"{plant.module.name}, single-diode model"} if plant.module else {})
+        system = plant.system.notes | (
+            {"module": f"{plant.module.name}, single-diode model, with its own response to heat"}
+            if plant.module
+            else {}
+        )
         return self.weather.notes | {
             "horizon": self.skyline.words,
             "panels": mounts[self.mount],
@@ -125,4 +129,8 @@ def _module(name: str) -> Module:
             + f" Did you mean one of these: {listed(near, 5)}?" * bool(near)
         )
     row = table[known[matches[0]]]
-    return Module(known[matches[0]].replace("_", " "), float(row["STC"]), tuple(float(row[key]) for key in CEC_KEYS))
+    return Module(
+        " ".join(known[matches[0]].replace("_", " ").split()),
+        float(row["STC"]),
+        tuple(float(row[key]) for key in CEC_KEYS),
+    )

@@ -42,11 +42,16 @@ def study(options: Rows) -> Study:
 
     hours = (np.arange(24 * _STEPS_AN_HOUR) + 0.5) / _STEPS_AN_HOUR
     sun = rows.geometric_sun(lat, declination, 15 * (hours - 12))
-    shadow_m, share = field.shadow_m(sun), rows.shaded_share(field, pitch_m, sun)
-    clear, shown = (
-        hours[shadow_m <= pitch_m + 1e-9],
-        [n * _STEPS_AN_HOUR for n in range(24) if sun[2][n * _STEPS_AN_HOUR] > 0],
+    clear, on_the_hour = (
+        hours[field.shadow_m(sun) <= pitch_m + 1e-9],
+        rows.geometric_sun(lat, declination, 15 * np.arange(-12, 12)),
     )
+    shadow_m, share = field.shadow_m(on_the_hour), rows.shaded_share(field, pitch_m, on_the_hour)
+    shadows = [
+        {"solar_time": clock(h), "shadow_m": shadow_m[h], "shaded_share": share[h]}
+        for h in range(24)
+        if on_the_hour[2][h] > 0
+    ]
     weather = _weather(options)
     density = partial(
         rows.density_mwp_ha, options.length, module_w_per_m2=layout.module_w_per_m2, built_share=layout.built_share
@@ -58,7 +63,7 @@ def study(options: Rows) -> Study:
         "unshaded_from": clock(clear[0]) if len(clear) else None,
         "unshaded_until": clock(clear[-1]) if len(clear) else None,
         "daylight_hours": (sun[2] > 0).sum() / _STEPS_AN_HOUR,
-        "noon_shadow_m": shadow_m[12 * _STEPS_AN_HOUR],
+        "noon_shadow_m": shadow_m[12],
         "annual_loss_percent": _annual_loss_percent(field, pitch_m, fall, weather),
         "ground_cover": options.length / pitch_m,
         "mwp_ha": density(pitch_m),
@@ -66,7 +71,7 @@ def study(options: Rows) -> Study:
         "window_hours": options.window,
         "least_pitch_m": least_m,
         "least_pitch_mwp_ha": density(max(least_m, float(field.footprint_m) + layout.least_aisle_m)),
-        "shadows": [{"solar_time": clock(hours[n]), "shadow_m": shadow_m[n], "shaded_share": share[n]} for n in shown],
+        "shadows": shadows,
         "sky": weather.notes["sky"],
     }
     labels = {
@@ -85,13 +90,13 @@ def study(options: Rows) -> Study:
             "The rows",
             header=("", ""),
             rows=[[label, data[key]] for key, label in labels.items()],
-            drawing=partial(figures.rows, options.length, options.tilt, fall, pitch_m, shadow_m[12 * _STEPS_AN_HOUR]),
+            drawing=partial(figures.rows, options.length, options.tilt, fall, pitch_m, shadow_m[12]),
         ),
         Section(
             f"Shadow on {when}",
             "From a row's lower edge to the end of its shadow, on the level.",
             ("Solar time", "Shadow m", "Share of the next table shaded"),
-            [[clock(hours[n]), shadow_m[n], share[n]] for n in shown],
+            [list(shadow.values()) for shadow in shadows],
         ),
     ]
     notes = {
