@@ -127,6 +127,11 @@ def zipped(folder):
     return folder / "parsel.zip"
 
 
+def marked(path):
+    path.write_text(few().to_crs(4326).to_json(ensure_ascii=False), "utf-8-sig")
+    return path
+
+
 def recoded(folder, name, encoding):
     few().to_file(folder / name, **({"driver": "KML"} if name.endswith("kml") else {}))
     text = (folder / name).read_text("utf-8").replace('encoding="utf-8"', f'encoding="{encoding}"')
@@ -145,6 +150,7 @@ FILES = {
     "undeclared DOS": (lambda t: shapefile(t, "cp857", crs=3857), "cp857"),
     "undeclared UTF-8": (lambda t: shapefile(t, "utf-8", crs=2274), None),
     "zipped in a folder": (zipped, "cp1254"),
+    "GeoJSON without a name, with a mark": (lambda t: marked(t / "p.geojson"), None),
     "GeoJSON in UTF-16": (lambda t: recoded(t, "p.geojson", "utf-16"), None),
     "GeoJSON in Windows-1254": (lambda t: recoded(t, "p.json", "cp1254"), "cp1254"),
     "KML": (lambda t: recoded(t, "p.kml", "utf-8"), None),

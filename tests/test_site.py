@@ -182,6 +182,13 @@ def test_pvgis_own_horizon_output_counts_from_south(tmp_path):
     np.testing.assert_allclose(read_horizon(tmp_path / "h.csv", None, False)[0], VALLEY)
 
 
+@pytest.mark.parametrize("row", ["north,12", "0,", "0,12\n5,12\nsee,below"])
+def test_a_spoilt_row_of_a_horizon_is_not_skipped(tmp_path, row):
+    (tmp_path / "h.csv").write_text(f"azimuth,height\n{row}\n" + "".join(f"{a},10.5\n" for a in range(30, 360, 30)))
+    with pytest.raises(InputError, match=r"h\.csv"):
+        read_horizon(tmp_path / "h.csv", None, True)
+
+
 def test_the_horizon_of_a_run_in_the_database(study):
     folder, dsn = study
     np.testing.assert_allclose(

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.errors import InputError
-from sunshed.formats.sheet import read_sheet
-from sunshed.formats.text import fold
+from sunshed.formats.sheet import named_column, read_sheet
 from sunshed.grid import Array
 from sunshed.terrain.angles import azimuths_deg
 
@@ -24,16 +23,13 @@ def read_horizon(path: Path, zero: str | None, northern: bool) -> tuple[Array, s
         sheet.rows, sheet.lines = [list(pair) for pair in pairs], [1] * len(pairs)
     if "H_hor" in words:
         sheet.rows = [[cell for cell in row if cell] for row in sheet.rows]  # it doubles its tabs
-    header, rows = sheet.numeric_block(1)
-    width = max(len(sheet.rows[n]) for n in rows)
+    header, rows = sheet.numeric_block()
     if len(rows) == 1:
-        columns = [sheet.numbers(pd.Series(sheet.rows[rows[0]], [sheet.lines[rows[0]]] * width, object), "angle")]
+        columns = [sheet.numbers(pd.Series(sheet.rows[rows[0]], [sheet.lines[rows[0]]] * len(header), object), "angle")]
     else:
-        names = [fold(cell) for cell in header] if len(header) == width else []
-        across = next((n for n, name in enumerate(names) if re.search(r"azim|compass|bearing|^az\b", name)), 0)
-        up = [n for n, name in enumerate(names) if n != across and re.search(r"elev|height|yuks|hor|ufuk|alt", name)]
-        picked = [across, up[0] if up else int(across == 0)] if width > 1 else [0]
-        columns = [sheet.numbers(sheet.column(n, rows), "".join(header[n : n + 1]) or "angle") for n in picked]
+        across = named_column(header, r"azim|compass|bearing|^az\b", 0)
+        up = named_column(header, "elev|height|yuks|hor|ufuk|alt", int(across == 0), across)
+        columns = [sheet.numbers(sheet.column(n, rows), header[n] or "angle") for n in (across, up)[: len(header)]]
     angles = columns[-1]
     if not 4 <= len(angles) <= MOST_POINTS or np.isnan(columns).any() or np.abs(angles).max() > 90:
         raise InputError(f"{path} is no horizon: give 4 to {MOST_POINTS:,} angles up to 90°, with or without azimuths.")

@@ -84,13 +84,18 @@ def _transposed(sheet: Sheet) -> Sheet:
     )
 
 
+def _is_row(cells: list[str]) -> bool:
+    """Not one of units or dashes; a bare name is a row without data."""
+    return any(map(is_number, cells)) or (bool(name_key(cells[0])) and all(map(is_nothing, cells[1:])))
+
+
 def _months_across(sheet: Sheet) -> Table | None:
     headers = (n for n, row in enumerate(sheet.rows[:60]) if set(map(_month, row)) >= set(range(1, 13)))
     if (top := next(headers, None)) is None:
         return None
     header = sheet.rows[top]
     months = [list(map(_month, header)).index(month) for month in range(1, 13)]
-    rows = [n for n in range(top + 1, len(sheet.rows)) if sheet.rows[n] != header]
+    rows = [n for n in range(top + 1, len(sheet.rows)) if sheet.rows[n] != header and _is_row(sheet.rows[n])]
     if not 0 < len(rows) <= MOST_PLACES:
         raise InputError(f"{sheet.path} has {len(rows):,} rows under its months. Give 1 to {MOST_PLACES:,}.")
     if sheet.separator == "," and (long := next((n for n in rows if len(sheet.rows[n]) > len(header)), None)):

@@ -7,6 +7,7 @@ import zipfile
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ MOST_ROWS = 3_000_000  # five years by the minute
 MOST_COLUMNS = 2000
 _NOTHING = {"", "nan", "na", "n/a", "#n/a", "#yok", "null", "none", "nil", "yok", "?", "-", "--", "---", "–", "—", "."}
 _SPACES = "[ \u00a0\u202f\u2009'’]"
-_NUMBER = re.compile(rf"[-+−–]?(\d{{1,3}}({_SPACES}\d{{3}})+|\d*)[\d.,]*\d\.?([eE][-+]?\d+)?")
+_NUMBER = re.compile(rf"[-+−–]?(\d{{1,3}}({_SPACES}\d{{3}})+([.,]\d+)?|[\d.,]*\d\.?([eE][-+]?\d+)?)")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -75,12 +76,28 @@ class Sheet:
             self.warnings.append(f"{found}; {len(words):,} such cells count as missing.")
         return np.where(np.isfinite(values), values, np.nan)
 
-    def numeric_block(self, least_columns: int) -> tuple[list[str], list[int]]:
-        """The header, if there is one, and the rows from the first that starts with so many numbers to the last."""
-        starts = [n for n, row in enumerate(self.rows) if sum(map(is_number, row[:least_columns])) == least_columns]
-        if not starts:
-            raise InputError(f"{self.path} has no rows of {least_columns} or more numbers.")
-        return self.rows[starts[0] - 1] if starts[0] else [], list(range(starts[0], starts[-1] + 1))
+    def numeric_block(self) -> tuple[list[str], list[int]]:
+        """The names of the columns, with any units beneath them; and the one stretch of rows that hold numbers."""
+
+        def is_data(n: int) -> bool:
+            cells = [cell for cell in self.rows[n] if cell]
+            return 3 * sum(map(is_number, cells)) >= len(cells)
+
+        runs = sorted((list(run) for data, run in groupby(range(len(self.rows)), is_data) if data), key=len)
+        if not runs:
+            raise InputError(f"{self.path} has no rows of numbers.")
+        rows = runs[-1]
+        if broken := [run for run in runs[:-1] if len(run) > 3 or all(map(is_number, self.rows[run[0]]))]:
+            line = self.lines[min(broken[0][-1], rows[-1]) + 1]
+            raise InputError(f"{self.path}, line {line}: words break up its rows of numbers. Keep one table.")
+        width = max(len(self.rows[n]) for n in rows)
+        above = [row for row in self.rows[max(rows[0] - 2, 0) : rows[0]] if len(row) == width]
+        return [" ".join(row[n] for row in above) for n in range(width)], rows
+
+
+def named_column(header: list[str], words: str, usual: int, unless: int | None = None) -> int:
+    """The first column whose folded name has those words, or else the usual one."""
+    return next((n for n, name in enumerate(header) if n != unless and re.search(words, text.fold(name))), usual)
 
 
 def _tidied(cells: pd.Series) -> pd.Series:

@@ -3,10 +3,13 @@
 import codecs
 import re
 import unicodedata
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from sunshed.errors import InputError
 
+_CHUNK_BYTES = 1 << 22
 _LETTERS = "çğıöşüÇĞİÖŞÜâîûéèàäß°"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +23,7 @@ _MARKS = (
 def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(most_bytes + 1)
+            data = b"".join(islice(iter(partial(file.read, _CHUNK_BYTES), b""), most_bytes // _CHUNK_BYTES + 1))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if len(data) > most_bytes:

@@ -1,9 +1,9 @@
 """Vector files as people have them, through GDAL."""
 
 import codecs
-import io
 import json
 import re
+import tempfile
 import warnings
 import zipfile
 from pathlib import Path
@@ -54,17 +54,17 @@ def read_frame(name: str, encoding: str | None = None, attributes: bool = True) 
     path, layer = split_layer(name)
     try:
         codecs.lookup(encoding or "utf-8")
-        source, inferred, undeclared = _source(path, layer, encoding)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), tempfile.TemporaryDirectory(prefix="sunshed-") as scratch:
+            source, inferred, undeclared = _source(path, layer, encoding, Path(scratch))
             warnings.simplefilter("ignore")
-            layers = [str(row[0]) for row in pyogrio.list_layers(source()) if row[1] is not None]
-            options: dict[str, Any] = {"force_2d": True, "on_invalid": "fix", "max_features": MOST_FEATURES + 1}
+            layers = [str(row[0]) for row in pyogrio.list_layers(source) if row[1] is not None]
+            layers = _chosen(path, layers, layer)
+            if sum(pyogrio.read_info(source, n, force_feature_count=True)["features"] for n in layers) > MOST_FEATURES:
+                raise InputError(f"{path} has more than {MOST_FEATURES:,} features. Split it.")
+            options: dict[str, Any] = {"force_2d": True, "on_invalid": "fix"}
             options |= {"encoding": "ISO-8859-1"} if undeclared else {}  # byte for byte, to be decoded below
             options |= {} if attributes else {"columns": []}
-            frame = pd.concat(
-                [pyogrio.read_dataframe(source(), n, **options) for n in _chosen(path, layers, layer)],
-                ignore_index=True,
-            )
+            frame = pd.concat([pyogrio.read_dataframe(source, n, **options) for n in layers], ignore_index=True)
         if undeclared:
             inferred = _recode(frame, encoding)
     except LookupError:
@@ -77,12 +77,10 @@ def read_frame(name: str, encoding: str | None = None, attributes: bool = True) 
         raise InputError(
             f"{path} is damaged or not a vector file ({str(error).split(';')[0]}). Check it with ogrinfo."
         ) from None
-    if len(frame) > MOST_FEATURES:
-        raise InputError(f"{path} has more than {MOST_FEATURES:,} features. Split it.")
     return frame, [text.inferred_warning(path, inferred)] if inferred else []
 
 
-def _source(path: Path, layer: str | None, encoding: str | None) -> tuple[Any, str | None, bool]:
+def _source(path: Path, layer: str | None, encoding: str | None, scratch: Path) -> tuple[Path | str, str | None, bool]:
     """What GDAL should open; an encoding that was inferred; whether it is a Shapefile whose text we must decode."""
     suffix = path.suffix.lower()
     if suffix in (".geojson", ".json", ".kml"):
@@ -90,20 +88,22 @@ def _source(path: Path, layer: str | None, encoding: str | None) -> tuple[Any, s
         declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", data, re.IGNORECASE)
         content, inferred = text.decode(data, encoding or (declared[1].decode() if declared else None))
         clean = re.sub(r"^<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', content.lstrip()).encode()
-        return (lambda: path if clean == data else io.BytesIO(clean)), inferred, False
+        if clean != data:
+            (path := scratch / path.name).write_bytes(clean)
+        return path, inferred, False
     if suffix == ".zip":
         with zipfile.ZipFile(path) as archive:
             names = [n for n in archive.namelist() if not Path(n).name.startswith(".")]
             members = {Path(n).stem: n for n in names if Path(n).suffix.lower() in SUFFIXES}
             member = members[_chosen(path, list(members), layer if len(members) != 1 else None)[0]]
             sides = {Path(n).suffix.lower(): archive.open(n).read(32) for n in names if n[:-4] == member[:-4]}
-        return (lambda: f"/vsizip/{{{path}}}/{member}"), None, _is_undeclared(sides, encoding)
+        return f"/vsizip/{{{path}}}/{member}", None, _is_undeclared(sides, encoding)
     sides = {}
     for side in path.parent.iterdir() if suffix == ".shp" else ():
         if side.stem == path.stem and side.is_file():
             with side.open("rb") as file:
                 sides[side.suffix.lower()] = file.read(32)
-    return (lambda: path), None, _is_undeclared(sides, encoding)
+    return path, None, _is_undeclared(sides, encoding)
 
 
 def _is_undeclared(heads: dict[str, bytes], encoding: str | None) -> bool:

@@ -10,23 +10,22 @@ import numpy as np
 import shapely
 
 from sunshed import ground
-from sunshed.errors import InputError, OptionError, listed
+from sunshed.errors import InputError, OptionError
 from sunshed.formats import climatology, monthly
 from sunshed.formats.monthly import Table, name_key
 from sunshed.formats.series.model import Series
 from sunshed.formats.series.read import WEATHER, in_utc, read_series
 from sunshed.formats.text import fold
 from sunshed.grid import Array, Window
-from sunshed.layers import MONTHS
 from sunshed.options import Reading, SkyOptions
 from sunshed.solar import monthly as science
-from sunshed.solar.climate import DAY_WARMTH_C, Climate, Gridded, Months, Stations, unit_vectors
+from sunshed.solar.climate import DAY_WARMTH_C, Climate, Gridded, Months
 from sunshed.solar.lattice import NODES_PER_DEG, Node, node_latitude, node_longitude
 from sunshed.solar.sky import LAPSE_C_PER_M
 from sunshed.solar.sunpath import MONTH_DAYS, monthly_mean
+from sunshed.stages._places import FAR_KM, Everywhere, blended, described, placed_table, refuse
 
 KINDS = {"sunshine": r"sunshine|guneslenme", "ghi": r"ghi|radia|radyasyon|isinim", "weather": "$^"}
-FAR_KM = 100
 _KWH_A_DAY = {"kWh/month": 1 / MONTH_DAYS, "kWh/day": 1, "Wh/day": 0.001, "MJ/day": 1 / 3.6, "W": 0.024}
 _MARGIN_NODES = 6  # a raster's gaps, as along a coast, are bridged this far
 
@@ -44,17 +43,6 @@ def split_sky(text: str) -> tuple[str, str]:
     if small or not (Path(text).is_file() or text.startswith("sample:")):
         raise OptionError("sky", f"give clear, or say what '{text}' is: sunshine:FILE, ghi:FILE or weather:FILE.")
     return "weather", text
-
-
-@dataclass(frozen=True, eq=False)
-class _Everywhere:
-    """The same months at every node; `per_m` more for each metre of the world grid's ground."""
-
-    values: Array
-    per_m: float = 0.0
-
-    def __call__(self, node: Node) -> Array:
-        return self.values + self.per_m * climatology.altitude_m(*node) if self.per_m else self.values
 
 
 def _turbidity(node: Node) -> Any:
@@ -87,7 +75,7 @@ class SkyReader:
             raise OptionError("snow_albedo", "snow follows the air temperature. Also set temperature.")
         if options.snow_albedo is not None:
             notes["snow"] = f"albedo {options.snow_albedo:g} in months below −2 °C, fading out by +2 °C"
-        return Climate(_Everywhere(np.full(12, options.linke)) if fixed else _turbidity, notes=notes, **parts)
+        return Climate(Everywhere(np.full(12, options.linke)) if fixed else _turbidity, notes=notes, **parts)
 
     def weather(self, source: str, reading: Reading) -> tuple[Series, dict[str, str]]:
         here = self.extent_deg.centroid
@@ -113,49 +101,10 @@ class SkyReader:
         return series, notes
 
     def _table(self, source: str) -> tuple[Table, Array | None]:
-        """Its rows that have values and a place, with their shapes if they were matched; or its one row."""
-        table, options, shapes = monthly.read_table(source), self.options, None
-        if options.sky_row and len(table.names) > 1:
-            table = table.only([table.row(options.sky_row)])
-        if len(table.names) == 1:
-            if missing := [month for month, value in zip(MONTHS, table.values[0], strict=True) if np.isnan(value)]:
-                raise InputError(f"{table.source} has no value for {table.names[0]} in {listed(missing, 3)}.")
-        else:
-            if np.isnan(table.lat + table.lon).any() and options.sky_places:
-                shapes = monthly.match_places(table, options.sky_places, self._spellings())
-                middles = shapely.centroid(shapes)
-                table.lon, table.lat = (
-                    np.where(np.isnan(own), found, own)
-                    for own, found in ((table.lon, shapely.get_x(middles)), (table.lat, shapely.get_y(middles)))
-                )
-            placed, gaps, names = ~np.isnan(table.lat + table.lon), np.isnan(table.values), np.array(table.names)
-            if not placed.any():
-                raise InputError(
-                    f"{table.source} has {len(names)} rows and no latitudes and longitudes. "
-                    "Set sky_places to a vector file with their names, or sky_row to one of them."
-                )
-            for rows, trouble in (
-                (~placed, "have no place and are not used"),
-                (gaps.any(axis=1), "lack data, so their neighbours' values stand in"),
-            ):
-                if rows.any():
-                    table.warnings.append(f"These rows of {table.source} {trouble}: {listed(names[rows], 100)}.")
-            kept = np.nonzero(placed & ~gaps.all(axis=1))[0]
-            table, shapes = table.only(kept), None if shapes is None else shapes[kept]
-            if np.isnan(table.values).all(axis=0).any():
-                raise InputError(f"{table.source} has a month for which no placed row has a value.")
-            near = shapely.distance(self.extent_deg, shapely.points(table.lon, table.lat)).min() * 111
-            if near > 3 * FAR_KM:
-                table.warnings.append(f"The nearest place of {table.source} is about {near:,.0f} km away.")
+        table, shapes = placed_table(source, self.options, self.extent_deg)
         self.warnings += table.warnings
         self.contents.append([column.tolist() for column in (table.values, table.lat, table.lon, table.elevation_m)])
         return table, shapes
-
-    def _spellings(self) -> dict[str, str]:
-        pairs = [pair.split("=") for pair in (self.options.sky_names or "").split(",") if pair.strip()]
-        if any(len(pair) != 2 for pair in pairs):
-            raise OptionError("sky_names", "give MAP_NAME=TABLE_NAME, with commas between pairs.")
-        return {name_key(place): name_key(row) for place, row in pairs}
 
     def _latitudes(self, table: Table) -> Array:
         return np.where(np.isnan(table.lat), self.extent_deg.centroid.y, table.lat)
@@ -165,9 +114,7 @@ class SkyReader:
         by_month = np.nanmax(table.values) > 24 and np.nanmean(table.values) > 24
         table.values = table.values / MONTH_DAYS if by_month else table.values
         longest = np.array([monthly_mean(science.days_at(lat).length_h) for lat in self._latitudes(table)])
-        _refuse(
-            table, (table.values < 0) | (table.values > longest + 0.5), "hours of sunshine a day do not fit the day"
-        )
+        refuse(table, (table.values < 0) | (table.values > longest + 0.5), "hours of sunshine a day do not fit the day")
         if text.startswith("fit:"):
             ghi = self._ghi_table(text.removeprefix("fit:"))[0]
             keys = [*map(name_key, table.names)]
@@ -180,11 +127,10 @@ class SkyReader:
                 raise OptionError("angstrom", f"{ghi.source} and {table.source} have no name in common.")
             own = table.only([rows[n] for n in shared])
             text = "{:.4f},{:.4f}".format(*science.fit_angstrom(self._latitudes(own), own.values, ghi.values[shared]))
-        parts["sunshine_h"], parts["angstrom"] = _months(table), _coefficients(text)
+        parts["sunshine_h"], parts["angstrom"] = blended(table), _coefficients(text)
         named = "the Turkish coefficients" if text == "turkey" else "a = {:g}, b = {:g}".format(*parts["angstrom"])
         return (
-            f"sunshine ({_described(table)}, in hours a {'month' if by_month else 'day'}; "
-            f"Ångström–Prescott with {named}"
+            f"sunshine ({described(table)}, in hours a {'month' if by_month else 'day'}; Ångström–Prescott with {named}"
         )
 
     def _in_kwh(self, values: Array, latitudes: Array, source: str) -> tuple[Array, str]:
@@ -207,8 +153,8 @@ class SkyReader:
         self.warnings.append("GHI from Solargis or PVGIS may already hold terrain shading, which would count twice.")
         if not monthly.is_raster(source):
             table, unit = self._ghi_table(source)
-            parts["ghi_kwh_m2"] = _months(table)
-            return f"GHI ({_described(table)}, in {unit} per m²"
+            parts["ghi_kwh_m2"] = blended(table)
+            return f"GHI ({described(table)}, in {unit} per m²"
         west, south, east, north = np.floor((self.extent_deg.bounds - np.array([-180, 90] * 2)) * NODES_PER_DEG).astype(
             int
         )
@@ -229,14 +175,14 @@ class SkyReader:
 
     def _air(self, source: str) -> tuple[Months, str]:
         table, shapes = self._table(source)
-        _refuse(table, (table.values < -70) | (table.values > 45), "°C is no monthly mean")
+        refuse(table, (table.values < -70) | (table.values > 45), "°C is no monthly mean")
         words = (
-            f"monthly means ({_described(table)}), {LAPSE_C_PER_M * 1000:g} °C colder a kilometre up, "
+            f"monthly means ({described(table)}), {LAPSE_C_PER_M * 1000:g} °C colder a kilometre up, "
             f"{DAY_WARMTH_C:g} °C warmer by day"
         )
         unknown = np.isnan(table.elevation_m)
         if np.isnan(table.lat[0]) and unknown[0]:
-            return _Everywhere(
+            return Everywhere(
                 table.values[0], LAPSE_C_PER_M
             ), f"{words}; taken to hold at the ground's mean height over 5′"
         shapes = shapely.points(table.lon, table.lat) if shapes is None else shapes
@@ -247,7 +193,7 @@ class SkyReader:
                 "assumed. A column headed 'elevation' settles it."
             )
         table.values = table.values + LAPSE_C_PER_M * table.elevation_m[:, None]
-        return _months(table), words
+        return blended(table), words
 
 
 def reading_from(flags: str | None) -> Reading:
@@ -274,18 +220,3 @@ def _coefficients(text: str) -> science.Angstrom:
             "angstrom", f"{text} will not do. Give general, turkey, fit:TABLE, or A,B with a sum of 0.4 to 1."
         )
     return a, b
-
-
-def _refuse(table: Table, wrong: Array, why: str) -> None:
-    for row, month in np.argwhere(wrong)[:1]:
-        raise InputError(f"{table.source}, {table.names[row]} {MONTHS[month]}: {table.values[row, month]:.3g} {why}.")
-
-
-def _months(table: Table) -> Months:
-    if len(table.names) == 1:
-        return _Everywhere(table.values[0])
-    return Stations(unit_vectors(table.lat, table.lon), table.values)
-
-
-def _described(table: Table) -> str:
-    return f"{table.source}, {f'{len(table.names)} places' if table.names[1:] else table.names[0]}".removesuffix(", ")

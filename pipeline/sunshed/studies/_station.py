@@ -1,5 +1,6 @@
 """What the station's studies share: checks on a series, and the turbine."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 from sunshed.errors import InputError, suggest
 from sunshed.formats.monthly import name_key
 from sunshed.formats.series.model import Series
-from sunshed.formats.sheet import read_sheet
+from sunshed.formats.sheet import named_column, read_sheet
 from sunshed.formats.text import fold
 from sunshed.grid import Array
 from sunshed.station.wind import PowerCurve, air_density_kg_m3, hub_factor
@@ -58,14 +59,16 @@ def power_curve(name: str, base: Path = Path()) -> PowerCurve:
 
 def _curve_file(path: Path) -> PowerCurve:
     sheet = read_sheet(path)
-    header, rows = sheet.numeric_block(2)
-    speeds, power = (sheet.numbers(sheet.column(n, rows), name) for n, name in enumerate(("speed", "power")))
+    header, rows = sheet.numeric_block()
+    across = named_column(header, "speed|wind|hiz|m s", 0)
+    up = named_column(header, r"power|guc|\b[km]?w\b", int(across == 0), across)
+    speeds, power = (sheet.numbers(sheet.column(n, rows), name) for n, name in ((across, "speed"), (up, "power")))
     if len(rows) < 2 or not ((np.diff(speeds) > 0).all() and speeds[-1] <= 60 and (power >= 0).all() and power.any()):
         raise InputError(f"{path} is no power curve. Give rising speeds in m/s, and beside them the power in kW.")
-    units = {*fold(" ".join(header[1:2])).split()} & {"w", "kw", "mw"}
-    if not units and power.max() > 30_000:
+    stated = re.search(r"\b([km]?) ?w(atts?)?\b", fold(header[up]))
+    if not stated and power.max() > 30_000:
         raise InputError(f"{path}: its power cannot be in kW. Head the column 'power (W)'.")
-    unit = units.pop() if units else "kw"
+    unit = f"{stated[1]}w" if stated else "kw"
     factor, label = {"w": (1e-3, "W"), "kw": (1.0, "kW"), "mw": (1e3, "MW")}[unit]
     return PowerCurve(f"{path.name}, read in m/s and {label}", speeds, power * factor)
 

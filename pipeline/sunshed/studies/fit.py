@@ -1,18 +1,14 @@
 """`sunshed station fit`: the wind resource."""
 
-import re
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sunshed.errors import InputError
-from sunshed.formats.series import columns
 from sunshed.formats.series.logger import NoStampsError
 from sunshed.formats.series.read import read_series, series_path
-from sunshed.formats.sheet import is_number, read_sheet
-from sunshed.formats.text import fold
+from sunshed.formats.series.unstamped import read_speeds
 from sunshed.grid import Array
 from sunshed.layers import MONTHS
 from sunshed.report import station_figures as figures
@@ -29,7 +25,6 @@ _PERIODS: dict[str, dict[str, tuple[int, ...]]] = {
     "season": dict(_SEASONS),
     "month": {name: (n,) for n, name in enumerate(MONTHS, 1)},
 }
-_COUNT_WORDS = r"count|freq|frekans|hours|saat|adet|sayi|share|percent|prob|occur|^n$"
 
 
 def study(options: Fit) -> Study:
@@ -39,7 +34,7 @@ def study(options: Fit) -> Study:
         speeds, notes, warnings = series.frame["wind_speed"].to_numpy(), series.taken, series.warnings
         counts = np.ones(len(speeds))
     except NoStampsError:
-        speeds, counts, edges, notes, warnings = _unstamped(options)
+        speeds, counts, edges, notes, warnings = read_speeds(path, options)
     if edges is None:
         check_usable(speeds, path, LEAST_SPEEDS)
     hub = Hub.of(options, series)
@@ -66,53 +61,6 @@ def study(options: Fit) -> Study:
         notes | hub.notes | {"fits": f"to speeds above {options.calm:g} m/s; ranked by the mean rank of five scores"}
     )
     return Study(f"Wind at {path.name}", data, sections, notes, warnings)
-
-
-def _unstamped(options: Fit) -> tuple[Array, Array, Array | None, dict[str, str], list[str]]:
-    """A list of speeds, or a histogram: classes (as edges, middles or 2-3) and their counts."""
-    sheet = read_sheet(series_path(str(options.file)), options.encoding, options.decimal)
-    for row in sheet.rows:
-        if (span := re.fullmatch(r"(\d[\d.,]*) ?[-–] ?(\d[\d.,]*)", row[0])) and len(row) > 1:
-            row[:1] = span.groups()
-    header, rows = sheet.numeric_block(1)
-    width, quantity = max(len(sheet.rows[n]) for n in rows), columns.QUANTITIES["wind_speed"]
-    header = header if not any(map(is_number, header)) else []
-    table = [sheet.numbers(sheet.column(n, rows), f"column {n + 1}", 0.05 * (width == 1)) for n in range(min(width, 3))]
-    unit = columns.given_units(options.unit).get("wind_speed") or columns.unit_in(" ".join(header[:2]), quantity)
-    if unit is None:
-        sheet.warnings.append("The speeds name no unit, so m/s is assumed. If wrong, give --unit.")
-    if width == 1:
-        listed = pd.Series(table[0], [f"line {sheet.lines[n]}" for n in rows])
-        speeds = columns.converted("wind_speed", listed, unit or "m/s", 1, str(sheet.path), sheet.warnings).to_numpy()
-        return speeds, np.ones(len(speeds)), None, {"read as": f"a list of speeds in {unit or 'm/s'}"}, sheet.warnings
-    first, steps = table[0], np.diff(table[0])
-    bounded = width > 2 and np.allclose(table[1][:-1], first[1:])
-    counts, counted = table[1 + bounded], not header or re.search(_COUNT_WORDS, " ".join(map(fold, header[1:])))
-    if not (counted and 3 <= len(rows) <= 500 and (steps > 0).all() and first[0] >= 0 and (counts >= 0).all()):
-        raise InputError(
-            f"{sheet.path} has no column of dates and times, and is no histogram. Give a stamped series, one column "
-            "of speeds, or rising speed classes and their counts."
-        )
-    if bounded:
-        edges, words = np.append(first, table[1][-1]), "from and to"
-    elif np.isclose(first[0], steps[0] / 2) or re.search("mid|cent|orta", fold(" ".join(header[:1]))):
-        edges, words = (
-            np.maximum(np.append(first - np.append(steps[0], steps) / 2, first[-1] + steps[-1] / 2), 0),
-            "middles",
-        )
-    elif re.search(r"upper|\bto\b|\bust", fold(" ".join(header[:1]))):
-        edges, words = np.append(max(first[0] - steps[0], 0), first), "upper edges"
-    else:
-        edges, words = (
-            np.append(first, first[-1] + steps[-1]),
-            "lower edges (head the column 'middle' or 'upper' if not)",
-        )
-    if (counts % 1).any():
-        counts = counts * 8760 / max(counts.sum(), 1e-12)
-        sheet.warnings.append("The histogram holds shares, not counts; χ² and AIC take them for 8,760 hours.")
-    edges = edges * quantity.units[unit or "m/s"][0]
-    notes = {"read as": f"a histogram in {unit or 'm/s'}, with classes given as {words}; each counts at its middle"}
-    return (edges[:-1] + edges[1:]) / 2, counts, edges, notes, sheet.warnings
 
 
 def _resource(
