@@ -56,7 +56,7 @@ def test_elazig_from_its_sunshine(run, out, tmp_path, shared, angstrom, ghi):
             },
         ),
         (39, 39, {"sky": f"ghi:{joined(GHI)}", "tilt": "terrain"}),
-        (-79.97, 36.12, {"sky": "weather:sample:greensboro", "tilt": 35, "azimuth": 130}),
+        (-81.5, 36.12, {"sky": "weather:sample:greensboro", "tilt": 35, "azimuth": 130}),
     ],
 )
 def test_a_site_equals_its_map_pixel(run, out, tmp_path, west, north, sky):

@@ -138,6 +138,15 @@ def measured(
     return steps.dropna(subset="dhi")
 
 
+def moved(steps: pd.DataFrame, from_lon_deg: float, lat_deg: float, lon_deg: float) -> pd.DataFrame:
+    """The same shares of the clear sky at the same solar time, under the sun of another place."""
+    times = steps.index + pd.Timedelta(minutes=round(4 * ((from_lon_deg - lon_deg + 180) % 360 - 180)))
+    sun = sun_steps(times, lat_deg, lon_deg)
+    here, there = (np.array(clear_light(place, np.full(12, 3.0), 0)) for place in (sun, steps))
+    dni, dhi = steps[["dni", "dhi"]].to_numpy().T * np.minimum(here / np.maximum(there, 1e-6), 2)
+    return steps.set_axis(times).assign(**sun.drop(columns="month"), dni=dni, dhi=dhi)
+
+
 def typical_sky(steps: pd.DataFrame, lat_deg: float, elevation_m: float) -> NodeSky:
     """A whole year's timeline as means by month and sun elevation, the same at every height."""
     dni, dhi, extra, up, weight, month = (

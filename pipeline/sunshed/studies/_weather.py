@@ -10,7 +10,9 @@ import shapely
 
 from sunshed.errors import InputError, listed
 from sunshed.formats.climatology import town_altitude_m
+from sunshed.formats.series.model import Series
 from sunshed.formats.series.stamps import parse_zone
+from sunshed.ground import WGS84
 from sunshed.layers import MONTHS
 from sunshed.solar import timeline
 from sunshed.solar.climate import Climate
@@ -19,6 +21,8 @@ from sunshed.solar.sky import LAPSE_C_PER_M
 from sunshed.solar.sunpath import YEAR
 from sunshed.stages._sky import SkyReader, split_sky
 from sunshed.studies.options import Skied
+
+_SAME_PLACE_M = 5000
 
 
 @dataclass
@@ -53,12 +57,8 @@ def weather_at(options: Skied, lat: float, lon: float, ground_m: float | None) -
     if series is None:
         steps = timeline.modelled(climate, timeline.year_times(lon), lat, lon, elevation_m)
     else:
-        share = None if isinstance(options.diffuse, str) else options.diffuse
-        steps = timeline.measured(
-            series.frame.tz_convert("UTC"), series.step, series.stamp == "instant", lat, lon, share
-        )
-        if series.elevation_m is not None:
-            steps[["air_c", "month_air_c"]] -= LAPSE_C_PER_M * (elevation_m - series.elevation_m)
+        # On a DEM's terrain an instant stands for its whole step, as in the maps; otherwise for itself, as in PVGIS.
+        steps = _measured_at(series, options, lat, lon, elevation_m, series.stamp == "instant" and ground_m is None)
         steps = timeline.with_air(steps, climate, lat, lon, elevation_m)
         zone = series.frame.index.tz if series.frame.index[0].utcoffset() else zone
         if filled := (steps["filled"] & (steps["up"] > 0)).sum() / max((steps["up"] > 0).sum(), 1):
@@ -75,6 +75,26 @@ def weather_at(options: Skied, lat: float, lon: float, ground_m: float | None) -
     notes["clock"] = str(zone) + "; --timezone sets it" * (not options.timezone)
     dated = series is not None and not series.typical
     return Weather(steps, climate, elevation_m, zone, series is not None, dated, notes, reader.warnings)
+
+
+def _measured_at(
+    series: Series, options: Skied, lat: float, lon: float, elevation_m: float, instants: bool
+) -> pd.DataFrame:
+    """Weather from further away comes at the same solar time, as in the maps."""
+    assert series.lat is not None and series.lon is not None  # the site stands in
+    here = WGS84.inv(lon, lat, series.lon, series.lat)[2] < _SAME_PLACE_M
+    place, share = (
+        (lat, lon) if here else (series.lat, series.lon),
+        None if isinstance(options.diffuse, str) else options.diffuse,
+    )
+    steps = timeline.measured(series.frame.tz_convert("UTC"), series.step, instants, *place, share)
+    station_m = series.elevation_m
+    if not here:
+        steps = timeline.moved(steps, series.lon, lat, lon)
+        station_m = town_altitude_m(shapely.Point(series.lon, series.lat)) if station_m is None else station_m
+    if station_m is not None:
+        steps[["air_c", "month_air_c"]] -= LAPSE_C_PER_M * (elevation_m - station_m)
+    return steps
 
 
 def parse_day(text: str, flag: str) -> tuple[date, bool]:
