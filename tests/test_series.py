@@ -59,6 +59,7 @@ SAVED = {
     "utf-16 tabs": text(stamp="%d/%m/%Y %H:%M:%S", sep="\t").replace("\n", "\r\n").encode("utf-16"),
     "american": text(stamp="%m/%d/%y %I:%M %p").replace("\n", "\r"),
     "month names": text(stamp="%d-%b-%Y %H:%M") + "\nTotal,1,2,3\n",
+    "dates at midnight": text(stamp="%Y-%m-%d 00:00:00,%H:%M:%S", time="Tarih,Saat"),
     "parts": text(stamp="%Y,%m,%d,%H", time="YIL,AY,GÜN,SAAT"),
     "packed": text(stamp="%Y%m%d,%H%M", time="date,time"),
     "offsets": text(TRUE.tz_convert("Europe/Berlin"), "%Y-%m-%dT%H:%M%z"),
@@ -114,6 +115,13 @@ def test_the_sun_settles_an_unknown_zone_and_contradicts_a_wrong_one(tmp_path):
     assert "60 min after solar noon" in read(tmp_path, text(LATER), timezone="UTC+3", stamp="start").warnings[-1]
 
 
+def test_a_dim_or_a_stuck_sensor_and_a_mast_height(tmp_path):
+    data = text((clear_hours(days=40) / 3).assign(wind_speed=0), names=["GHI", "Temp", "WS80m (m/s)"], time="UTC")
+    assert "brightest day" in read(tmp_path, data).warnings[-1]
+    series = read(tmp_path, data, ("wind_speed",))
+    assert "960 hours" in series.warnings[-1] and series.anemometer_m == 80
+
+
 def test_daylight_saving(tmp_path):
     true = clear_hours("2024-01-01", 366, 48, 11)
     data = text(true.tz_convert("Europe/Berlin"))
@@ -134,6 +142,8 @@ def test_daylight_saving(tmp_path):
         (text(LOCAL * 3600, names=["ghi", "a", "b"]), "impossible.*--unit"),
         (text(decimal=","), "more cells than the header"),
         ("time;ghi\n2024-03-20 10:00;1,013\n2024-03-20 11:00;980", "--decimal"),
+        (text(pd.concat([LOCAL, LOCAL / 2])), "repeat a stamp"),
+        (text(clear_hours("2024-12-01", lat=-34)), "latitude's sign"),
         (text(LOCAL[:1]), "too short"),
         (text() + "9024-01-01 00:00,1,1,1", "not a date"),
         ("\n\n", "empty"),
@@ -153,6 +163,36 @@ def test_tmy3_reads_as_pvlib_has_it_also_after_excel(tmp_path):
         check(read(tmp_path, data), true.tz_convert(UTC).shift(-1, "h"))
     with pytest.raises(InputError, match="cut short"):
         read(tmp_path, original[:500_000])
+
+
+def test_a_typical_year_as_a_plain_table_and_as_the_nsrdb_lays_it_out(tmp_path):
+    mixed = pvlib.iotools.read_tmy3(TMY3)[0][["ghi", "temp_air"]]
+    true = pvlib.iotools.read_tmy3(TMY3, coerce_year=2025)[0][list(mixed)].tz_convert(UTC).shift(-1, "h")
+    found = read(tmp_path, mixed.to_csv(), place=(36.1, -79.95))
+    assert found.typical and found.frame["ghi"].sum() == true["ghi"].sum() and found.stamp == "end"
+    titles = (
+        "Source,Latitude,Longitude,Time Zone,Elevation,GHI Units,Temperature Units\nNSRDB,36.1,-79.95,-5,273,w/m2,c\n"
+    )
+    middles = true.shift(30, "min").tz_convert("Etc/GMT+5")
+    table = text(middles, "%Y,%m,%d,%H,%M", ["GHI", "Temperature"], "Year,Month,Day,Hour,Minute")
+    found = read(tmp_path, titles + table, place=(None, None))
+    check(found, true)
+    assert (found.lat, found.lon, found.elevation_m) == (36.1, -79.95, 273)
+
+
+@pytest.mark.parametrize("slope", [0, 30])
+def test_pvgis_hourly_series_must_be_level(tmp_path, slope):
+    titles = "Latitude (decimal degrees):\t38.680\nLongitude (decimal degrees):\t39.220\nElevation (m):\t1015\n"
+    titles += f"Radiation database:\tPVGIS-SARAH3\n\n\nSlope: {slope} deg. \nAzimuth: 0 deg. \n"
+    table = text(TRUE.shift(30, "min").assign(n=0), "%Y%m%d:%H%M", ["G(i)", "T2m", "WS10m", "Int"])
+    data = (
+        f"{titles}{table}\nG(i): Global irradiance on the inclined plane (W/m2)\n\nPVGIS (c) European Union, 2001-2025"
+    )
+    if slope:
+        with pytest.raises(InputError, match="slope 0"):
+            read(tmp_path, data)
+    else:
+        check(read(tmp_path, data))
 
 
 def test_the_real_files(shared):

@@ -163,6 +163,14 @@ def test_half_a_year_gives_its_months_and_no_year(tmp_path):
     assert "July" in " ".join(site["warnings"])
 
 
+def test_a_log_without_its_dark_hours_gives_the_year(tmp_path):
+    ghi = pvlib.iotools.read_tmy3(TMY3, coerce_year=2023)[0]["ghi"]
+    ghi[ghi > 8].to_csv(tmp_path / "w.csv", index_label="time")
+    assert sunshed.site(36.1, -79.95, weather=tmp_path / "w.csv", tilt=0)["annual"]["ghi"] == pytest.approx(
+        ghi.sum() / 1000, rel=0.003
+    )
+
+
 @pytest.mark.parametrize("lat", [38.7, -33.0])
 def test_exported_horizons_read_back(tmp_path, valley, lat):
     files = [tmp_path / f"h.{ending}" for ending in ("txt", "hor", "csv")]

@@ -15,7 +15,7 @@ from sunshed.simd import aligned_zeros, fma, kernel, like, load16, maximum, stor
 from sunshed.solar import skyview
 from sunshed.solar.lattice import LANES, Cell, node_latitude
 from sunshed.solar.plane import Plane, normal, own_horizon
-from sunshed.solar.sky import LAPSE_C_PER_M, Sky
+from sunshed.solar.sky import LAPSE_C_PER_M, Sky, coursed_terms
 from sunshed.solar.sunpath import KNOTS_DEG, YearTrack, year_track
 from sunshed.terrain.angles import CODES
 
@@ -121,10 +121,8 @@ class CellLight:
         for side, lanes in enumerate(_NODE_ROW_LANES):
             track = self._track(side)
             span = slice(track.month_starts[months.start], track.month_starts[months.stop])
-            terms = track.terms[span]
-            if (morning := self.skies[0].morning) is not None:  # one file's, so the same at every node
-                terms = terms.copy()
-                terms[:, :3] *= 1 + (morning.ravel()[track.knot[span]] * np.sign(terms[:, 0]))[:, None]
+            course = self.skies[0].course  # one file's, so the same at every node
+            terms = coursed_terms(course, node_latitude(self.cell.row + side), len(codes))[span]
             _gather(
                 table,
                 track.slot[span],

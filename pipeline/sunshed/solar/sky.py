@@ -8,7 +8,8 @@ import numpy as np
 
 from sunshed.grid import Array
 from sunshed.solar.lattice import HEIGHTS_M, Node
-from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2
+from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2, year_track
+from sunshed.terrain.angles import CODES
 
 LAPSE_C_PER_M = 0.0065  # the standard atmosphere
 _LOWEST_COS_ZENITH = 0.01745  # as in pvlib.irradiance.haydavies
@@ -22,13 +23,20 @@ class Air:
 
 
 @dataclass(frozen=True, eq=False)
+class Course:
+    """How one real year's direct light differs by the sun's azimuth, as when mornings are clearer."""
+
+    shares: Array  # (12 × knots, sectors): of the mean for that month and knot
+
+
+@dataclass(frozen=True, eq=False)
 class NodeSky:
     """W/m² by (month, sun elevation knot, height)."""
 
     direct: Array  # beam and circumsolar, on a plane that faces the sun
     isotropic: Array  # on an open horizontal plane
     sunny: Array | None = None  # (12, knots): the direct light comes in this share of the time, and so is stronger
-    morning: Array | None = None  # (12, knots): mornings get this share more of it, and afternoons less
+    course: Course | None = None
     air: Air | None = None
 
 
@@ -64,3 +72,15 @@ def clear_sky(linke_by_month: tuple[float, ...]) -> NodeSky:
     """pvlib's Ineichen–Perez model."""
     months = np.stack([_clear_month(linke) for linke in linke_by_month], axis=1)
     return NodeSky(*(months * extraterrestrial_w_m2()[:, None, None]).astype(np.float32))
+
+
+@lru_cache(maxsize=64)
+def coursed_terms(course: Course | None, latitude_deg: float, sectors: int) -> Array:
+    """The terms of the year's track with a course laid on them, which moves light but adds none."""
+    track = year_track(latitude_deg, sectors)
+    if course is None:
+        return track.terms
+    count, up = course.shares.shape[1], track.terms[:, 2]
+    shares = course.shares[track.knot, np.rint(track.slot // CODES * count / sectors).astype(int) % count] + 1e-6
+    shares *= (np.bincount(track.knot, up) / np.maximum(np.bincount(track.knot, up * shares), 1e-12))[track.knot]
+    return np.column_stack([track.terms[:, :3] * shares[:, None], track.terms[:, 3]]).astype(np.float32)

@@ -12,7 +12,7 @@ from pvlib import atmosphere, clearsky, irradiance, solarposition
 from sunshed.grid import Array
 from sunshed.solar.climate import DAY_WARMTH_C, Climate, at_point
 from sunshed.solar.lattice import HEIGHTS_M
-from sunshed.solar.sky import LAPSE_C_PER_M, Air, NodeSky, split_hay_davies
+from sunshed.solar.sky import LAPSE_C_PER_M, Air, Course, NodeSky, split_hay_davies
 from sunshed.solar.skyview import LEAST_SECTORS
 from sunshed.solar.sunpath import KNOTS_DEG, MONTH_DAYS, YEAR, extraterrestrial_w_m2, knot_position, year_track
 
@@ -109,6 +109,7 @@ def measured(
     weather = weather.reindex(columns=["ghi", "dni", "dhi", "temp_air", "wind_speed"])
     weather.loc[weather["ghi"].isna() & (up == 0), "ghi"] = 0.0
     filled, usual = weather["ghi"].isna().to_numpy(), weather.groupby([month, weather.index.time]).transform("mean")
+    usual["ghi"] = usual["ghi"].mask(usual["ghi"].isna() & (up < 0.1), 0.0)  # loggers may skip the dark hours
     weather = weather.fillna(usual[["ghi", "temp_air", "wind_speed"]])
     ghi, up_when_lit = np.maximum(weather["ghi"].to_numpy(), 0), up / np.maximum(lit, 1e-9)
     dni = weather["dni"].fillna((ghi - weather["dhi"]) / np.maximum(up_when_lit, 1e-9)).to_numpy() / np.maximum(
@@ -180,10 +181,14 @@ def typical_sky(steps: pd.DataFrame, lat_deg: float, elevation_m: float) -> Node
         air = Air(
             month_c.to_numpy() + LAPSE_C_PER_M * elevation_m, warmth_c, None if np.isnan(wind[0]) else mean(wind, light)
         )
+    sector = np.rint(steps["azimuth"].to_numpy() * LEAST_SECTORS / 360).astype(int) % LEAST_SECTORS
+    lit = pd.DataFrame({"direct": direct, "knot": month * knots + below, "sector": sector})[up > 0]
+    lit["direct"] /= lit.groupby("knot")["direct"].transform("mean")
+    course = lit.pivot_table("direct", "knot", "sector").reindex(range(12 * knots), columns=range(LEAST_SECTORS))
     return NodeSky(
         conserving(direct, np.sin(np.radians(KNOTS_DEG)), up),
         conserving(isotropic, np.ones(knots), even),
         np.clip(spells / np.maximum(spells + variance, 1), 0.05, 1),
-        mean(np.where(steps["azimuth"] < 180, 1.0, -1.0), direct).astype(np.float32),
+        Course(course.fillna(1).to_numpy()),
         air,
     )

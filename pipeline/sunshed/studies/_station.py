@@ -83,18 +83,20 @@ class Hub:
     notes: dict[str, str]
 
     @classmethod
-    def of(cls, options: Turbine, series: Series | None, usual: str | None = None) -> "Hub":
+    def of(cls, options: Turbine, series: Series | None, warnings: list[str], usual: str | None = None) -> "Hub":
         elevation_m = options.elevation if options.elevation is not None else (series and series.elevation_m) or 0
         air, name = air_density_kg_m3(elevation_m), options.turbine or usual
         curve = power_curve(name) if name else None
         notes = {"air": f"{air:.3f} kg/m³ at {elevation_m:,.0f} m"}
+        stated_m = options.height or (series.anemometer_m if series else None)
+        height_m = stated_m or 10
+        if options.hub_height and not stated_m:
+            warnings.append("The anemometer is taken to stand at 10 m. If it does not, give --height.")
         if options.hub_height:
-            notes["hub"] = (
-                f"{options.hub_height:g} m, from {options.height:g} m (--height) with shear {options.shear:.3f}"
-            )
+            notes["hub"] = f"{options.hub_height:g} m, from {height_m:g} m with shear {options.shear:.3f}"
         if curve:
             notes["turbine"] = curve.name + ", at the anemometer's height" * (not options.hub_height) + "; no losses"
-        return cls(hub_factor(options.height, options.hub_height, options.shear), air, curve, notes)
+        return cls(hub_factor(height_m, options.hub_height, options.shear), air, curve, notes)
 
     def power_kw(self, speeds_m_s: Array) -> Array:
         assert self.curve is not None

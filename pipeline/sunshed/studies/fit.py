@@ -37,7 +37,9 @@ def study(options: Fit) -> Study:
         speeds, counts, edges, notes, warnings = read_speeds(path, options)
     if edges is None:
         check_usable(speeds, path, LEAST_SPEEDS)
-    hub = Hub.of(options, series)
+    if series and (days := len(speeds) * series.step_h / 24) < 360:
+        warnings.append(f"The series covers {days:.0f} days; the wind of a whole year may be quite different.")
+    hub = Hub.of(options, series, warnings)
     data, sample, laws = _resource(speeds, counts, edges, options, hub, str(path))
     sections = _sections(data, sample, laws)
     if options.by != "year":

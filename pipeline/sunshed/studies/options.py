@@ -83,7 +83,7 @@ class Station(Reported, Reading):
 
 class Turbine(Model):
     turbine: Text = option(None, "A turbine that windpowerlib knows, such as E-82/2300, or a power curve file.")
-    height: float = option(10, "The anemometer's height in metres.", ge=1, le=300)
+    height: float | None = option(None, "The anemometer's height in metres; otherwise the file's, or 10.", ge=1, le=300)
     hub_height: float | None = option(None, "Metres; otherwise the anemometer's.", ge=1, le=300)
     shear: float = option(1 / 7, "The power law's exponent between them.", ge=0, le=1)
     elevation: float | None = option(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.errors import InputError
-from sunshed.formats.series.columns import QUANTITIES, NoColumnError
+from sunshed.formats.series.columns import QUANTITIES, NoColumnError, candidates
 from sunshed.formats.series.model import STAMP_WORDS, Series
 from sunshed.formats.series.read import read_series
 from sunshed.grid import Array
@@ -32,7 +32,7 @@ def study(options: Repair) -> Study:
         envelope, notes["night"] = _envelope(series)
         power, unit = partial(np.maximum, 0.0), "kWh/m²"
     else:
-        hub = Hub.of(options, series, USUAL_TURBINE)
+        hub = Hub.of(options, series, warnings, USUAL_TURBINE)
         envelope, power, unit, notes = None, hub.power_kw, "MWh", notes | hub.notes  # type: ignore[assignment]
     check_usable(values if envelope is None else values[envelope > 0], series.path, 48)
     record, missing = repair.Record(values, series.step_h, envelope), np.isnan(values)
@@ -64,7 +64,8 @@ def study(options: Repair) -> Study:
         "filled": f"Values filled ({options.method})",
         "mean_measured": f"Mean as measured, {QUANTITIES[name].unit}",
         "mean_repaired": "and as repaired",
-        "annual_energy": f"Energy at this rate for a year, {unit}",
+        "annual_energy": f"Energy at this rate for a year, {unit}"
+        + f" ({options.turbine or USUAL_TURBINE})" * (name != "ghi"),
     }
     longest = sorted(data["gaps"], key=lambda gap: -gap["hours"])[:5]
     shown = partial(
@@ -87,7 +88,7 @@ def study(options: Repair) -> Study:
 
 def _read(options: Repair) -> tuple[str, Series]:
     read = partial(read_series, str(options.file), reading=options, lat=options.lat, lon=options.lon)
-    name = options.quantity or ("ghi" if any(choice.startswith("ghi=") for choice in options.column) else "wind_speed")
+    name = options.quantity or ("ghi" if candidates(options.column, "ghi") else "wind_speed")
     try:
         return name, read((name,))
     except NoColumnError as error:

@@ -56,9 +56,12 @@ def study(options: Site) -> Study:
         "losses": _losses(year),
         **_alternatives(setting),
     }
+    best = data["best_tilt"]
+    best["monthly"] = np.where(months["poa"].isna(), np.nan, best["monthly"])
+    best["annual"] = np.nan if np.isnan(year["poa"]) else best["annual"]
     for day in days:
         when = parse_day(day["date"], "--date")[0]
-        day["best_tilt"] = data["best_tilt"]["daily"][_day_number(when.month, when.day)]
+        day["best_tilt"] = best["daily"][_day_number(when.month, when.day)]
     if options.start or options.end:
         data["period"] = _days.period(setting, powers)
     if options.at:

@@ -12,9 +12,11 @@ from sunshed.formats.series.model import Series
 from sunshed.formats.sheet import Sheet, is_nothing, is_number
 from sunshed.formats.text import fold
 from sunshed.options import Reading
+from sunshed.solar.sunpath import YEAR
 
 _PARTS = ("year|yil|yyyy", "month|ay|mo|mm", "day|gun|dy|dd", "hour|saat|hr|hh", "minute|dakika|min")
 _TIME_WORDS = r"date|time|tarih|zaman|saat|hour"
+_MIDNIGHT = r"[ T]0?0:00(:00)?$"
 _ZONE = r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−] ?\d\d?(?::?\d\d)?)?(?![a-z])"
 _STAMP_SAYINGS = {
     stamp: rf"({words}) of (the |each )?(time step|step|interval|period|hour)|(interval|period|hour) ({words})"
@@ -32,9 +34,11 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
     header, beneath, titles = _header(sheet.rows[:top], width)
     cells = _stamp_cells(sheet, header, rows, timing)
     times, order = stamps.parse_stamps(cells, str(sheet.path), reading.date_order)
+    if typical := stamps.is_typical_year(times):
+        times, order = stamps.in_one_year(times), f"{order}; months of different years, set in {YEAR}"
     taken = {"time": f"'{' '.join(header[n] for n in timing)}', {order}"}
     stated = re.search(_ZONE, " ".join([*(header[n] + " " + beneath[n] for n in timing)]).replace("_", " "), re.I)
-    stated = stated or re.search(_ZONE, titles)
+    stated = stated or re.search(_ZONE, titles) or re.search(r"(?<=^Time Zone )[-+]?\d\d?$", titles, re.MULTILINE)
     if times.tz is None and (zone := stated[0].replace(" ", "") if stated else reading.timezone):
         times = stamps.localised(times, stamps.parse_zone(zone), sheet.warnings)
     if times.tz is not None:
@@ -54,7 +58,7 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
     said = next(
         (key for key, words in _STAMP_SAYINGS.items() if re.search(words, fold(titles + " ".join(header)))), None
     )
-    series = Series(sheet.path, frame, step, said, taken=taken, warnings=sheet.warnings)
+    series = Series(sheet.path, frame, step, said, typical, taken=taken, warnings=sheet.warnings)
     given = columns.given_units(reading.unit)
     for name, n in chosen.items():
         quantity = QUANTITIES[name]
@@ -67,6 +71,10 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
                 series.warnings.append(f"'{header[n]}' names no unit, so {unit} is assumed. If wrong, give --unit.")
         frame[name] = columns.converted(name, frame[name], unit, series.step_h, str(sheet.path), series.warnings)
         taken[name] = f"'{header[n]}' in {unit}" + f", from {origin}" * bool(origin)
+    if "wind_speed" in chosen and (
+        mast := re.search(r"(?<![\d.,])(\d{1,3}) ?m\b(?! s)", fold(header[chosen["wind_speed"]]))
+    ):
+        series.anemometer_m = float(mast[1]) or None
     series.lat, series.lon = _degrees(titles, "latitude|enlem", "S"), _degrees(titles, "longitude|boylam", "W")
     if height := re.search(r"(?:elevation|altitude|rak[ıi]m)[^\d-]{0,12}(-?\d+(?:[.,]\d{1,2}\b)?) *(f)?", titles, re.I):
         series.elevation_m = float(height[1].replace(",", ".")) * (0.3048 if height[2] else 1)
@@ -95,7 +103,7 @@ def _layout(sheet: Sheet) -> tuple[int, list[int], list[int]]:
         elif dated and all(re.search(r"\d", "".join(other[dated[0] : dated[0] + 1])) for other in following[:2]):
             date, after = dated[0], "".join(row[dated[0] + 1 : dated[0] + 2])
             clock = re.fullmatch(r"\d{1,2}:\d\d.*", after) or (date + 1 in timed and re.fullmatch(r"[\d.]{1,5}", after))
-            timing = [date, date + 1] if clock and ":" not in row[date] else [date]
+            timing = [date, date + 1] if clock and _dates_only(sheet.rows[top : top + 200], date) else [date]
         else:
             continue
         if not any(
@@ -111,19 +119,27 @@ def _layout(sheet: Sheet) -> tuple[int, list[int], list[int]]:
     raise NoStampsError(f"{sheet.path} has no column of dates and times, such as 2025-03-14 09:30.")
 
 
+def _dates_only(rows: list[list[str]], column: int) -> bool:
+    """A spreadsheet gives a bare date the time of midnight."""
+    return not any(":" in re.sub(_MIDNIGHT, "", "".join(row[column : column + 1])) for row in rows)
+
+
 def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str], str]:
     """The columns' names, the words beneath each, and the title rows as one text."""
 
-    def score(row: list[str]) -> tuple[int, int]:
+    def score(row: list[str]) -> tuple[bool, bool, int]:
         known = sum(bool(columns.candidates(row, name)) for name in QUANTITIES)
-        return len(row) > 1, known + any(re.search(_TIME_WORDS, fold(cell)) for cell in row)
+        return len(row) > 1, len(row) == width, known + any(re.search(_TIME_WORDS, fold(cell)) for cell in row)
 
     near = range(len(above) - 1, max(len(above) - 4, -1), -1)
     at = max(near, key=lambda n: score(above[n]), default=0)
     rows = [row + [""] * (width - len(row)) for row in above[at:]] or [[""] * width]
     names = [name or f"column {n + 1}" for n, name in enumerate(rows[0])]
     beneath = [" ".join("".join(row[n : n + 1]) for row in rows[1:]) for n in range(len(names))]
-    return names, beneath, "\n".join(" ".join(row) for row in above[:at]) + "\n"
+    titles = above[:at]
+    if at == 2 and len(titles[0]) == len(titles[1]) > 4:  # names over values, as the NSRDB has them
+        titles = list(map(list, zip(*titles, strict=True)))
+    return names, beneath, "\n".join(" ".join(row) for row in titles) + "\n"
 
 
 def _stamp_cells(sheet: Sheet, header: list[str], rows: list[int], timing: list[int]) -> pd.Series:
@@ -131,7 +147,7 @@ def _stamp_cells(sheet: Sheet, header: list[str], rows: list[int], timing: list[
     if len(cells) == 1:
         return cells[0]
     if len(cells) == 2:
-        date, clock = cells[0].str.removesuffix(" 00:00:00"), cells[1]
+        date, clock = cells[0].str.replace(_MIDNIGHT, "", regex=True), cells[1]
         packed = clock.str.fullmatch(r"\d+").all() and clock.str.len().max() > 2
         return date + " " + (clock.str.zfill(4) if packed else clock)
     stamp = cells[0] + "-" + cells[1] + "-" + cells[2]

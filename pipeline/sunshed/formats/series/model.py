@@ -26,6 +26,7 @@ class Series:
     lat: float | None = None
     lon: float | None = None
     elevation_m: float | None = None
+    anemometer_m: float | None = None
     taken: dict[str, str] = field(default_factory=dict)  # what was taken for what, in words
     warnings: list[str] = field(default_factory=list)
 

@@ -13,10 +13,12 @@ from sunshed.formats.series.model import STAMP_WORDS, Series
 from sunshed.formats.series.standard import read_standard, with_uscrn_header
 from sunshed.formats.sheet import read_sheet
 from sunshed.options import Reading
+from sunshed.solar.monthly import days_at
 from sunshed.solar.timing import noon_offsets_h
 
 SAMPLES = {"sample:greensboro": "723170TYA.CSV", "sample:sand_point": "703165TY.csv"}  # NREL's TMY3, in pvlib
 WEATHER = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
+_STUCK_H = 48
 _DOUBT_H = 0.35  # haze and cloud that favour one half of the day move the brightest hour by less
 
 
@@ -48,6 +50,10 @@ def read_series(
             raise InputError(f"{series.path}: its irradiance never reaches 5 W/m². Give its true unit with --unit.")
         if series.lon is not None:
             _hold_against_sun(series, series.lon)
+        if series.lat is not None:
+            _hold_against_space(series, series.lat)
+    if wanted[0] == "wind_speed":
+        _look_for_stuck(series)
     series.taken.setdefault("time zone", "not stated, so the clock is kept as written; --timezone sets it")
     series.taken.setdefault("stamps", "not stated, so taken as the start of each step; --stamp sets it")
     index, absent = series.frame.index, series.frame[wanted[0]].isna()
@@ -94,6 +100,33 @@ def _hold_against_sun(series: Series, lon: float) -> None:
         series.warnings.append(
             f"The sun contradicts the stamps of {series.path.name}: the middle of the clearest days {how}. "
             "Check --timezone, --stamp and the longitude."
+        )
+
+
+def _hold_against_space(series: Series, lat: float) -> None:
+    """A day's light against that above the air shows a wrong hemisphere or unit."""
+    daily = series.frame["ghi"].set_axis(series.middles).resample("D").sum() * series.step_h / 1000
+    above = days_at(lat).above_air_kwh_m2[np.minimum(daily.index.day_of_year, 365) - 1]
+    clearness = (daily / np.maximum(above, 1e-9))[(daily > 0) & (above > 0.5)]
+    if (clearness > 1).sum() > max(0.05 * len(clearness), 1):
+        raise InputError(
+            f"{series.path}: {(clearness > 1).sum()} of its days have more light than reaches the top of the air at "
+            f"latitude {lat:g}. Check the latitude's sign, and --unit."
+        )
+    if len(clearness) >= 30 and clearness.max() < 0.4:
+        series.warnings.append(
+            f"The brightest day of {series.path.name} has {clearness.max():.0%} of the light above the air, where "
+            "a clear one has about 70%. Check --unit and the sensor."
+        )
+
+
+def _look_for_stuck(series: Series) -> None:
+    speeds = series.frame["wind_speed"]
+    lengths = speeds.groupby((speeds != speeds.shift()).cumsum()).transform("count")
+    if lengths.max() > 3 and (hours := lengths.max() * series.step_h) >= _STUCK_H:
+        series.warnings.append(
+            f"From {lengths.idxmax():%Y-%m-%d %H:%M} the wind stays at {speeds[lengths.idxmax()]:g} m/s for "
+            f"{hours:,.0f} hours. That counts as measured; if the sensor was stuck, empty those cells."
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from sunshed.errors import InputError, suggest
 from sunshed.formats.text import fold
 from sunshed.layers import MONTHS
+from sunshed.solar.sunpath import YEAR
 
 MOST_STEPS = 6_000_000
 _TURKISH = "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik"
@@ -117,13 +118,26 @@ def _dates(parts: pd.DataFrame, order: str) -> pd.Series:
     return dates.where(year.between(1800, 2200))
 
 
+def is_typical_year(times: pd.DatetimeIndex) -> bool:
+    """Whether they run once through the calendar while their years jump about."""
+    in_year = np.asarray(times.month * 10_000 + times.day * 100 + times.hour)
+    return times.month.nunique() == 12 and times.year.nunique() > 3 and (np.diff(in_year) < 0).sum() <= 1
+
+
+def in_one_year(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """A leap day becomes NaT, and a last stamp on New Year's Day falls in the next year."""
+    years = YEAR + np.cumsum(np.diff(times.month, prepend=1) < 0)
+    dates = pd.to_datetime({"year": years, "month": times.month, "day": times.day}, errors="coerce")
+    return pd.DatetimeIndex(dates).tz_localize(times.tz) + (times - times.normalize())
+
+
 def localised(times: pd.DatetimeIndex, zone: tzinfo, warnings: list[str]) -> pd.DatetimeIndex:
     """Of an hour that the clock repeats, the first pass is summer time. Stamps that it skips become NaT."""
     summer = ~times.duplicated(keep="first" if times[0] <= times[-1] else "last")
     placed = times.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-    if placed.isna().any():
+    if (lost := placed.isna() & times.notna()).any():
         warnings.append(
-            f"{placed.isna().sum()} stamps from {times[placed.isna()][0]} do not exist in {zone} and are left out. "
+            f"{lost.sum()} stamps from {times[lost][0]} do not exist in {zone} and are left out. "
             "If the logger ignores daylight saving, give its fixed offset as --timezone."
         )
     return placed
@@ -155,6 +169,11 @@ def regular(frame: pd.DataFrame, source: str, warnings: list[str]) -> tuple[pd.D
     repeated = pd.Index(slot).duplicated()
     if repeated.any():
         differing = repeated & ~frame.assign(slot=slot).duplicated().to_numpy()
+        if differing.mean() > 0.2:
+            raise InputError(
+                f"{source}: {differing.mean():.0%} of its rows repeat a stamp with other values, first "
+                f"{frame.index[differing][0]}. Keep one station to a file, with the time of day right after the date."
+            )
         warnings.append(
             f"{repeated.sum():,} stamps are repeated, first {frame.index[repeated][0]}; each counts once."
             + (

@@ -63,7 +63,7 @@ def read_standard(sheet: Sheet, wanted: tuple[str, ...]) -> Series | None:
     if wanted[0] not in data:
         raise InputError(f"{sheet.path} has no {wanted[0]}. Give a file that has.")
     frame, step = stamps.regular(data, str(sheet.path), sheet.warnings)
-    series = Series(sheet.path, frame, step, stamp, typical, place[0], place[1], place[2], warnings=sheet.warnings)
+    series = Series(sheet.path, frame, step, stamp, typical, place[0], place[1], place[2], 10, warnings=sheet.warnings)
     for name in frame:
         unit = columns.usual_unit(name, frame[name].to_numpy())[0] if name == "pressure" else QUANTITIES[name].unit
         frame[name] = columns.converted(name, frame[name], unit, series.step_h, str(sheet.path), series.warnings)
@@ -75,18 +75,13 @@ def read_standard(sheet: Sheet, wanted: tuple[str, ...]) -> Series | None:
     return series
 
 
-def _in_one_year(data: pd.DataFrame) -> pd.DataFrame:
-    data = data[(data.index.month != 2) | (data.index.day != 29)]
-    return data.set_axis(pd.DatetimeIndex([time.replace(year=YEAR) for time in data.index]))
-
-
 def _epw(sheet: Sheet, clean: str) -> tuple[pd.DataFrame, Any, str, bool]:
     from pvlib.iotools import read_epw
 
     data, place = read_epw(io.StringIO(clean))
     if data["minute"].nunique() > 1:
         raise ValueError("more than one row an hour")
-    data = _in_one_year(data)
+    data = data.set_axis(stamps.in_one_year(data.index))
     if offset := re.search(r"Irradiance Time Offset \(h\): ?(-?[\d.]+)", clean[:3000]):
         # PVGIS writes UTC whatever zone it names, and counts the offset from the end of the hour.
         instants = data.index.tz_localize(None).tz_localize(UTC) + pd.Timedelta(hours=1 + float(offset[1]))
@@ -128,8 +123,7 @@ def _pvgis_json(sheet: Sheet, clean: str) -> tuple[pd.DataFrame, Any, str, bool]
 
 
 def _typical(data: pd.DataFrame, place: Any, offset_h: float) -> tuple[pd.DataFrame, Any, str, bool]:
-    data = _in_one_year(data)
-    return data.set_axis(data.index + pd.Timedelta(hours=offset_h)), place, "instant", True
+    return data.set_axis(stamps.in_one_year(data.index) + pd.Timedelta(hours=offset_h)), place, "instant", True
 
 
 def _level(sheet: Sheet, data: pd.DataFrame, slope: str) -> pd.DataFrame:
