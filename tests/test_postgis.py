@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psycopg
@@ -245,3 +246,21 @@ def test_a_bad_database_exits_2_with_one_line_and_no_password(db, new_database, 
     assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
     assert cause in done.stderr and "hunter2" not in done.stderr and "secret" not in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("order", [("ghi", "pv_yield"), ("pv_yield", "ghi")])
+def test_a_slow_reader_of_two_layers_is_never_ended_for_a_deadlock(run, db, schema, dem, order):
+    small = {"dem": dem, "region": "39.1,38.9,39.12,38.92", "db": db, "schema": schema}
+    run(**small, tilt=10)
+    waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted AND relation = to_regclass(%s)"
+    with ThreadPoolExecutor(1) as pool, psycopg.connect(db) as reader:
+        reader.execute(f"SELECT count(*) FROM {schema}.{order[0]}")
+        publishing = pool.submit(run, **small, tilt=40)
+        while query(db, waiting, f"{schema}.{order[0]}") == [(0,)] and not publishing.done():
+            time.sleep(0.02)
+        for _ in range(8):  # long enough for both sides' deadlock checks
+            assert reader.execute(f"SELECT count(*) FROM {schema}.{order[1]}").fetchone() == (1,)
+            time.sleep(0.2)
+        assert not publishing.done()
+        reader.commit()
+        assert publishing.result()["parameters"]["tilt"] == 40

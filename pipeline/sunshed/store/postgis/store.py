@@ -205,7 +205,8 @@ class PostgisStore(Store):
             try:
                 with connection.transaction():
                     return self._publish(connection, publication)
-            except (errors.LockNotAvailable, errors.DeadlockDetected):  # step back, or new readers queue behind us
+            except (errors.QueryCanceled, errors.LockNotAvailable, errors.DeadlockDetected):
+                # Step back, or new readers queue behind us.
                 if time.monotonic() > deadline:
                     raise SunshedError(
                         "An open transaction has held the old layers for ten minutes. End it; the same command "
@@ -223,7 +224,9 @@ class PostgisStore(Store):
         run = execute(insert, record["dag"], Jsonb(record["parameters"]), Jsonb(record)).fetchall()[0][0]
         items: list[Entry | Table] = [*publication.entries, *publication.tables]
         self.check_names(item.name for item in items)
-        for name in [*publication.retired, *(item.name for item in items)]:
+        replaced = [*publication.retired, *(item.name for item in items)]
+        swap.hold(database, connection, [overview_name(name, factor) for name in replaced for factor in _FACTORS])
+        for name in replaced:
             gone = "SELECT oid::regclass::text FROM pg_class, {schema}.layers WHERE name = $1 AND "
             gone += "(oid = ANY (overviews) OR oid = relation AND $2) AND relname ~ ('^(o_\\d+_)?' || name || '$')"
             for (table,) in execute(gone, name, name in publication.retired).fetchall():
