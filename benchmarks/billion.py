@@ -1,4 +1,4 @@
-"""As many pixels as Turkey has at 1″, from the Sierra tiles resampled and repeated. Needs 35 GB of disk."""
+"""As many pixels as Turkey has at 1″, from the Sierra tiles resampled and repeated. Needs 30 GB of disk."""
 
 from pathlib import Path
 
@@ -11,6 +11,7 @@ def main(sierra: Path, scratch: Path) -> None:
     parameters = {
         "dem": write_fine_tiles(sierra, scratch / "tiles", range(9), range(9)),
         "region": f"{WEST},{NORTH - 9},{WEST + 9},{NORTH}",
+        "block": 2048,
     }
     preview = plan("country", parameters, out=scratch / "out")
     cost, record = sunshed("country", "--out", scratch / "out", **parameters)

@@ -8,6 +8,8 @@ import numpy as np
 from measure import sunshed
 from terrain import write_fine_tiles
 
+ROUNDS = 3  # a shared machine's speed drifts by a tenth from minute to minute
+
 
 def stations(scratch: Path) -> dict[str, str]:
     rng, season = np.random.default_rng(0), -np.cos(np.arange(12) * np.pi / 6)
@@ -34,10 +36,13 @@ def main(sierra: Path, scratch: Path) -> None:
     def tiles(rows, cols):
         return write_fine_tiles(sierra, scratch / f"{rows}x{cols}", range(1, 1 + rows), range(1, 1 + cols))
 
-    one_s, ten_s = run("1 tile", tiles(1, 1)), run("10 tiles", tiles(2, 5))
-    print(f"Time a pixel, ten tiles against one: {ten_s / 10 / one_s - 1:+.0%}")
-    four = tiles(2, 2)
-    alone_s, pair_s = run("4 tiles, 1 worker", four, 1), run("4 tiles, 2 workers", four)
-    print(f"Two workers: {alone_s / pair_s:.2f} × one")
-    real_s = run("4 tiles, real sky", four, **stations(scratch), snow_albedo=0.7)
-    print(f"Sunshine and temperature from 80 stations, with snow, against the clear sky: {real_s / pair_s - 1:+.0%}")
+    one, four, ten, sky = tiles(1, 1), tiles(2, 2), tiles(2, 5), stations(scratch)
+    rounds = []
+    for _ in range(ROUNDS):
+        one_s, ten_s = run("1 tile", one), run("10 tiles", ten)
+        alone_s, pair_s = run("4 tiles, 1 worker", four, 1), run("4 tiles, 2 workers", four)
+        real_s = run("4 tiles, real sky", four, **sky, snow_albedo=0.7)
+        rounds.append((ten_s / 10 / one_s - 1, alone_s / pair_s, real_s / pair_s - 1))
+    size, workers, real = np.median(rounds, axis=0)
+    print(f"Medians. Time a pixel, ten tiles against one: {size:+.0%}. Two workers: {workers:.2f} × one.")
+    print(f"Sunshine and temperature from 80 stations, with snow, against the clear sky: {real:+.0%}")

@@ -1,5 +1,6 @@
 """The command's entry point and exit status."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -37,8 +38,11 @@ def _root(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and no garbage
     try:
         app(prog_name="sunshed")
     except sunshed.SunshedError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, sunshed.InputError) else 1)
+    finally:
+        gc.freeze()  # nor is there any use in sweeping them at exit

@@ -21,6 +21,13 @@ from sunshed.errors import DISK_FULL, InputError, SunshedError, listed
 T = TypeVar("T")
 
 _WORKERS_WITHIN_S = 120
+# Ctrl-C is for the driver. Imports make many objects and no garbage, so sweeping less often starts and ends sooner.
+_WORKER_SETUP = """
+import atexit, gc, signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
+"""
 _QUIET = {
     "distributed.worker.profile.enabled": False,  # it samples stacks a hundred times a second
     "distributed.admin.tick.interval": "500ms",
@@ -84,7 +91,7 @@ class Cluster(ExitStack):
             memory_limit=0,
             silence_logs=logging.CRITICAL + 1,
             local_directory=scratch,
-            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],  # Ctrl-C is for this process
+            preload=[_WORKER_SETUP],
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
         )
         return self.enter_context(Client(self.enter_context(cluster), set_as_default=False))
