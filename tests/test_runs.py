@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import time
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ from filelock import FileLock
 import sunshed
 from made import LAYERS, checksums, computed, degrees, hills, read, write_hgt, write_tif
 from sunshed import InputError
+from sunshed.dag.cluster import Cluster
+from sunshed.dag.progress import progress_bars
 
 DOCUMENTS = {"qgis", "report"}
 
@@ -130,3 +133,13 @@ def test_a_copy_without_the_hidden_folder_is_still_ours(run, tmp_path, out, dem)
     run(dem=dem)
     shutil.copytree(out, tmp_path / "copy", ignore=shutil.ignore_patterns(".*"))
     assert computed(run(dem=dem, out=tmp_path / "copy")) == {"ingest"} | DOCUMENTS
+
+
+def test_every_worker_takes_part_from_the_first_task(scheduler):
+    def who(shared, item):
+        time.sleep(0.01)  # too short for Dask to steal
+        return os.getpid()
+
+    with Cluster(2, scheduler, progress_bars(False)) as cluster:
+        counts = sorted(len(set(cluster.map("Asking", who, None, range(4)))) for _ in range(7))
+    assert counts[3] == 2

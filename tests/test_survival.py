@@ -2,10 +2,12 @@
 
 import json
 import os
+import resource
 import shlex
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 
@@ -89,10 +91,48 @@ def test_ctrl_c_then_kill_9_then_a_dead_worker_end_in_the_same_pixels(job, out):
 
     with started(*words(job, out)) as process:
         wait_for_parts(process, out, len(parts(out)) + 1)
-        max(psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss).kill()
+        fork_server(process).children()[0].kill()
         errors = process.communicate(timeout=120)[1]
     assert process.returncode == 0, errors
     assert layers(out) == layers(job[1])
+
+
+def fork_server(process):
+    (server,) = (child for child in psutil.Process(process.pid).children() if child.children())
+    return server
+
+
+def test_a_dead_fork_server_is_replaced(job, out):
+    with started(*words(job, out)) as process:
+        wait_for_parts(process, out, 2)
+        fork_server(process).kill()
+        errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 0 and "Traceback" not in errors, errors
+    assert layers(out) == layers(job[1])
+
+
+def test_the_command_waits_for_its_workers_so_that_their_cpu_is_counted(job, out):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    with started(*words(job, out)) as process:
+        wait_for_parts(process, out, 8)
+        server = fork_server(process)
+        family = [psutil.Process(process.pid), server, *server.children()]
+        so_far_s = sum(member.cpu_times().user for member in family)
+        process.communicate(timeout=120)
+    assert not any(member.is_running() for member in family)
+    assert resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before.ru_utime > so_far_s
+
+
+@pytest.mark.parametrize("depth", [1, 120], ids=["forked", "too deep for a socket, so spawned"])
+def test_workers_start_beside_a_users_own_modules_and_in_any_temporary_folder(tmp_path, dem, depth):
+    (tmp_path / "pvlib.py").write_text("raise SystemExit('the wrong pvlib')")
+    with tempfile.TemporaryDirectory(prefix="t" * depth) as scratch:
+        arguments = [sys.executable, "-P", "-m", "sunshed", "run", "maps", f"--set=dem={dem}"]
+        done = subprocess.run(
+            arguments, cwd=tmp_path, env=os.environ | {"TMPDIR": scratch}, capture_output=True, text=True, timeout=300
+        )
+    assert done.returncode == 0 and "wrong pvlib" not in done.stderr, done.stderr
+    assert (tmp_path / "out" / "maps" / "pv_yield.tif").exists()
 
 
 @needs_mounts

@@ -2,45 +2,22 @@
 
 import gc
 import sys
-from typing import Annotated
-
-import typer
+from contextlib import nullcontext
 
 import sunshed
-from sunshed.cli import maps, studies
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.command()(maps.run)
-app.command()(maps.plan)
-studies.add_commands(app)
-
-
-def _version(asked: bool) -> None:
-    if asked:
-        print(f"sunshed {sunshed.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
-) -> None:
-    """Maps of terrain shading loss and PV yield from elevation tiles.
-
-    Example: sunshed run demo
-    """
+from sunshed.dag.forking import fork_server
 
 
 def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and no garbage
+    flags = {word.partition("=")[0] for word in sys.argv}
+    # A guess, made before any import so that the workers' imports can run beside ours. A wrong one costs only time.
+    local_run = sys.argv[1:2] == ["run"] and not flags & {"--scheduler", "--help", "-h"}
     try:
-        app(prog_name="sunshed")
+        with fork_server() if local_run else nullcontext():
+            from sunshed.cli.app import app
+
+            app(prog_name="sunshed")
     except sunshed.SunshedError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, sunshed.InputError) else 1)

@@ -5,8 +5,8 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from rich.progress import Progress
 
 from sunshed import __version__
+from sunshed.dag.forking import WORKER_ENVIRONMENT
 from sunshed.dag.progress import track
 from sunshed.errors import DISK_FULL, InputError, SunshedError, listed
 
@@ -34,11 +35,10 @@ _QUIET = {
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.system-monitor.interval": "5s",
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    # Each block needs the same big arrays; giving them back to the system only buys page faults.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 30,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 30,
+    **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in WORKER_ENVIRONMENT.items()},
 }
 
 
@@ -129,11 +129,20 @@ class Cluster(ExitStack):
         if items:
             yield from track(self.progress, title, self._results(title, work, shared, iter(items)), len(items))
 
+    def _everywhere(self, shared: Any) -> Any:
+        """A future that each worker holds, for Dask sends a task only where its input is."""
+        submit = partial(self.client.submit, pure=False)
+        common = submit(pickle.loads, pickle.dumps(shared))  # unlike scatter, survives its worker
+        copies = [submit(id, common, workers=[worker], allow_other_workers=True) for worker in self.client.nthreads()]
+        with suppress(TimeoutError):  # a worker that is busy with someone else's task will steal ours later
+            for copy in copies:
+                copy.exception(timeout=2)
+        return common
+
     def _results(self, title: str, work: Callable[[Any, Any], T], shared: Any, waiting: Iterator[Any]) -> Iterator[T]:
         from distributed import KilledWorker, as_completed
 
-        client = self.client
-        common = client.submit(pickle.loads, pickle.dumps(shared), pure=False)  # unlike scatter, survives its worker
+        client, common = self.client, self._everywhere(shared)
         running = as_completed(loop=client.loop)
         try:
             while True:

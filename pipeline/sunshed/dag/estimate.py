@@ -7,7 +7,7 @@ from sunshed.errors import InputError
 from sunshed.store.base import Store
 from sunshed.store.folder import Folder
 
-_START_S = 10.0
+_START_S = 4.0
 
 
 def disk_bytes(plan: Plan, store: Store) -> int:

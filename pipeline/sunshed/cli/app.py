@@ -1,0 +1,35 @@
+"""The tree of commands."""
+
+from typing import Annotated
+
+import typer
+
+import sunshed
+from sunshed.cli import maps, studies
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(maps.run)
+app.command()(maps.plan)
+studies.add_commands(app)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"sunshed {sunshed.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Maps of terrain shading loss and PV yield from elevation tiles.
+
+    Example: sunshed run demo
+    """

@@ -1,0 +1,15 @@
+"""What the fork server loads, once for all workers. Nothing else imports this."""
+
+import gc
+from importlib import import_module
+
+from sunshed import stages
+
+gc.disable()  # imports make many objects and no garbage
+for name in ("distributed", "pvlib", "sunshed.dag.execute"):
+    import_module(name)
+for name in stages.operation_names():
+    stages.operation(name)
+import_module("numba.core.registry").cpu_target.target_context.refresh()  # else each worker's first kernel does
+gc.freeze()
+gc.enable()

@@ -1,0 +1,52 @@
+"""A head start for local workers: one process loads their modules while the driver plans, and they fork from it.
+
+For the command only. A program has a single fork server, so a library must not take it over.
+"""
+
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+WORKER_ENVIRONMENT = {
+    # Each block needs the same big arrays; giving them back to the system only buys page faults.
+    "MALLOC_TRIM_THRESHOLD_": str(1 << 30),
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 30),
+    "OMP_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+@contextmanager
+def fork_server() -> Iterator[None]:
+    """Where none can start, Dask spawns its workers as usual."""
+    if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
+        yield
+        return
+    from multiprocessing import forkserver
+
+    # The server must find the modules that we find, and none that lie in the current folder.
+    os.environ.update(WORKER_ENVIRONMENT, PYTHONPATH=os.pathsep.join(sys.path), PYTHONSAFEPATH="1")
+    forkserver.set_forkserver_preload(["sunshed.dag._preload"])
+    on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited: Ctrl-C is for the driver
+    with suppress(OSError):  # as when TMPDIR is too long for the name of a socket
+        forkserver.ensure_running()
+        os.environ["DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD"] = "forkserver"
+    signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield
+    finally:
+        _reap()
+
+
+def _reap() -> None:
+    """Left alone, the server would outlive the command, and `time` would miss the workers' CPU."""
+    import psutil
+
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            if "multiprocessing.forkserver" in " ".join(child.cmdline()):
+                child.kill()
+                os.waitpid(child.pid, 0)
