@@ -1,5 +1,8 @@
 """Tiles and rasters as people have them, good and bad."""
 
+import tracemalloc
+from dataclasses import replace
+
 import geopandas
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from affine import Affine
 import sunshed
 from made import at, checksums, degrees, hills, read, write_hgt, write_tif
 from sunshed import InputError
+from sunshed.formats.hgt import open_tiles
 
 NEAR = {"max_distance_km": 3, "directions": 8}
 CORNER = "39.97,38.97,40.03,39.03"  # where four tiles meet
@@ -189,3 +193,23 @@ def test_a_bad_dem_is_named_and_earlier_results_stay_whole(run, out, dem, tmp_pa
 def test_a_bad_region_is_named(run, dem, region, message):
     with pytest.raises(InputError, match=message):
         run(dem=dem, region=region)
+
+
+def test_only_blocks_on_the_dem_are_read(tmp_path, out, capsys, scheduler):
+    dem = write_tif(tmp_path / "small.tif", hills(20, 20))  # a speck inside a margin of 30 km, or 3 × 4 blocks
+    sunshed.run("maps", {"dem": dem, "block": 256}, out=out, scheduler=scheduler, progress=True)
+    assert "Reading terrain: 1/1," in capsys.readouterr().err
+
+
+def test_unpacked_tiles_are_let_go_with_their_owner(tmp_path):
+    path, tile_bytes = write_hgt(tmp_path / "N38E039.hgt.gz", np.ones((1201, 1201))), 2 * 1201**2
+    tracemalloc.start()
+    try:
+        tiles = [replace(open_tiles(path)[0], corner=(38, lon)) for lon in range(20)]
+        assert all(tile.read(slice(1), slice(1)) == 1 for tile in tiles)
+        held = tracemalloc.get_traced_memory()[0]
+        tiles.clear()
+        left = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert tile_bytes < held < 10 * tile_bytes and left < tile_bytes

@@ -5,6 +5,7 @@ import pytest
 from affine import Affine
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import distance_transform_edt
 
 import brute_force
 from made import degrees, hills, plane
@@ -122,3 +123,13 @@ def test_search_is_cut_short_within_its_distance_of_unknown_ground():
     unknown[50, 50] = True
     distance_m = np.hypot(*np.mgrid[-45:46, -45:46]) * 100 / 0.9996
     np.testing.assert_array_equal(search.cut_short(unknown, outer, grid, 3050), distance_m <= 3050)
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_and_so_for_ragged_edges_and_across_the_columns_where_its_scale_changes(seed):
+    rng, outer = np.random.default_rng(seed), Window(0, 960, 80, 140)
+    grid = Grid("EPSG:32632", Affine(100, 0, 397_600, 0, -100, 1e6), outer.padded(-11, -11))
+    unknown = np.kron(rng.random((8, 14)) < 0.03, np.ones((10, 10), bool)) | (rng.random(outer.shape) < 0.001)
+    unknown[0, 0] = True
+    near = distance_transform_edt(~unknown) <= 10.25  # no pixel lies between 10.20 and 10.30
+    np.testing.assert_array_equal(search.cut_short(unknown, outer, grid, 1025), near[11:-11, 11:-11])

@@ -57,7 +57,8 @@ def run(
             planned = make_plan(loaded, folder, stores, partial(track, bars))
             if check_disk:
                 estimate.check_disk(planned, folder)
-            cluster = stack.enter_context(Cluster(min(count, len(planned.terrain_blocks)), scheduler, bars))
+            most_tasks = max(len(planned.terrain_blocks), len(planned.blocks))
+            cluster = stack.enter_context(Cluster(min(count, most_tasks), scheduler, bars))
             return execute(planned, folder, cluster, started)
     except OSError as error:
         if error.errno not in DISK_FULL:

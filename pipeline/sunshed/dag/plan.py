@@ -116,6 +116,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
     retired = {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores}
     retired[stores[0]] += [n for n, old in (tables or {}).items() if n not in table_names and outdated(old.lineage)]
     area, side = survey.area, dag.block_px or (1024 if survey.area.shape.area > 4 * 1024**2 else 512)
+    around = area.blocks(survey.entries[0].grid.window, side, survey.halo_px)
     return Plan(
         dag,
         survey,
@@ -127,6 +128,6 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
         documents,
         [name for name, old in manifest["stages"].items() if name not in keys and outdated(old["lineage"])],
         side,
-        area.blocks(survey.entries[0].grid.window, side, survey.halo_px),
+        [block for block in around if survey.covers is None or survey.covers(block)],
         area.blocks(area.grid.window, side),
     )

@@ -6,8 +6,9 @@ import struct
 import zipfile
 import zlib
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path, PurePosixPath
+from threading import Lock
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from affine import Affine
@@ -17,6 +18,7 @@ from sunshed.grid import Array, Grid, Window
 
 _NAME = re.compile(r"(?<![a-z])([ns])(\d\d)_?([ew])(\d{3})(?!\d)", re.IGNORECASE)
 _STEPS_OF_SIZE = {2 * (steps + 1) ** 2: steps for steps in (1200, 3600)}
+_MOST_UNPACKED = 9
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, struct.error, NotImplementedError, RuntimeError)
 
 Corner = tuple[int, int]  # latitude and longitude of a tile's south-west pixel
@@ -59,8 +61,21 @@ class Tile:
         return _heights(self)[rows, cols].astype(np.float32)
 
 
-@lru_cache(maxsize=9)
+# Held only while a task holds the tile, so that a worker has this memory back once the terrain is read.
+_unpacked: WeakKeyDictionary[Tile, Array] = WeakKeyDictionary()
+_unpacking = Lock()
+
+
 def _heights(tile: Tile) -> Array:
+    with _unpacking:
+        heights = _unpacked.pop(tile) if tile in _unpacked else _unpack(tile)
+        _unpacked[tile] = heights
+        for oldest in list(_unpacked)[:-_MOST_UNPACKED]:
+            del _unpacked[oldest]
+    return heights
+
+
+def _unpack(tile: Tile) -> Array:
     try:
         if tile.member is not None:
             with zipfile.ZipFile(tile.path) as archive:

@@ -83,6 +83,10 @@ class Mosaic:
                 heights[common.within(window)][open_sea] = 0
         return heights, covered & np.isnan(heights), sea
 
+    def covers(self, window: Window) -> bool:
+        """Whether a source or the sea has any of its pixels."""
+        return any(place.overlap(window) for place in (*(place for _, place in self.placed), *self.sea))
+
     def degree_window(self, corner: Corner) -> Window:
         """The pixels with their centres in a one-degree cell or on its edge."""
         lat, lon = corner

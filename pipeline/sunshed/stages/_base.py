@@ -129,6 +129,7 @@ class Survey:
     missing_tiles: list[str]
     warnings: list[str]
     reader: Callable[[Window], dict[str, Array]] | None  # None where only the stored terrain is at hand
+    covers: Callable[[Window], bool] | None = None  # false where `reader` would find nothing
 
 
 Tracker = Callable[[str, Iterable[Any], int], Iterator[Any]]  # shows progress: title, items, how many

@@ -115,7 +115,8 @@ class Ingest(SourceOperation):
         grid = area.grid.at(area.grid.window.padded(*layout.halo_px))
         key = fingerprint(content_key, area.key, reach_m)
         entries = [Entry(layer, grid, key, notes=notes) for layer in self.layers()]
-        return Survey(area, content_key, entries, layout.halo_px, inputs, missing, warnings, partial(_read, mosaic))
+        reader = partial(_read, mosaic)
+        return Survey(area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, mosaic.covers)
 
     def _warnings(self, layout: Layout) -> list[str]:
         found = []

@@ -20,8 +20,7 @@ def cut_short(unknown: Array, outer: Window, grid: Grid, distance_m: float) -> A
         frame = ground.frames(grid, np.array([left + _SAME_SCALE_PX / 2]), centres(w)[1][:, 0])
         reach_px = np.hypot(frame[..., 0], frame[..., 1]) * distance_m
         start, stop = max(left, w.col), min(left + _SAME_SCALE_PX, w.col_end)
-        covered = _cover(gaps, reach_px)
-        result[:, start - w.col : stop - w.col] = covered[:, start - outer.col : stop - outer.col]
+        result[:, start - w.col : stop - w.col] = _cover(gaps, reach_px, start - outer.col, stop - outer.col)
     return result
 
 
@@ -41,18 +40,24 @@ def _rows_to_unknown(unknown: Array) -> Array:
 
 
 @kernel
-def _cover(gaps: Array, reach_px: Array) -> Array:
-    """Each column's nearest unknown pixel covers a chord of the row."""
+def _cover(gaps: Array, reach_px: Array, start: int, stop: int) -> Array:
+    """Columns `start` to `stop`. Each column's nearest unknown pixel covers a chord of the row."""
     height, width = gaps.shape
-    covered, changes = np.empty((height, width), np.bool_), np.zeros(width + 1, np.int32)
+    covered, changes = np.empty((height, stop - start), np.bool_), np.zeros(stop - start + 1, np.int32)
     for i in range(height):
-        for j in range(width):
-            if gaps[i, j] <= reach_px[i, 1]:
-                half = int(reach_px[i, 0] * np.sqrt(1 - (gaps[i, j] / reach_px[i, 1]) ** 2))
-                changes[max(j - half, 0)] += 1
-                changes[min(j + half + 1, width)] -= 1
+        across, down, row, out = reach_px[i, 0], reach_px[i, 1], gaps[i], covered[i]
+        first, end = max(start - int(across), 0), min(stop + int(across), width)
+        while first < end:
+            gap, last = row[first], first + 1
+            while last < end and row[np.uint64(last)] == gap:  # along a tile's edge, one chord serves many columns
+                last += 1
+            if gap <= down:
+                half = int(across * np.sqrt(1 - (gap / down) ** 2))
+                changes[min(max(first - half, start), stop) - start] += 1
+                changes[min(max(last + half, start), stop) - start] -= 1
+            first = last
         depth = 0
-        for j in range(width):
+        for j in range(len(out)):
             depth += changes[j]
-            covered[i, j], changes[j] = depth > 0, 0
+            out[j], changes[j] = depth > 0, 0
     return covered
