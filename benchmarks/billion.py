@@ -11,7 +11,6 @@ def main(sierra: Path, scratch: Path) -> None:
     parameters = {
         "dem": write_fine_tiles(sierra, scratch / "tiles", range(9), range(9)),
         "region": f"{WEST},{NORTH - 9},{WEST + 9},{NORTH}",
-        "block": 2048,
     }
     preview = plan("country", parameters, out=scratch / "out")
     cost, record = sunshed("country", "--out", scratch / "out", **parameters)

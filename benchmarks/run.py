@@ -1,5 +1,6 @@
 """Run benchmarks by name: python benchmarks/run.py SIERRA_FOLDER [NAME ...]"""
 
+import compileall
 import sys
 import tempfile
 from contextlib import chdir
@@ -13,6 +14,7 @@ if __name__ == "__main__":
     sierra, names = Path(sys.argv[1]).resolve(), sys.argv[2:]
     if len(list(sierra.glob("*.zip"))) != 16:
         sys.exit(f"{sierra} must hold the 16 zipped 3″ tiles from N36W121 to N39W118. Name their folder with SIERRA=.")
+    compileall.compile_dir(Path(__file__).resolve().parents[1] / "pipeline", quiet=1)  # as installing a wheel does
     for name in names:
         with tempfile.TemporaryDirectory(prefix="sunshed-bench-") as scratch, chdir(scratch):
             sunshed(

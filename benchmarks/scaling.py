@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from measure import sunshed
+from measure import Cost, sunshed
 from terrain import write_fine_tiles
 
 ROUNDS = 3  # a shared machine's speed drifts by a tenth from minute to minute
@@ -21,28 +21,45 @@ def stations(scratch: Path) -> dict[str, str]:
     return {"sky": f"sunshine:{scratch}/sunshine.csv", "temperature": f"{scratch}/air.csv"}
 
 
-def main(sierra: Path, scratch: Path) -> None:
-    def run(title, dem, workers=2, **parameters):
-        cost, record = sunshed("maps", "--out", scratch / "out", "--workers", workers, dem=dem, **parameters)
-        shutil.rmtree(scratch / "out")
-        per_pixel_ns = cost.wall_s / record["grid"]["pixels"] * 1e9
-        print(
-            f"{title:<28}{cost.wall_s:>5.0f} s  {per_pixel_ns:>5.0f} ns a pixel  CPU {cost.cpu_s:>4.0f} s  "
-            f"worker {cost.worker_mb:.0f} MB  driver {cost.driver_mb:.0f} MB",
-            flush=True,
-        )
-        return cost.wall_s
+def _run(scratch: Path, title: str, dem: Path, workers: int = 2, **parameters: object) -> Cost:
+    cost, record = sunshed("maps", "--out", scratch / "out", "--workers", workers, dem=dem, **parameters)
+    shutil.rmtree(scratch / "out")
+    per_pixel_ns = cost.wall_s / record["grid"]["pixels"] * 1e9
+    print(
+        f"{title:<28}{cost.wall_s:>6.1f} s  {per_pixel_ns:>5.0f} ns a pixel  CPU {cost.cpu_s:>4.0f} s  "
+        f"worker {cost.worker_mb:.0f} MB  driver {cost.driver_mb:.0f} MB",
+        flush=True,
+    )
+    return cost
 
-    def tiles(rows, cols):
-        return write_fine_tiles(sierra, scratch / f"{rows}x{cols}", range(1, 1 + rows), range(1, 1 + cols))
 
-    one, four, ten, sky = tiles(1, 1), tiles(2, 2), tiles(2, 5), stations(scratch)
-    rounds = []
+def _size(sierra: Path, scratch: Path) -> None:
+    """Ten tiles together, between two halves of the same tiles one by one: the same ground, and the same drift."""
+    ten = write_fine_tiles(sierra, scratch / "ten", range(1, 3), range(1, 6))
+    tiles, rounds = sorted(ten.iterdir()), []
     for _ in range(ROUNDS):
-        one_s, ten_s = run("1 tile", one), run("10 tiles", ten)
-        alone_s, pair_s = run("4 tiles, 1 worker", four, 1), run("4 tiles, 2 workers", four)
-        real_s = run("4 tiles, real sky", four, **sky, snow_albedo=0.7)
-        rounds.append((ten_s / 10 / one_s - 1, alone_s / pair_s, real_s / pair_s - 1))
-    size, workers, real = np.median(rounds, axis=0)
-    print(f"Medians. Time a pixel, ten tiles against one: {size:+.0%}. Two workers: {workers:.2f} × one.")
-    print(f"Sunshine and temperature from 80 stations, with snow, against the clear sky: {real:+.0%}")
+        singles = [_run(scratch, tile.name, tile) for tile in tiles[:5]]
+        together = _run(scratch, "10 tiles", ten)
+        singles += [_run(scratch, tile.name, tile) for tile in tiles[5:]]
+        alone, whole = (
+            np.mean([(c.wall_s, c.worker_mb, c.driver_mb) for c in costs], 0) for costs in (singles, [together])
+        )
+        rounds.append(whole / alone / [10, 1, 1] - 1)
+        print("Ten tiles against one: time a pixel {:+.1%}, worker {:+.1%}, driver {:+.1%}".format(*rounds[-1]))
+    print("Medians: time a pixel {:+.1%}, worker {:+.1%}, driver {:+.1%}".format(*np.median(rounds, axis=0)))
+
+
+def _workers_and_sky(sierra: Path, scratch: Path) -> None:
+    four, sky, rounds = write_fine_tiles(sierra, scratch / "four", range(1, 3), range(1, 3)), stations(scratch), []
+    for _ in range(ROUNDS):
+        alone, pair = _run(scratch, "4 tiles, 1 worker", four, 1), _run(scratch, "4 tiles, 2 workers", four)
+        real = _run(scratch, "4 tiles, real sky", four, **sky, snow_albedo=0.7)
+        rounds.append((alone.wall_s / pair.wall_s, real.wall_s / pair.wall_s - 1))
+    workers, real_sky = np.median(rounds, axis=0)
+    print(f"Medians. Two workers: {workers:.2f} × one.")
+    print(f"Sunshine and temperature from 80 stations, with snow, against the clear sky: {real_sky:+.0%}")
+
+
+def main(sierra: Path, scratch: Path) -> None:
+    _size(sierra, scratch)
+    _workers_and_sky(sierra, scratch)
