@@ -109,3 +109,8 @@ def centres(window: Window) -> tuple[Array, Array]:
     """Lattice (columns, rows) of pixel centres, shaped to broadcast."""
     cols, rows = np.arange(window.col, window.col_end), np.arange(window.row, window.row_end)
     return cols[None, :] + 0.5, rows[:, None] + 0.5
+
+
+def runs(mask: Array) -> Array:
+    """(n, 2): where each run of True starts, and the position after its last."""
+    return np.nonzero(np.diff(mask, prepend=False, append=False))[0].reshape(-1, 2)

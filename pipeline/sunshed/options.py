@@ -65,6 +65,11 @@ class SkyOptions(Model):
     albedo: float = option(0.2, "The share of light that the ground reflects.", "a share from 0 to 1", ge=0, le=1)
     snow_albedo: Share | None = option(None, "The same in freezing months, such as 0.7.", "a share from 0 to 1")
 
+    @property
+    def diffuse_share(self) -> float | None:
+        """None where a model finds it."""
+        return None if isinstance(self.diffuse, str) else self.diffuse
+
 
 class PlaneOptions(Model):
     tilt: Annotated[float, Field(ge=0, le=90)] | Literal["best", "terrain"] = option(

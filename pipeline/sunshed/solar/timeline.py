@@ -10,6 +10,7 @@ import pandas as pd
 from pvlib import atmosphere, clearsky, irradiance, solarposition
 
 from sunshed.grid import Array
+from sunshed.layers import MONTHS
 from sunshed.solar.climate import DAY_WARMTH_C, Climate, at_point
 from sunshed.solar.lattice import HEIGHTS_M
 from sunshed.solar.sky import LAPSE_C_PER_M, Air, Course, NodeSky, split_hay_davies
@@ -137,6 +138,12 @@ def measured(
         month_air_c=by_month["air_c"].transform("mean"), weight_h=(steps["hours"] / spanned).where(whole)
     )
     return steps.dropna(subset="dhi")
+
+
+def unmeasured_months(steps: pd.DataFrame) -> list[str]:
+    """Those of which `measured` had too little."""
+    covered = set(steps.dropna(subset="weight_h")["month"])
+    return [name for month, name in enumerate(MONTHS) if month not in covered]
 
 
 def moved(steps: pd.DataFrame, from_lon_deg: float, lat_deg: float, lon_deg: float) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from sunshed.formats.raster import digest_of
 from sunshed.formats.series.model import Series
 from sunshed.formats.series.read import SAMPLES
 from sunshed.grid import Array
-from sunshed.layers import MONTHS, Layer, fingerprint
+from sunshed.layers import Layer, fingerprint
 from sunshed.options import PlaneOptions, SkyOptions
 from sunshed.solar.climate import Climate, node_sky
 from sunshed.solar.irradiation import CellLight
@@ -113,12 +113,13 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
 
 
 def _typical_year(reader: SkyReader, series: Series, notes: dict[str, str]) -> dict[str, Any]:
-    from sunshed.solar.timeline import measured, typical_sky
+    from sunshed.solar.timeline import measured, typical_sky, unmeasured_months
 
     assert series.lat is not None and series.lon is not None  # the region's middle stands in
-    share = None if isinstance(reader.options.diffuse, str) else reader.options.diffuse
-    steps = measured(series.frame.tz_convert("UTC"), series.step, False, series.lat, series.lon, share)
-    if lacking := [name for n, name in enumerate(MONTHS) if n not in {*steps.dropna(subset="weight_h")["month"]}]:
+    steps = measured(
+        series.frame.tz_convert("UTC"), series.step, False, series.lat, series.lon, reader.options.diffuse_share
+    )
+    if lacking := unmeasured_months(steps):
         raise OptionError(
             "sky", f"{series.path.name} has too little data in {listed(lacking)}. Maps need a whole year."
         )

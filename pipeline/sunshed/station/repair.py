@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from sunshed.grid import Array
+from sunshed.grid import Array, runs
 
 SHORT_GAP_H = 2.0
 POOL_DAYS = 45  # on each side of a long gap
@@ -25,11 +25,6 @@ class Record:
     @property
     def day_steps(self) -> int:
         return max(round(24 / self.step_h), 1)
-
-
-def gaps(missing: Array) -> Array:
-    """(n, 2): the first step of each run, and the one after its last."""
-    return np.nonzero(np.diff(missing, prepend=False, append=False))[0].reshape(-1, 2)
 
 
 def linear(record: Record) -> Array:
@@ -68,7 +63,7 @@ def auto(record: Record) -> Array:
     values, day, filled = record.values, record.day_steps, linear(record)
     night = np.zeros(len(values), bool) if record.envelope is None else record.envelope <= 0
     missing = np.isnan(values) & ~night
-    for start, end in gaps(np.isnan(values)):
+    for start, end in runs(np.isnan(values)):
         if missing[start:end].sum() * record.step_h <= SHORT_GAP_H:
             continue
         reach = max(POOL_DAYS * day, end - start)

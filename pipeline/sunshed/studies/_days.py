@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.errors import InputError
+from sunshed.grid import runs
 from sunshed.solar import timeline
 from sunshed.solar.climate import at_point
 from sunshed.solar.monthly import cooper_declination_deg
@@ -75,8 +76,7 @@ def day(setting: Setting, powers: pd.DataFrame, text: str) -> tuple[dict[str, An
     visible, risen = sun_is_visible(sun, setting.skyline.horizon_deg), sun["zenith"].to_numpy() < 90 + _TOP_OF_SUN_DEG
 
     def spells(up: np.ndarray) -> list[list[str]]:
-        edges = np.nonzero(np.diff(up, prepend=False, append=False))[0].reshape(-1, 2)
-        return [[clock(hours[start]), clock(hours[end - 1])] for start, end in edges]
+        return [[clock(hours[start]), clock(hours[end - 1])] for start, end in runs(up)]
 
     sums, steps = _over(setting, powers, when, when, dated)
     in_sun, in_day = spells(visible) or [[None, None]], spells(risen) or [[None, None]]  # type: ignore[list-item]
@@ -163,8 +163,7 @@ def _from_one_value(
 
     if not options.ghi or options.ghi < 1.2 * (now["extra"] * now["up"]).item():
         ghi, up = clear_ghi(steps) * (options.ghi or 0) / max(clear_ghi(now)[0], 1e-9), steps["up"].to_numpy()
-        share = None if isinstance(options.diffuse, str) else options.diffuse
-        dni = timeline.split_ghi(ghi, up, steps["extra"].to_numpy(), share)
+        dni = timeline.split_ghi(ghi, up, steps["extra"].to_numpy(), options.diffuse_share)
         return steps.assign(dni=dni, dhi=ghi - dni * up, sunny=1.0)
     raise InputError(
         f"--ghi {options.ghi:g} is more than the sun gives at {options.at} {weather.zone}. Check --timezone."

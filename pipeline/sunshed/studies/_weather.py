@@ -13,7 +13,6 @@ from sunshed.formats.climatology import town_altitude_m
 from sunshed.formats.series.model import Series
 from sunshed.formats.series.stamps import parse_zone
 from sunshed.ground import WGS84
-from sunshed.layers import MONTHS
 from sunshed.solar import timeline
 from sunshed.solar.climate import Climate
 from sunshed.solar.plane import Plane
@@ -63,7 +62,7 @@ def weather_at(options: Skied, lat: float, lon: float, ground_m: float | None) -
         zone = series.frame.index.tz if series.frame.index[0].utcoffset() else zone
         if filled := (steps["filled"] & (steps["up"] > 0)).sum() / max((steps["up"] > 0).sum(), 1):
             reader.warnings.append(f"{filled:.1%} of the daylight is missing and takes the mean of its month and hour.")
-        if lacking := [name for n, name in enumerate(MONTHS) if n not in {*steps.dropna(subset="weight_h")["month"]}]:
+        if lacking := timeline.unmeasured_months(steps):
             reader.warnings.append(
                 f"Under half of these months is measured, so there is no year: {listed(lacking, 12)}."
             )
@@ -83,11 +82,8 @@ def _measured_at(
     """Weather from further away comes at the same solar time, as in the maps."""
     assert series.lat is not None and series.lon is not None  # the site stands in
     here = WGS84.inv(lon, lat, series.lon, series.lat)[2] < _SAME_PLACE_M
-    place, share = (
-        (lat, lon) if here else (series.lat, series.lon),
-        None if isinstance(options.diffuse, str) else options.diffuse,
-    )
-    steps = timeline.measured(series.frame.tz_convert("UTC"), series.step, instants, *place, share)
+    place = (lat, lon) if here else (series.lat, series.lon)
+    steps = timeline.measured(series.frame.tz_convert("UTC"), series.step, instants, *place, options.diffuse_share)
     station_m = series.elevation_m
     if not here:
         steps = timeline.moved(steps, series.lon, lat, lon)

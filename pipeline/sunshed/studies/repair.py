@@ -11,7 +11,7 @@ from sunshed.errors import InputError
 from sunshed.formats.series.columns import QUANTITIES, NoColumnError, candidates
 from sunshed.formats.series.model import STAMP_WORDS, Series
 from sunshed.formats.series.read import read_series
-from sunshed.grid import Array
+from sunshed.grid import Array, runs
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.solar.timeline import above_air_w_m2
@@ -36,7 +36,7 @@ def study(options: Repair) -> Study:
         envelope, power, unit, notes = None, hub.power_kw, "MWh", notes | hub.notes  # type: ignore[assignment]
     check_usable(values if envelope is None else values[envelope > 0], series.path, 48)
     record, missing = repair.Record(values, series.step_h, envelope), np.isnan(values)
-    filled, gaps = repair.repaired(record, options.method), repair.gaps(missing)
+    filled, gaps = repair.repaired(record, options.method), runs(missing)
     hours, coverage = np.diff(gaps).ravel() * series.step_h, 1 - missing.mean()
     if coverage < LICENCE_COVERAGE:
         warnings.append(f"Only {coverage:.1%} is measured; a Turkish licence measurement needs {LICENCE_COVERAGE:.0%}.")
