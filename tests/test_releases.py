@@ -1,0 +1,59 @@
+"""What a release offered and stored still works. The release's own code, from git's history, is the witness."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from made import LAYERS, ROOT, computed, query, read
+from public_names import public_names
+
+RELEASES = {"folder 1, schema 3": "28a6ef890739c995aa09a3b60999a0999c1df63d"}
+PARAMETERS = {"dem": "sample:jacksboro", "region": "-84.3,36.55,-84.25,36.6", "tilt": 30}
+
+
+@pytest.fixture(scope="module", params=RELEASES.values(), ids=RELEASES)
+def release(request, tmp_path_factory):
+    """Runs Python with that release in place of this one, and returns the JSON that it prints."""
+    archive = subprocess.run(f"git archive {request.param}", shell=True, cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs git's history")
+    folder = tmp_path_factory.mktemp("release")
+    subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
+
+    def python(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(folder / "pipeline")}
+        done = subprocess.run(
+            [sys.executable, *arguments], env=environment, capture_output=True, text=True, timeout=600
+        )
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    assert python("-c", "import json, sunshed; print(json.dumps(sunshed.__file__))").startswith(str(folder))
+    return python
+
+
+def test_no_public_name_is_gone_and_no_migration_has_changed(release):
+    offered = set(release(ROOT / "tests" / "public_names.py"))
+    assert "sunshed run --workers" in offered and not offered - set(public_names())
+
+
+def test_its_folder_and_schema_are_taken_up_whole(release, run, out, tmp_path, db, schema):
+    settings = [f"--set={name}={value}" for name, value in PARAMETERS.items()]
+    stores = ("--out", out, "--db", db, "--schema", schema)
+    then = release("-m", "sunshed", "run", "maps", "--json", "--workers", "1", *settings, *stores)
+    point = f"SELECT pv_yield FROM {schema}.site_at(-84.27, 36.57)"
+    stored = query(db, point)
+
+    now = run(db=db, schema=schema, **PARAMETERS)
+    assert not computed(now) and then.keys() <= now.keys() and query(db, point) == stored
+
+    steeper = PARAMETERS | {"tilt": 60}
+    assert "horizon" not in computed(run(db=db, schema=schema, **steeper))
+    assert query(db, point)[0][0] < stored[0][0]
+    run(out=tmp_path / "fresh", **steeper)
+    for name in LAYERS:
+        np.testing.assert_allclose(read(out, name), read(tmp_path / "fresh", name), rtol=1e-4, atol=0.01)
