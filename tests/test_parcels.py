@@ -170,6 +170,24 @@ def test_parcel_files_as_people_have_them(run, mapped, out, tmp_path, kind):
     check(table, independent(out, few().geometry))
 
 
+def test_each_parcel_of_a_large_cadastre_gets_its_own_figures(run, mapped, out, tmp_path):
+    west, south = np.random.default_rng(0).uniform([-84.35, 36.5], [-84.15, 36.7], (45_000, 2)).T
+    source = geopandas.GeoDataFrame(geometry=shapely.box(west, south, west + 0.002, south + 0.001), crs=4326)
+    source.loc[30_000, "geometry"] = None
+    source.to_crs(32616).to_file(tmp_path / "large.gpkg")
+    run(mapped, parcels=tmp_path / "large.gpkg")
+    table = pd.read_csv(out / "parcels.csv", encoding="utf-8-sig").sort_values("parcel_id")
+    assert table["parcel_id"][table["rank"].isna()].tolist() == [30_001]
+    check(table.iloc[::499], independent(out, source.geometry[::499]))
+    np.testing.assert_allclose(table["area_ha"], source.to_crs(6933).area / 1e4, rtol=1e-4)
+
+
+def test_a_cadastre_without_rows_is_refused(run, mapped, tmp_path):
+    few()[:0].to_file(tmp_path / "empty.gpkg")
+    with pytest.raises(InputError, match="has no polygons"):
+        run(mapped, parcels=tmp_path / "empty.gpkg")
+
+
 def test_parcels_from_a_table_and_again_when_it_changes(run, db, schema, out):
     table = f'{schema}_in."Parsel ğ"'
     query(

@@ -143,11 +143,11 @@ def parse_crs(name: str) -> CRS:
         raise InputError(f"'{name}' is not a known CRS. Give one such as EPSG:32637.") from None
 
 
-def in_degrees(frame: Any, name: str, crs: str | None = None) -> np.ndarray:
-    """A frame's shapes, made valid, in longitude and latitude. `crs` overrides the frame's own."""
-    if crs is None and frame.crs is None:
+def in_degrees(frame: Any, name: str) -> np.ndarray:
+    """A frame's shapes, made valid, in longitude and latitude."""
+    if frame.crs is None:
         raise InputError(f"{name} has no coordinate reference system. Assign one, for example with ogr2ogr -a_srs.")
-    return to_degrees(frame.geometry.to_numpy(), parse_crs(crs) if crs else frame.crs, name)
+    return to_degrees(frame.geometry.to_numpy(), frame.crs, name)
 
 
 def to_degrees(shapes: np.ndarray, crs: CRS, name: str) -> np.ndarray:

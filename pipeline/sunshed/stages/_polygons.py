@@ -1,5 +1,6 @@
 """What parcels and zones share: read polygons, sum the layers over them, write the table."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -43,6 +44,8 @@ COLUMNS = {
     "energy_mwh": "What that capacity yields a year",
 }
 _SUMS = ("mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh", "east", "north", *MEANS.values())
+_RESERVED = ("rank", "sky", "fid", "geom", "geometry", "xmin", "xmax", "cmin", "cmax", "ctid", "tableoid")
+_ROWS_AT_ONCE = 20_000
 
 
 class PolygonOperation(FinalOperation):
@@ -90,7 +93,11 @@ class PolygonOperation(FinalOperation):
             frame, warnings = vector.read_frame(self.source, self.encoding)
         if frame.crs is None and self.crs is None:
             raise OptionError("source", f"{self.source} has no CRS. Name it, as in --set {self.noun}s_crs=EPSG:5256.")
-        shapes = vector.as_multipolygons(vector.in_degrees(frame, self.source, self.crs))
+        attributes = vector.plain_attributes(frame, {*COLUMNS, f"{self.noun}_id", *_RESERVED})
+        shapes, crs = frame.geometry.to_numpy().copy(), vector.parse_crs(self.crs) if self.crs else frame.crs
+        del frame  # so that each shape as read makes room for its successor
+        for rows in _batches(shapes):
+            shapes[rows] = vector.as_multipolygons(vector.to_degrees(shapes[rows], crs, self.source))
         if shapely.is_missing(shapes).all():
             raise OptionError("source", f"{self.source} has no polygons. Give outlines, not points or lines.")
         mapped, (west, south, east, north) = lonlat_outline(area.grid), shapely.total_bounds(shapes)
@@ -101,22 +108,7 @@ class PolygonOperation(FinalOperation):
             )
         if empty := int(shapely.is_missing(shapes).sum()):
             warnings.append(f"{empty:,} {self.noun}s have no polygon; they are listed without figures.")
-        reserved = {
-            *COLUMNS,
-            f"{self.noun}_id",
-            "rank",
-            "sky",
-            "fid",
-            "geom",
-            "geometry",
-            "xmin",
-            "xmax",
-            "cmin",
-            "cmax",
-            "ctid",
-            "tableoid",
-        }
-        return vector.plain_attributes(frame, reserved), shapes, warnings
+        return attributes, shapes, warnings
 
     def measure(self, results: Results) -> tuple[Any, list[str]]:
         """A GeoDataFrame with an id, the source's own columns and COLUMNS; and warnings."""
@@ -126,7 +118,8 @@ class PolygonOperation(FinalOperation):
         attributes, shapes, warnings = results.prepared
         dense = vector.densified(shapes, 0.01)
         sums = dict(zip(_SUMS, _sum_layers(results, dense).T, strict=True))
-        figures = {"area_ha": shapely.area(vector.reproject(dense, "EPSG:4326", "EPSG:6933")) / 1e4} | sums
+        areas_m2 = [shapely.area(vector.reproject(dense[rows], "EPSG:4326", "EPSG:6933")) for rows in _batches(dense)]
+        figures = {"area_ha": np.concatenate(areas_m2) / 1e4} | sums
         mapped = np.where(sums["mapped_ha"] > 0, sums["mapped_ha"], np.nan)
         figures |= {column: sums[column] / mapped for column in MEANS.values()}
         tilted = np.hypot(sums["east"], sums["north"]) / mapped > 1e-6
@@ -159,14 +152,21 @@ def shown_rows(frame: Any) -> list[dict[str, Any]]:
     return [{"label": label, **row} for label, row in zip(labels, figures, strict=True)]
 
 
+def _batches(shapes: Array) -> list[slice]:
+    """Each step in shapely copies every shape that it is given, so a cadastre goes through in parts."""
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(shapes) or 1, _ROWS_AT_ONCE)]
+
+
 def _sum_layers(results: Results, shapes_deg: Array) -> Array:
     grid = results.area.grid
-    pixels = to_lattice(shapes_deg, grid, lonlat_outline(grid).centroid.x)
-    blocks, members = shapely.STRtree(pixels).query([outline_of(block) for block in results.blocks])
+    in_pixels = partial(to_lattice, grid=grid, middle_lon=lonlat_outline(grid).centroid.x)
+    tree = shapely.STRtree([outline_of(block) for block in results.blocks])
+    pairs = [tree.query(in_pixels(shapes_deg[rows])) + np.array([[rows.start], [0]]) for rows in _batches(shapes_deg)]
+    members, blocks = np.hstack(pairs)
     groups = {int(block): np.sort(members[blocks == block]) for block in np.unique(blocks)}
-    tasks = [(n, results.blocks[n], Outlines.of(pixels[group])) for n, group in groups.items()]
+    tasks = [(n, results.blocks[n], Outlines.of(in_pixels(shapes_deg[group]))) for n, group in groups.items()]
     entries = {kind: results.entry(kind) for kind in PolygonOperation.needs}
-    sums = np.zeros((len(pixels), len(_SUMS)))
+    sums = np.zeros((len(shapes_deg), len(_SUMS)))
     for n, part in sorted(
         results.map("Measuring polygons", _sum_block, (results.store, entries), tasks), key=lambda r: r[0]
     ):
