@@ -11,9 +11,11 @@ import tempfile
 import time
 from contextlib import ExitStack, contextmanager
 
+import geopandas
 import numpy as np
 import psutil
 import pytest
+import shapely
 
 import sunshed
 from local_postgis import free_port
@@ -152,6 +154,21 @@ def test_a_small_disk_is_refused_and_a_full_one_is_survived(job, tmp_path):
     assert "keep_horizon=false" in done.stderr and "is full" in done.stderr and "Traceback" not in done.stderr
     assert "Computing layers: 16/16" not in done.stderr
     assert layers(tmp_path / "copy") == layers(job[1])
+
+
+@needs_mounts
+@pytest.mark.parametrize("share", [0.3, 0.9], ids=["among the rows", "in the spatial index"])
+def test_a_full_temporary_folder_never_leaves_a_lesser_geopackage(tmp_path, share):
+    west = np.linspace(0, 1, 20_000)
+    geopandas.GeoDataFrame(geometry=shapely.box(west, 0, west + 0.1, 1), crs=4326).to_file(tmp_path / "whole.gpkg")
+    write = "from sunshed.formats.tables import *; import geopandas; "
+    write += "write_geopackage(Path('copy.gpkg'), geopandas.read_file('whole.gpkg'), '')"
+    size = int(share * (tmp_path / "whole.gpkg").stat().st_size)
+    script = f"mount -t tmpfs -o size={size} none /mnt; TMPDIR=/mnt {shlex.join([sys.executable, '-c', write])}"
+    done = subprocess.run([*PRIVATE_MOUNTS, script], cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    assert "SunshedError: copy.gpkg could not be made in /mnt" in done.stderr
+    assert ("no spatial index" in done.stderr) == (share == 0.9)
+    assert not (tmp_path / "copy.gpkg").exists()
 
 
 def test_the_estimate_of_disk_is_near_the_truth(job, out):

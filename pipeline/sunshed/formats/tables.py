@@ -1,8 +1,11 @@
 """Tables of results as CSV and GeoPackage."""
 
-import io
+import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
+
+from sunshed.errors import SunshedError
 
 
 def write_csv(path: Path, frame: Any) -> None:
@@ -16,16 +19,27 @@ def write_csv(path: Path, frame: Any) -> None:
 
 
 def write_geopackage(path: Path, frame: Any, description: str) -> None:
+    """By way of a local folder: SQLite's locks fail on some shares, and in memory GDAL holds the file three times."""
     import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
 
-    buffer = io.BytesIO()  # GDAL would not say that the disk is full
-    pyogrio.write_dataframe(
-        frame,
-        buffer,
-        layer=path.stem,
-        driver="GPKG",
-        geometry_type="MultiPolygon",
-        dataset_options={"VERSION": "1.2"},
-        layer_options={"DESCRIPTION": description},
-    )
-    path.write_bytes(buffer.getbuffer())
+    with tempfile.TemporaryDirectory(prefix="sunshed-") as scratch:
+        draft = Path(scratch) / path.name
+        try:
+            pyogrio.write_dataframe(
+                frame,
+                draft,
+                layer=path.stem,
+                driver="GPKG",
+                geometry_type="MultiPolygon",
+                dataset_options={"VERSION": "1.2"},
+                layer_options={"DESCRIPTION": description},
+            )
+            if not pyogrio.read_info(draft)["capabilities"]["fast_spatial_filter"]:  # dropped silently on a full disk
+                raise DataLayerError("no spatial index")
+        except (DataLayerError, DataSourceError) as error:
+            raise SunshedError(
+                f"{path.name} could not be made in {draft.parents[1]} ({str(error).split(': ')[-1]}). If that disk is "
+                "full, free some space or set TMPDIR; the same command then continues."
+            ) from None
+        shutil.copyfile(draft, path)
