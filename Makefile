@@ -16,9 +16,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 db: .venv/installed
-	$(BIN)/python tests/local_postgis.py
+	$(BIN)/python tests/support/local_postgis.py
 
 bench: .venv/installed-bench
 	tests/install-debian grass-core postgis

@@ -8,9 +8,9 @@ import numba
 import numpy as np
 from affine import Affine
 
-from sunshed import ground
-from sunshed.grid import Grid, Window
-from sunshed.simd import aligned_zeros, fma, load64, maximum, multiply_high, store, subtract_saturating
+from sunshed.core.simd import aligned_zeros, fma, load64, maximum, multiply_high, store, subtract_saturating
+from sunshed.geo import ground
+from sunshed.geo.grid import Grid, Window
 from sunshed.solar import irradiation, pv, skyview
 from sunshed.solar.lattice import cells
 from sunshed.solar.plane import Plane

@@ -10,7 +10,7 @@ from pathlib import Path
 from measure import sunshed
 
 if __name__ == "__main__":
-    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))  # brute force and the throwaway database
+    sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/support"))  # brute force, a throwaway database
     sierra, names = Path(sys.argv[1]).resolve(), sys.argv[2:]
     if len(list(sierra.glob("*.zip"))) != 16:
         sys.exit(f"{sierra} must hold the 16 zipped 3″ tiles from N36W121 to N39W118. Name their folder with SIERRA=.")

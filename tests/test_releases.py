@@ -4,18 +4,20 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import sunshed
 from made import LAYERS, ROOT, computed, query, read
 from public_names import public_names
 
-RELEASES = {"folder 1, schema 3": "28a6ef890739c995aa09a3b60999a0999c1df63d"}
+RELEASES = ("28a6ef8", "4da5b7f")  # both store folder 1 and schema 3
 PARAMETERS = {"dem": "sample:jacksboro", "region": "-84.3,36.55,-84.25,36.6", "tilt": 30}
 
 
-@pytest.fixture(scope="module", params=RELEASES.values(), ids=RELEASES)
+@pytest.fixture(scope="module", params=RELEASES)
 def release(request, tmp_path_factory):
     """Runs Python with that release in place of this one, and returns the JSON that it prints."""
     archive = subprocess.run(f"git archive {request.param}", shell=True, cwd=ROOT, capture_output=True)
@@ -37,7 +39,7 @@ def release(request, tmp_path_factory):
 
 
 def test_no_public_name_is_gone_and_no_migration_has_changed(release):
-    offered = set(release(ROOT / "tests" / "public_names.py"))
+    offered = set(release(ROOT / "tests/support/public_names.py"))
     assert "sunshed run --workers" in offered and not offered - set(public_names())
 
 
@@ -57,3 +59,11 @@ def test_its_folder_and_schema_are_taken_up_whole(release, run, out, tmp_path, d
     run(out=tmp_path / "fresh", **steeper)
     for name in LAYERS:
         np.testing.assert_allclose(read(out, name), read(tmp_path / "fresh", name), rtol=1e-4, atol=0.01)
+
+
+def test_a_dag_in_the_spelling_of_a_release_plans_as_it_did(release, tmp_path):
+    dag = Path(release("-c", "import json, sunshed; print(json.dumps(sunshed.__file__))")).parents[2] / "dags/maps.yaml"
+    then = release("-m", "sunshed", "plan", dag, "--json", "--set", "dem=sample:jacksboro", "--out", tmp_path)
+    now = sunshed.plan(dag, {"dem": "sample:jacksboro"}, out=tmp_path)
+    assert now["parameters"] == then["parameters"]
+    assert [stage["layers"] for stage in now["stages"].values()] == [s["layers"] for s in then["stages"].values()]

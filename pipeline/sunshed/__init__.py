@@ -1,7 +1,7 @@
 """Maps of terrain shading loss and PV yield from SRTM elevation tiles.
 
-The names in `__all__` are the public API and keep working from release to release. Every
-submodule is private.
+`open` and the names in `__all__` are the public API, and keep working from release to release. Every submodule is
+private. `open` stays out of `__all__` so that a star import does not hide Python's own.
 """
 
 from importlib import import_module
@@ -10,16 +10,41 @@ from typing import TYPE_CHECKING, Any
 from sunshed.errors import InputError, SunshedError
 
 if TYPE_CHECKING:
-    from sunshed._api import plan, run
-    from sunshed._study_api import rows, site
+    from sunshed.api import compute, dags, plan, rows, run, site
+    from sunshed.api import open as open
+    from sunshed.core.model import option
+    from sunshed.stages._base import BlockOperation as Operation
+    from sunshed.store.layers import Layer
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "SunshedError", "__version__", "plan", "rows", "run", "site"]
+__all__ = [
+    "InputError",
+    "Layer",
+    "Operation",
+    "SunshedError",
+    "__version__",
+    "compute",
+    "dags",
+    "option",
+    "plan",
+    "rows",
+    "run",
+    "site",
+]
 
-_HOMES = {"plan": "_api", "run": "_api", "rows": "_study_api", "site": "_study_api"}
+_ELSEWHERE = {
+    "Layer": ("store.layers", "Layer"),
+    "Operation": ("stages._base", "BlockOperation"),
+    "option": ("core.model", "option"),
+}
 
 
 def __getattr__(name: str) -> Any:  # on first use, so that `sunshed --help` imports nothing heavy
-    if name not in _HOMES:
+    if name not in (*__all__, "open"):
         raise AttributeError(f"module 'sunshed' has no attribute '{name}'")
-    return getattr(import_module(f"sunshed.{_HOMES[name]}"), name)
+    module, name = _ELSEWHERE.get(name, ("api", name))
+    return getattr(import_module(f"sunshed.{module}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "open"]

@@ -16,6 +16,7 @@ app = typer.Typer(
 )
 app.command()(maps.run)
 app.command()(maps.plan)
+app.command()(maps.dags)
 studies.add_commands(app)
 
 

@@ -1,4 +1,4 @@
-"""`sunshed run` and `sunshed plan`."""
+"""`sunshed run`, `plan` and `dags`."""
 
 import sys
 from datetime import timedelta
@@ -8,15 +8,10 @@ from typing import Annotated, Any
 import typer
 
 import sunshed
-from sunshed.cli.output import JsonFlag, print_json, print_table, print_warnings
+from sunshed.cli.output import JsonFlag, print_json, print_table, print_warnings, shown
 from sunshed.errors import listed
 
-DagName = Annotated[
-    str,
-    typer.Argument(
-        metavar="DAG", help="A YAML file, or the name of a DAG that ships: demo, maps, parcels, country, turkey."
-    ),
-]
+DagName = Annotated[str, typer.Argument(metavar="DAG", help="A YAML file, or a name that `sunshed dags` lists.")]
 Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter of the DAG.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Output folder.  [default: out/DAG]")]
 Db = Annotated[
@@ -44,9 +39,7 @@ def run(
     Example:
       sunshed run maps --set dem=tiles/ --set region=38.5,38.3,39.5,39 --set tilt=30 --out out/elazig
 
-    \b
-    Parameters of maps (`sunshed plan` lists those of any DAG):
-      dem region tilt azimuth directions max_distance_km observer_height sky temperature linke system monthly block
+    `sunshed dags DAG` lists its parameters.
     """
     try:
         record = sunshed.run(
@@ -92,12 +85,34 @@ def plan(
     print_warnings(preview["warnings"])
     if as_json:
         return print_json(preview)
-    print_table(("Parameter", "Value"), ((k, "-" if v is None else v) for k, v in preview["parameters"].items()))
+    print_table(("Parameter", "Value"), ((k, shown(v)) for k, v in preview["parameters"].items()))
     print()
     _print_stages(preview, "would run")
     print(f"Missing tiles: {listed(preview['missing_tiles'], 40) or 'none'}")
     print(f"Disk needed: about {preview['disk_bytes'] / 1e6:,.0f} MB in {' and in '.join(preview['stores'])}")
     print(f"Time: about {timedelta(seconds=preview['seconds'])} with {preview['workers']} workers")
+
+
+def dags(name: Annotated[str | None, typer.Argument(metavar="[DAG]")] = None, as_json: JsonFlag = False) -> None:
+    """List the DAGs that ship, or one DAG's parameters and stages.
+
+    \b
+    Example:
+      sunshed dags maps
+    """
+    found = sunshed.dags(name)
+    if as_json:
+        return print_json(found)
+    if name is None:
+        return print_table(("DAG", "Makes"), found.items())
+    print(f"{found['description']}\n")
+    rows = (
+        (k, "required" if p["required"] else shown(p["default"]), p["help"]) for k, p in found["parameters"].items()
+    )
+    print_table(("Parameter", "Default", "Meaning"), rows)
+    print()
+    rows = ((k, s["op"], shown(s["reads"])) for k, s in found["stages"].items())
+    print_table(("Stage", "Operation", "Reads"), rows)
 
 
 def _parameters(settings: list[str] | None) -> dict[str, str]:

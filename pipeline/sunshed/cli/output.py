@@ -24,3 +24,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 def print_warnings(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def shown(value: Any) -> str:
+    """As it would be typed."""
+    if isinstance(value, list):
+        return ", ".join(value)
+    return "-" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

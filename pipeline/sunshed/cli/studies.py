@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_origin
 import typer
 
 from sunshed.cli.output import JsonFlag, print_json, print_table, print_warnings
+from sunshed.core.model import help_of
 from sunshed.studies import options as models
 
 _ARGUMENTS = ("file", "config")
@@ -74,7 +75,7 @@ def _parameter(name: str, field: Any) -> Parameter:
     """Values stay text: the model checks them, in the same words for the command and for Python."""
     flag, shown = "--" + name.replace("_", "-"), not field.is_required() and field.default not in (None, [], False)
     default = f"{field.default:.3g}" if isinstance(field.default, float) else field.default
-    help_text = field.title + f"  [default: {default}]" * shown
+    help_text = help_of(field) + f"  [default: {default}]" * shown
     kind: Any = (
         bool if field.annotation is bool else list[str] | None if get_origin(field.annotation) is list else str | None
     )

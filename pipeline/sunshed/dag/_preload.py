@@ -8,7 +8,7 @@ from sunshed import stages
 gc.disable()  # imports make many objects and no garbage
 for name in ("distributed", "pvlib", "sunshed.dag.execute"):
     import_module(name)
-for name in stages.operation_names():
+for name in stages.OWN:
     stages.operation(name)
 import_module("numba.core.registry").cpu_target.target_context.refresh()  # else each worker's first kernel does
 gc.freeze()

@@ -8,11 +8,14 @@ from copy import copy
 
 import numpy as np
 
+from sunshed.core.arrays import Array
 from sunshed.dag.plan import Plan
-from sunshed.grid import Array, Window
-from sunshed.layers import Layer
-from sunshed.stages._base import TERRAIN, BlockOperation, Stage
+from sunshed.errors import SunshedError
+from sunshed.geo.grid import Window
+from sunshed.stages import OWN
+from sunshed.stages._base import BlockOperation, Stage
 from sunshed.store.base import Store
+from sunshed.store.layers import TERRAIN, Layer
 
 Seconds = Counter[str]
 
@@ -103,8 +106,11 @@ class _Block:
 
     def layer(self, kind: str) -> Array:
         layer = self.stage.input(kind)
-        assert layer is not None, f"{self.stage.name} does not list {kind} among its inputs"
-        return self.fetch(layer.name)
+        if self.stage.operation_name in OWN and layer:
+            return self.fetch(layer.name)
+        if layer is None or kind not in self.stage.operation.inputs():
+            raise SunshedError(f"The operation '{self.stage.operation_name}' reads '{kind}'. Add it to its `needs`.")
+        return self.fetch(layer.name).copy()  # a plug-in may write to it
 
     def fetch(self, name: str) -> Array:
         if name not in self.arrays:
@@ -122,7 +128,20 @@ class _Block:
         with self.watch.part(stage.name):
             found = operation.compute(view)
             for layer in layers:
-                self.arrays[layer.name] = _stored_form(layer, found[layer.kind], self.inside)
+                values = found.get(layer.kind)
+                if stage.operation_name not in OWN:
+                    values = _checked(stage, layer, values, self.inside.shape)
+                self.arrays[layer.name] = _stored_form(layer, values, self.inside)  # type: ignore[arg-type]
+
+
+def _checked(stage: Stage, layer: Layer, values: Array | None, shape: tuple[int, ...]) -> Array:
+    """A plug-in's result, copied: it may be another stage's array."""
+    if values is None or np.shape(values) not in ((layer.count, *shape), *[shape] * (layer.count == 1)):
+        raise SunshedError(
+            f"The operation '{stage.operation_name}' must return '{layer.kind}' in the shape {(layer.count, *shape)}, "
+            f"and returned {'nothing' if values is None else np.shape(values)}."
+        )
+    return np.array(values)
 
 
 def seal_layer(plan: Plan, task: tuple[int, str]) -> Seconds:

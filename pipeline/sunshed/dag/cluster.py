@@ -69,6 +69,8 @@ def _exist(paths: list[str]) -> bool:
 
 
 class Cluster(ExitStack):
+    """With no workers and no scheduler, the work is done in this process."""
+
     def __init__(self, workers: int, scheduler: str | None, progress: Progress) -> None:
         super().__init__()
         self.workers, self.scheduler, self.progress = workers, scheduler, progress
@@ -126,7 +128,9 @@ class Cluster(ExitStack):
 
     def map(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
         """`work(shared, item)` for each item, as they finish. Few are queued at once, so memory stays flat."""
-        if items:
+        if not (self.workers or self.scheduler):
+            yield from self.map_here(title, work, shared, items)
+        elif items:
             yield from track(self.progress, title, self._results(title, work, shared, iter(items)), len(items))
 
     def _everywhere(self, shared: Any) -> Any:

@@ -9,32 +9,41 @@ from typing import Any
 
 import numpy as np
 
-from sunshed import __version__, ground
+from sunshed import __version__
+from sunshed.core.model import as_text
 from sunshed.dag import estimate
 from sunshed.dag.block import Seconds
 from sunshed.dag.plan import RECORD, Plan
-from sunshed.formats.mosaic import lonlat_outline
-from sunshed.layers import FORMAT_VERSION
+from sunshed.dag.spec import DagSpec
+from sunshed.geo import ground
+from sunshed.geo.area import lonlat_outline
 from sunshed.store.folder import Folder
+from sunshed.store.layers import FORMAT_VERSION
 
 _LIBRARIES = ("pvlib", "numpy", "numba", "rasterio", "pyproj", "dask")
 
 
 def _typed(value: Any) -> Any:
     """A parameter as it reads; it is text until an option gives it a type."""
-    if not isinstance(value, str):
-        return (
-            value
-            if value is None or isinstance(value, int | float)
-            else ",".join(map(str, value))
-            if isinstance(value, list | tuple)
-            else str(value)
-        )
+    if value is None or isinstance(value, int | float):
+        return value
+    text = str(as_text(value))
     for kind in (int, float):
         with suppress(ValueError):
-            if np.isfinite(number := kind(value) * 1.0):
+            if np.isfinite(number := kind(text) * 1.0):
                 return kind(number)
-    return {"true": True, "false": False}.get(value, value)
+    return {"true": True, "false": False}.get(text, text)
+
+
+def outline(spec: DagSpec) -> dict[str, Any]:
+    return {
+        "description": spec.description,
+        "parameters": {
+            name: {"default": _typed(p.default), "required": p.required and p.default is None, "help": p.help}
+            for name, p in spec.parameters.items()
+        },
+        "stages": {name: {"op": stage.op, "reads": stage.reads} for name, stage in spec.stages.items()},
+    }
 
 
 def _common(plan: Plan, folder: Folder) -> dict[str, Any]:

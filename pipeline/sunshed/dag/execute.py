@@ -1,27 +1,65 @@
 """Carry out a plan. Nothing that users see changes until all of it has succeeded."""
 
 import json
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sunshed.dag import block, describe
+from sunshed.core.work import Mapper
+from sunshed.dag import block, describe, estimate
 from sunshed.dag.cluster import Cluster
-from sunshed.dag.plan import RECORD, Plan, lineage, located
-from sunshed.errors import InputError
-from sunshed.grid import Window
-from sunshed.layers import Table
-from sunshed.stages._base import FinalOperation, Mapper, Results, Stage
-from sunshed.store.base import Publication
+from sunshed.dag.load import Dag
+from sunshed.dag.plan import RECORD, Plan, lineage, located, make_plan
+from sunshed.dag.progress import progress_bars, track
+from sunshed.errors import DISK_FULL, InputError, SunshedError
+from sunshed.geo.grid import Window
+from sunshed.stages._base import FinalOperation, Results, Stage
+from sunshed.store.base import Publication, Store
 from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
+from sunshed.store.layers import Table
 
 
-def execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dict[str, Any]:
-    """Returns the record that run.json holds."""
+def run_dag(
+    dag: Dag,
+    folder: Folder,
+    stores: tuple[Store, ...],
+    workers: int,
+    scheduler: str | None = None,
+    progress: bool = False,
+    check_disk: bool = True,
+    here_px: int = 0,
+) -> dict[str, Any]:
+    """Returns the record that run.json holds. An area of up to `here_px` pixels starts no workers."""
+    started = time.time()
+    try:
+        with ExitStack() as stack:
+            stack.enter_context(folder.locked())
+            for store in stores:
+                stack.enter_context(store.locked())
+            bars = stack.enter_context(progress_bars(progress))
+            planned = make_plan(dag, folder, stores, partial(track, bars))
+            if check_disk:
+                estimate.check_disk(planned, folder)
+            most_tasks = max(len(planned.terrain_blocks), len(planned.blocks))
+            count = 0 if planned.survey.area.shape.area <= here_px else min(workers, most_tasks)
+            cluster = stack.enter_context(Cluster(count, scheduler, bars))
+            return _execute(planned, folder, cluster, started)
+    except OSError as error:
+        if error.errno not in DISK_FULL:
+            raise
+        raise SunshedError(
+            f"The disk of {error.filename or folder.path} is full. "
+            "Free some space; the same command then continues where it stopped."
+        ) from None
+
+
+def _execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dict[str, Any]:
     stale = {store: [e for name, e in plan.entries.items() if store in plan.lacking(name)] for store in plan.stores}
     finals = _Finals(plan, folder, cluster)
     for store, entries in stale.items():

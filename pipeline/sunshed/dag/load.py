@@ -7,44 +7,17 @@ from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field
-
 from sunshed import stages as operations
+from sunshed.core.given import held
+from sunshed.dag.spec import Parameter, Settings, StageSpec, read_dag
 from sunshed.errors import InputError, suggest
 from sunshed.formats import yaml_file
 from sunshed.formats.yaml_file import Document, Keys
-from sunshed.grid import TILE_PX
-from sunshed.schema import Model
-from sunshed.stages._base import FinalOperation, SourceOperation, Stage
+from sunshed.geo.grid import TILE_PX
+from sunshed.stages._base import FinalOperation, Stage
+from sunshed.stages.ingest import Ingest
 
-MOST_STAGES = 100
 _REFERENCE = re.compile(r"\$\{\s*([^{}]*?)\s*\}")
-
-
-class _Parameter(Model):
-    default: Any = None
-    required: bool = False
-    help: str = ""
-
-
-class _StageSpec(Model):
-    op: str = Field(description="the name of an operation")
-    reads: list[str] | str | None = Field(None, description="a list of stage names")
-    options: dict[str, Any] | None = Field(None, description="lines of the form 'option: value'")
-    suffix: str = Field("", pattern=r"^(_[a-z0-9_]{1,20})?$", description="a short lower-case ending such as _roof")
-
-
-class _DagSpec(Model):
-    description: str = ""
-    parameters: dict[str, _Parameter] = {}
-    block: Any = None
-    stages: dict[str, _StageSpec] = Field(
-        min_length=1, max_length=MOST_STAGES, description=f"from 1 to {MOST_STAGES} named stages"
-    )
-
-
-class _Settings(Model):
-    block: int | None = Field(None, ge=1, le=4096, description="a whole number of pixels up to 4096")
 
 
 @dataclass(frozen=True)
@@ -57,21 +30,23 @@ class Dag:
 
 
 def load_dag(name: str, settings: Mapping[str, Any]) -> Dag:
-    path = yaml_file.locate(name, "dags")
-    document = yaml_file.load(path, "dags")
-    if isinstance(declared := document.data.setdefault("parameters", {}) or {}, dict):
-        document.data["parameters"] = {k: v if isinstance(v, dict) else {"default": v} for k, v in declared.items()}
-    spec = document.validate(_DagSpec)
+    document, spec = read_dag(name)
     values = _Values(document, spec.parameters, settings)
-    block = values.build(_Settings, {"block": spec.block}, ())[0].block
+    block = values.build(Settings, {"block": spec.block}, ())[0].block
     stages = _wire(document, spec.stages, values)
-    return Dag(path.stem, spec.description, values.values, block and -(-block // TILE_PX) * TILE_PX, stages)
+    return Dag(
+        "dag" if held(name) else document.place().file.stem,
+        spec.description,
+        values.values,
+        block and -(-block // TILE_PX) * TILE_PX,
+        stages,
+    )
 
 
 class _Values:
     """The parameters' values, and where each came from."""
 
-    def __init__(self, document: Document, declared: dict[str, _Parameter], settings: Mapping[str, Any]) -> None:
+    def __init__(self, document: Document, declared: dict[str, Parameter], settings: Mapping[str, Any]) -> None:
         self.document, self.settings = document, settings
         for name, value in settings.items():
             if name not in declared:
@@ -138,14 +113,12 @@ class _Values:
         return _REFERENCE.sub(lambda match: str(self.values[match[1]] or ""), raw)
 
 
-def _wire(document: Document, specs: dict[str, _StageSpec], values: _Values) -> tuple[Stage, ...]:
+def _wire(document: Document, specs: dict[str, StageSpec], values: _Values) -> tuple[Stage, ...]:
     def fail(message: str, *keys: str | int) -> InputError:
         return InputError(f"{document.place('stages', *keys)}: {message}")
 
     built, reads = {}, {}
     for name, spec in specs.items():
-        if spec.op not in (known := operations.operation_names()):
-            raise fail(f"unknown operation '{spec.op}'. {suggest(spec.op, known)}", name, "op")
         built[name] = values.build(operations.operation(spec.op), spec.options or {}, ("stages", name, "options"))
     for name, spec in specs.items():
         reads[name] = [spec.reads] if isinstance(spec.reads, str) else spec.reads or []
@@ -179,7 +152,7 @@ def _wire(document: Document, specs: dict[str, _StageSpec], values: _Values) -> 
         )
         if problem := _misfit(stages[name], list(stages.values())[:-1]):
             raise fail(problem, name)
-    if not isinstance(stages[order[0]].operation, SourceOperation):
+    if not isinstance(stages[order[0]].operation, Ingest):
         raise fail(f"'{order[0]}' must read a stage that ingests a DEM.", order[0])
     return tuple(stages.values())
 
@@ -188,7 +161,7 @@ def _misfit(stage: Stage, earlier: list[Stage]) -> str | None:
     """Why a stage cannot run where it stands."""
     name, operation = stage.name, stage.operation
     final = isinstance(operation, FinalOperation)
-    if isinstance(operation, SourceOperation) and (stage.reads or stage.suffix or earlier):
+    if isinstance(operation, Ingest) and (stage.reads or stage.suffix or earlier):
         return f"a DAG ingests one DEM, in a stage with no 'reads' and no 'suffix'. Remove '{name}' or those keys."
     if not final and (late := [s.name for s in stage.before if isinstance(s.operation, FinalOperation)]):
         return f"'{name}' makes layers, so it cannot read '{late[0]}', which runs after all layers are done."

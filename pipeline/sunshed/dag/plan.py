@@ -5,13 +5,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sunshed.core.keys import fingerprint
+from sunshed.core.work import Tracker
 from sunshed.dag.load import Dag
 from sunshed.errors import InputError, OptionError
-from sunshed.grid import Window
-from sunshed.layers import Entry, fingerprint
-from sunshed.stages._base import FinalOperation, SourceOperation, Stage, Survey, Tracker
+from sunshed.geo.grid import Window
+from sunshed.inputs.dem.survey import Survey, survey_dem
+from sunshed.stages._base import FinalOperation, Stage
+from sunshed.stages.ingest import Ingest
 from sunshed.store.base import Store
 from sunshed.store.folder import Folder
+from sunshed.store.layers import Entry
 
 RECORD = "run.json"
 
@@ -67,10 +71,10 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
     manifest = folder.manifest()
     published = {store: store.published() for store in stores}
     source = dag.stages[0]
-    assert isinstance(source.operation, SourceOperation)
+    assert isinstance(source.operation, Ingest)
     with located(source):
         reach_m = max(stage.operation.reach_m() for stage in dag.stages)
-        survey = source.operation.survey(reach_m, published[stores[0]], track)
+        survey = survey_dem(source.operation, reach_m, published[stores[0]], track)
 
     keys = {source.name: fingerprint(survey.content_key, survey.area.key)}
     entries = {entry.name: entry for entry in survey.entries}

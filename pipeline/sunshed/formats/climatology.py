@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 _CHUNK = (135, 270)  # as the turbidity file is compressed
 

@@ -13,8 +13,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from affine import Affine
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError
-from sunshed.grid import Array, Grid, Window
+from sunshed.geo.grid import Grid, Window
 
 _NAME = re.compile(r"(?<![a-z])([ns])(\d\d)_?([ew])(\d{3})(?!\d)", re.IGNORECASE)
 _STEPS_OF_SIZE = {2 * (steps + 1) ** 2: steps for steps in (1200, 3600)}

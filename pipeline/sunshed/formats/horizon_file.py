@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError
 from sunshed.formats.sheet import named_column, read_sheet
-from sunshed.grid import Array
-from sunshed.terrain.angles import azimuths_deg
+from sunshed.geo.grid import azimuths_deg
 
 ENDINGS = {".txt": "PVGIS", ".hor": "PVsyst", ".csv": "pvlib"}
 MOST_POINTS = 36_000

@@ -1,4 +1,4 @@
-"""Twelve values by place: tables, the places that they name, and rasters."""
+"""Twelve values by place: tables, and the places that they name."""
 
 import re
 from dataclasses import dataclass
@@ -6,17 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from affine import Affine
-from rasterio.vrt import WarpedVRT
-from rasterio.warp import Resampling, calculate_default_transform
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError, listed, suggest
-from sunshed.formats import dem_files, raster, vector
+from sunshed.formats import vector
 from sunshed.formats.series.stamps import month_number
 from sunshed.formats.sheet import Sheet, is_nothing, is_number, read_sheet
 from sunshed.formats.text import fold
-from sunshed.grid import Array, Window
-from sunshed.solar.lattice import NODES_PER_DEG
 
 MOST_PLACES = 20_000
 _EXTRAS = {"lat": r"lat|latitude|enlem", "lon": r"lon|lng|long|longitude|boylam", "elevation_m": r"elev|alt|rakim|yuks"}
@@ -70,12 +66,12 @@ def read_table(text: str) -> Table:
     return found
 
 
-def _month(cell: str) -> int | None:
+def month_of(cell: str) -> int | None:
     return int(cell) if cell.isdigit() else month_number(cell)
 
 
 def _transposed(sheet: Sheet) -> Sheet:
-    at = [n for n, row in enumerate(sheet.rows[:60]) if _month(row[0]) in range(1, 13) and len(row) > 1]
+    at = [n for n, row in enumerate(sheet.rows[:60]) if month_of(row[0]) in range(1, 13) and len(row) > 1]
     header = sheet.rows[at[0] - 1] if at and at[0] else []
     rows = [header, *(sheet.rows[n] for n in at)]
     turned = [["".join(row[n : n + 1]) for row in rows] for n in range(max(map(len, rows)))]
@@ -90,11 +86,11 @@ def _is_row(cells: list[str]) -> bool:
 
 
 def _months_across(sheet: Sheet) -> Table | None:
-    headers = (n for n, row in enumerate(sheet.rows[:60]) if set(map(_month, row)) >= set(range(1, 13)))
+    headers = (n for n, row in enumerate(sheet.rows[:60]) if set(map(month_of, row)) >= set(range(1, 13)))
     if (top := next(headers, None)) is None:
         return None
     header = sheet.rows[top]
-    months = [list(map(_month, header)).index(month) for month in range(1, 13)]
+    months = [list(map(month_of, header)).index(month) for month in range(1, 13)]
     rows = [n for n in range(top + 1, len(sheet.rows)) if sheet.rows[n] != header and _is_row(sheet.rows[n])]
     if not 0 < len(rows) <= MOST_PLACES:
         raise InputError(f"{sheet.path} has {len(rows):,} rows under its months. Give 1 to {MOST_PLACES:,}.")
@@ -146,45 +142,3 @@ def match_places(table: Table, file: str, spellings: dict[str, str]) -> Array:
             f"values: {strays}. If they are spelt otherwise, set sky_names."
         )
     return found
-
-
-def is_raster(text: str) -> bool:
-    return Path(text).is_dir() or Path(text).suffix.lower() in (*dem_files.RASTER_SUFFIXES, ".nc")
-
-
-def read_rasters(text: str, nodes: Window) -> Array:
-    """(rows, columns, 12) on the sky's lattice, from one file of twelve bands or twelve files named by month."""
-    found = dem_files.matches(text)
-    if len(found) == 1 and found[0].is_dir():
-        found = [path for path in found[0].iterdir() if path.suffix.lower() in dem_files.RASTER_SUFFIXES]
-    if len(found) == 12:
-        words = [re.findall(r"\d+|[^\W\d_]+", path.stem) for path in found]
-        months = [next((_month(w) for w in own[::-1] if not all(w in other for other in words)), None) for own in words]
-        months = [
-            m or next((_month(w) for w in own[::-1] if _month(w)), None) for m, own in zip(months, words, strict=True)
-        ]
-        if set(months) != set(range(1, 13)):
-            raise InputError(f"The months of {text} cannot be told from the files' names. End them in 01 to 12.")
-        found = [found[months.index(month)] for month in range(1, 13)]
-    bands = [band for path in found[:13] for band in _on_nodes(path, nodes)]
-    if len(bands) != 12:
-        raise InputError(f"{text} gives {len(bands)} bands. Give one raster of twelve months, or twelve of one.")
-    return np.stack(bands, axis=-1)
-
-
-def _on_nodes(path: Path, nodes: Window) -> Array:
-    step = 1 / NODES_PER_DEG
-    target = Affine(step, 0, nodes.col * step - 180, 0, -step, 90 - nodes.row * step)
-    with raster.opened(path) as file:
-        if not file.crs or file.count > 13:
-            raise InputError(f"{path} has no CRS, or more bands than months. Check it with gdalinfo.")
-        finer = calculate_default_transform(file.crs, "EPSG:4326", file.width, file.height, *file.bounds)[0].a < step
-        options = {
-            "resampling": Resampling.average if finer else Resampling.bilinear,
-            "dtype": "float32",
-            "nodata": np.nan,
-        }
-        with WarpedVRT(
-            file, crs="EPSG:4326", transform=target, width=nodes.width, height=nodes.height, **options
-        ) as vrt:
-            return vrt.read() * np.array(file.scales)[:, None, None] + np.array(file.offsets)[:, None, None]

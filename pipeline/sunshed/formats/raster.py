@@ -1,6 +1,5 @@
 """A single-band raster that GDAL reads, and the sample terrain of the demo."""
 
-import hashlib
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,10 +13,14 @@ from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
+from sunshed.core.arrays import Array
+from sunshed.core.given import held
+from sunshed.core.keys import digest_of
 from sunshed.errors import InputError
-from sunshed.grid import Array, Grid, Window
+from sunshed.geo.grid import Grid, Window
 
 SAMPLE = "sample:jacksboro"
+RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".dt0", ".dt1", ".dt2", ".img", ".asc", ".bil", ".dem", ".flt", ".sdat")
 METRES_PER_UNIT = {"metre": 1.0, "foot": 0.3048, "us_survey_foot": 1200 / 3937}
 
 
@@ -35,15 +38,11 @@ def opened(path: Path) -> Iterator[rasterio.DatasetReader]:
 
 
 def _gdal_name(path: Path) -> str:
-    return f"/vsizip/{path}" if path.suffix.lower() == ".zip" else str(path)
+    return f"/vsizip/{path}" if path.suffix.lower() == ".zip" else str(held(path) or path)
 
 
-def digest_of(*paths: Path) -> str:
-    digest = hashlib.sha256()
-    for path in paths:
-        with path.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    return f"sha256:{digest.hexdigest()}"
+def is_raster(name: str) -> bool:
+    return Path(name).suffix.lower() in RASTER_SUFFIXES or isinstance(held(name), Path)
 
 
 @dataclass(frozen=True)
@@ -71,6 +70,7 @@ class Raster:
 
 
 def open_raster(path: Path) -> Raster:
+    path = held(path) or path
     with opened(path) as dataset:
         if not dataset.crs:
             raise InputError(

@@ -13,9 +13,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
+from sunshed.core.given import held
 from sunshed.errors import InputError, listed
 from sunshed.formats import text
-from sunshed.grid import Array
 
 MOST_BYTES = 300_000_000
 MOST_ROWS = 3_000_000  # five years by the minute
@@ -115,7 +116,14 @@ def _decimal_marks(cells: pd.Series) -> set[str]:
 
 
 def read_sheet(path: Path, encoding: str | None = None, decimal: str | None = None) -> Sheet:
-    data, warnings = text.read_bytes(path, MOST_BYTES), []
+    if (frame := held(path)) is None:
+        data = text.read_bytes(path, MOST_BYTES)
+    elif isinstance(frame, pd.DataFrame):
+        counted = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
+        data, decimal = ("sep=;\n" + frame.to_csv(sep=";", index=not counted)).encode(), "point"
+    else:
+        raise InputError(f"{path} is no table. Give a path or a DataFrame.")
+    warnings = []
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):

@@ -43,3 +43,10 @@ def write_geopackage(path: Path, frame: Any, description: str) -> None:
                 "full, free some space or set TMPDIR; the same command then continues."
             ) from None
         shutil.copyfile(draft, path)
+
+
+def series_csv(table: Any) -> str:
+    stamps = [stamp.isoformat() for stamp in table.index]
+    return table.set_axis(stamps).to_csv(
+        index_label=table.index.name or "time", float_format="%.10g", lineterminator="\n"
+    )

@@ -14,9 +14,10 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
+from sunshed.core.given import held
+from sunshed.core.keys import digest_of
 from sunshed.errors import InputError, listed, suggest
 from sunshed.formats import text
-from sunshed.formats.raster import digest_of
 
 LAYER_MARK = "|layername="  # as QGIS writes it
 SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".json", ".kml", ".kmz", ".fgb", ".gml", ".gdb", ".tab", ".sqlite")
@@ -27,12 +28,14 @@ _PLAIN_CODE_PAGES = (0, 3, 87, 88, 89)  # a .dbf's ways to say no more than "Win
 
 def split_layer(name: str) -> tuple[Path, str | None]:
     file, _, layer = name.partition(LAYER_MARK)
-    if not Path(file).exists():
+    if not Path(file).exists() and held(name) is None:
         raise InputError(f"There is no file '{file}'. Check the path.")
     return Path(file), layer or None
 
 
 def digest(name: str) -> str:
+    if held(name) is not None:
+        return name
     path, layer = split_layer(name)
     files = sorted(path.iterdir()) if path.is_dir() else [path]
     if path.suffix.lower() in (".shp", ".tab", ".gpkg"):  # side files, and a GeoPackage's unmerged edits
@@ -51,6 +54,10 @@ def read_frame(name: str, encoding: str | None = None, attributes: bool = True) 
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
+    if (frame := held(name)) is not None:
+        if not hasattr(frame, "to_wkb"):
+            raise InputError(f"{name} holds no shapes. Give a path, a GeoDataFrame or a shapely shape.")
+        return frame.set_geometry(frame.geometry.force_2d()), []
     path, layer = split_layer(name)
     try:
         codecs.lookup(encoding or "utf-8")

@@ -5,6 +5,7 @@ Nothing is constructed from tags, and every scalar stays text until a model give
 """
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -12,9 +13,11 @@ from typing import Any, TypeVar, get_args
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from sunshed.core.given import held
+from sunshed.core.model import wanted
+from sunshed.core.resources import shipped
 from sunshed.errors import InputError, suggest
 from sunshed.formats.text import read_bytes, unicode_encoding
-from sunshed.resources import shipped
 
 MOST_BYTES = 1_000_000
 MOST_VALUES = 20_000  # with aliases expanded
@@ -25,6 +28,10 @@ Keys = tuple[str | int, ...]
 M = TypeVar("M", bound=BaseModel)
 
 
+class UnknownNameError(InputError, ValueError):
+    """A ValueError too, so that a validator says where the name was given."""
+
+
 @dataclass(frozen=True)
 class Place:
     file: Path
@@ -32,7 +39,7 @@ class Place:
     column: int = 1
 
     def __str__(self) -> str:
-        return f"{self.file}:{self.line}:{self.column}"
+        return f"{self.file}" + f":{self.line}:{self.column}" * (held(self.file) is None)
 
 
 @dataclass(frozen=True)
@@ -48,32 +55,31 @@ class Document:
         return validate(model, self.data, lambda keys: str(self.place(*keys)))
 
 
-def locate(name: str, folder: str, base: Path = Path()) -> Path:
-    """A file of the user's, or one that ships in `folder` under that name."""
+def load(
+    name: Any, folder: str, base: Path = Path(), complete: Callable[[Document], None] | None = None, _via: Keys = ()
+) -> Document:
+    """A file of the user's, or one that ships in `folder`, laid over the one that its `extends` key names.
+
+    A null removes a key of that one. `complete` may add to each file's data before the next is laid over it.
+    """
     known = {path.stem: path for path in shipped(folder).glob("*.yaml")}
-    if name in known:
-        return known[name]
-    path = base / Path(name).expanduser()
-    if path.is_file():
-        return path
-    raise InputError(f"'{name}' is neither a file nor one of those in {folder}/. {suggest(Path(name).stem, known)}")
-
-
-def load(path: Path, folder: str, _depth: int = 0) -> Document:
-    """Read a file, laid over the one that its `extends` key names; a null removes a key of that one."""
-    document = _read(path)
-    parent_name = document.data.pop("extends", None)
-    if parent_name is None:
-        return document
-    place = document.place("extends")
-    if _depth >= MOST_EXTENDS:
-        raise InputError(f"{place}: 'extends' goes in a circle, or more than {MOST_EXTENDS} files deep.")
-    try:
-        parent_path = locate(str(parent_name), folder, path.parent)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-    parent = load(parent_path, folder, _depth + 1)
-    return Document(_merge(parent.data, document.data), parent.places | document.places)
+    path = known.get(str(name), base / Path(str(name)).expanduser())
+    if isinstance(data := held(name), dict):
+        path, document = Path(name), Document(deepcopy(data), {(): Place(Path(name))})
+    elif path.is_file():
+        document = _read(path)
+    else:
+        unknown = f"'{name}' is neither a file nor one of those in {folder}/. {suggest(path.stem, known)}"
+        raise InputError(f"{_via[-1]}: {unknown}") if _via else UnknownNameError(unknown)
+    if (parent_name := document.data.pop("extends", None)) is not None:
+        place = str(document.place("extends"))
+        if len(_via) >= MOST_EXTENDS:
+            raise InputError(f"{place}: 'extends' goes in a circle, or more than {MOST_EXTENDS} files deep.")
+        parent = load(parent_name, folder, path.parent, complete, (*_via, place))
+        document = Document(_merge(parent.data, document.data), parent.places | document.places)
+    if complete:
+        complete(document)
+    return document
 
 
 def _merge(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
@@ -158,17 +164,17 @@ def validate(model: type[M], data: Mapping[str, Any], where: Callable[[Keys], st
     except ValidationError as failure:
         # A misspelt key also makes the right one missing; the misspelling is the cause.
         error = min(failure.errors(), key=lambda e: e["type"] != "extra_forbidden")
-    keys, owner, wanted = _follow(model, error["loc"])
+    keys, owner, give = _follow(model, error["loc"])
     name = error["loc"][-1] if error["type"] == "extra_forbidden" else keys[-1] if keys else ""
     if error["type"] == "extra_forbidden":
         known = [field.alias or key for key, field in owner.model_fields.items()]
         raise InputError(f"{where(error['loc'])}: unknown key '{name}'. {suggest(str(name), known)}")
     if error["type"] == "missing":
-        raise InputError(f"{where(keys)}: '{name}' is missing." + (f" Give {wanted}." if wanted else ""))
+        raise InputError(f"{where(keys)}: '{name}' is missing." + (f" Give {give}." if give else ""))
     if error["type"] == "value_error":
         raise InputError(f"{where(keys)}: {error['ctx']['error']}")
     value = str(error["input"])[:80]
-    reason = f"Give {wanted}" if wanted else error["msg"].split(" or instance of")[0]
+    reason = f"Give {give}" if give else error["msg"].split(" or instance of")[0]
     comma = " Write decimals with a point." if value.replace(",", "", 1).lstrip("-").isdigit() and "," in value else ""
     raise InputError(f"{where(keys)}: '{value}' is not a valid value for '{name}'. {reason}.{comma}")
 
@@ -177,14 +183,14 @@ def _follow(model: type[BaseModel], location: Keys) -> tuple[Keys, type[BaseMode
     """The keys in pydantic's location, less its names for a union's members; the last model and description."""
     keys: list[str | int] = []
     kind: Any = model
-    wanted = None
+    give = None
     for key in location:
         if isinstance(kind, type) and issubclass(kind, BaseModel):
             model = kind
             if key not in model.model_fields:
                 break
             field = model.model_fields[str(key)]
-            kind, wanted = field.annotation, field.description
+            kind, give = field.annotation, wanted(field)
             members = [member for member in get_args(kind) if member is not type(None)]
             if type(None) in get_args(kind) and len(members) == 1:
                 kind = members[0]
@@ -193,4 +199,4 @@ def _follow(model: type[BaseModel], location: Keys) -> tuple[Keys, type[BaseMode
         else:
             break
         keys.append(key)
-    return tuple(keys), model, wanted
+    return tuple(keys), model, give

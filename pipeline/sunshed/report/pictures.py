@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from sunshed import ground
-from sunshed.grid import Array, Grid
+from sunshed.core.arrays import Array
+from sunshed.geo import ground
+from sunshed.geo.grid import Grid
 from sunshed.report.styles import Scale, round_step
 
 WATER_COLOUR = "#b5d4ea"

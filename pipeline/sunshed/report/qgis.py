@@ -6,11 +6,11 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from sunshed.area import outline_of
-from sunshed.grid import Grid
-from sunshed.layers import Layer
+from sunshed.geo.area import outline_of
+from sunshed.geo.grid import Grid
 from sunshed.report.styles import Scale, style_of
 from sunshed.report.templating import render
+from sunshed.store.layers import Layer
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.layers import MONTHS
+from sunshed.core.arrays import Array
+from sunshed.core.year import MONTH_DAYS, MONTHS
 from sunshed.report.study import COLOURS
 from sunshed.siting.rows import SOLSTICE_DEG, geometric_sun
 from sunshed.solar.plant import horizon_toward
-from sunshed.solar.sunpath import MONTH_DAYS
 
 _SHORT_MONTHS = [name[:3] for name in MONTHS]
 _GROUND = "#8c8377"

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import kernel
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 
 
 @dataclass(frozen=True)

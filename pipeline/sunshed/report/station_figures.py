@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.report.study import COLOURS
 from sunshed.station.wind import ROSE_SPEEDS_M_S
 

@@ -34,6 +34,7 @@ class Study:
     assumptions: dict[str, str]
     warnings: list[str]
     files: dict[str, str] = field(default_factory=dict)  # text by path
+    objects: dict[str, Any] = field(default_factory=dict)  # asked for from Python, in place of files
 
     @property
     def json(self) -> dict[str, Any]:

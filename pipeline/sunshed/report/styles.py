@@ -5,13 +5,12 @@ from functools import cache
 
 import numpy as np
 
+from sunshed.core.arrays import Array
+from sunshed.core.model import Model
 from sunshed.formats import yaml_file
-from sunshed.grid import Array
-from sunshed.layers import Entry, Layer
-from sunshed.resources import shipped
-from sunshed.schema import Model
 from sunshed.store import overviews
 from sunshed.store.base import Store
+from sunshed.store.layers import Entry, Layer
 
 
 class Style(Model):
@@ -24,7 +23,7 @@ class Style(Model):
 
 @cache
 def _styles() -> dict[str, Style]:
-    document = yaml_file.load(shipped("config") / "styles.yaml", "config")
+    document = yaml_file.load("styles", "config")
     return {
         kind: yaml_file.validate(Style, data, lambda keys, kind=kind: str(document.place(kind, *keys)))  # type: ignore[misc]
         for kind, data in document.data.items()
@@ -32,9 +31,8 @@ def _styles() -> dict[str, Style]:
 
 
 def style_of(layer: Layer) -> Style:
-    if layer.kind.endswith("_monthly"):
-        return _styles()[layer.kind.removesuffix("_monthly")].model_copy(update={"group": "By month", "about": ""})
-    return _styles().get(layer.kind, Style())
+    style = _styles().get(layer.kind.removesuffix("_monthly"), Style(about="" if layer.bands else layer.title))
+    return style.model_copy(update={"group": "By month", "about": ""}) if layer.kind.endswith("_monthly") else style
 
 
 def in_order(entries: list[Entry]) -> list[Entry]:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from sunshed.grid import Array, Window
-from sunshed.simd import kernel
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
+from sunshed.geo.grid import Window
 
 
 @dataclass(frozen=True)

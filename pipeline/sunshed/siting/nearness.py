@@ -8,8 +8,9 @@ from affine import Affine
 from pyproj import Proj
 from rasterio.features import rasterize
 
-from sunshed import ground
-from sunshed.grid import Array, Grid, Window, paste
+from sunshed.core.arrays import Array
+from sunshed.geo import ground
+from sunshed.geo.grid import Grid, Window, paste
 
 CHUNK_PX = 512  # each has its own local projection; tied to the lattice, so no cut changes a result
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 SOLSTICE_DEG = 23.44
 Number = Array | float | np.floating

@@ -6,8 +6,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sunshed.grid import Array
-from sunshed.schema import Model
+from sunshed.core.arrays import Array
+from sunshed.core.model import Model
+from sunshed.errors import listed
+from sunshed.siting.rows import Rows, density_mwp_ha, winter_declination_deg
 
 MOST_LAYERS = 50
 MOST_REACH_M = 100_000
@@ -19,6 +21,21 @@ class Layout(Model):
     least_aisle_m: float = Field(ge=0, le=20)
     module_w_per_m2: float = Field(ge=50, le=500)
     built_share: float = Field(gt=0, le=1)
+
+    def density_mwp_ha(
+        self, slope_deg: Array, aspect_deg: Array, lat_deg: Array, tilt: Array | float | str, azimuth: float | str
+    ) -> Array:
+        """Of tables at a tilt or on the `terrain`, that face an azimuth or the `equator`."""
+        if isinstance(tilt, str):  # tables on the ground shade nothing
+            pitch_m = self.table_length_m * np.cos(np.radians(slope_deg)) + self.least_aisle_m
+        else:
+            fall, aspect = np.tan(np.radians(slope_deg)), np.radians(np.nan_to_num(aspect_deg))
+            facing = np.float32(180) * (lat_deg >= 0) if azimuth == "equator" else np.float32(azimuth)
+            field = Rows(self.table_length_m, np.float32(tilt), facing, fall * np.sin(aspect), fall * np.cos(aspect))
+            winter = winter_declination_deg(lat_deg).astype(np.float32)
+            pitch_m = field.least_pitch_m(lat_deg, winter, self.shade_free_hours)
+            pitch_m = np.maximum(pitch_m, field.footprint_m + self.least_aisle_m)
+        return density_mwp_ha(self.table_length_m, np.maximum(pitch_m, 0.1), self.module_w_per_m2, self.built_share)
 
 
 class Criterion(Model):
@@ -99,6 +116,25 @@ class Rules(Model):
         """Why land is out. A pixel gets the number of the first that holds, from 1."""
         fixed = ["water", "slope", "aspect", "shading_loss", "pv_yield", "no room for rows"]
         return [fixed[0], *self.exclusions, *fixed[1:], *(f"far from {name}" for name in self.distances)]
+
+    @property
+    def notes(self) -> dict[str, str]:
+        layout = self.rows
+        units = {"slope": "°", "aspect": "° from the equator", "shading_loss": "%", "pv_yield": " kWh/kWp"}
+        limits = [
+            f"{name.replace('_', ' ')} {side} {limit:g}{unit}"
+            for name, unit in units.items()
+            for side, end in (("below", "min"), ("above", "max"))
+            if (limit := getattr(getattr(self, name), end, None)) is not None
+        ]
+        limits += [f"within {item.buffer_m:g} m of {name}" for name, item in self.exclusions.items()]
+        limits += [f"over {item.max_m:g} m from {name}" for name, item in self.distances.items() if item.max_m]
+        return {
+            "rows": f"{layout.table_length_m:g} m tables of {layout.module_w_per_m2:g} W/m² on "
+            f"{layout.built_share:.0%} of the land, clear of each other for {layout.shade_free_hours:g} hours "
+            "at the winter solstice",
+            "excluded": listed(["water"] * self.exclude_water + limits, 100) or "nothing",
+        }
 
 
 def turned_away_deg(aspect_deg: Array, northern: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.solar.plane import TRIED_DEG, peak_tilt_deg
 from sunshed.solar.plant import Exposure
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.solar import monthly
 from sunshed.solar.lattice import HEIGHTS_M, NODES_PER_DEG, Node, node_latitude, node_longitude, nodes_around
 from sunshed.solar.sky import Air, NodeSky, clear_sky, split_hay_davies

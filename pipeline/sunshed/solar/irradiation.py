@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import aligned_zeros, fma, kernel, like, load16, maximum, store, total
+from sunshed.core.arrays import Array
+from sunshed.core.simd import aligned_zeros, fma, kernel, like, load16, maximum, store, total
 from sunshed.solar import skyview
 from sunshed.solar.lattice import LANES, Cell, node_latitude
 from sunshed.solar.plane import Plane, normal, own_horizon

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import fma, kernel, like, load64, minimum, store
+from sunshed.core.arrays import Array
+from sunshed.core.simd import fma, kernel, like, load64, minimum, store
 
 NODES_PER_DEG = 12
 # Two storeys of four, sharing the middle one; a single cubic would be 1% off. Higher ground counts as

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pvlib import pvsystem
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 CEC_KEYS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust")
 

@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
+from sunshed.core.year import MONTH_OF_DAY, monthly_mean
 from sunshed.solar.skyview import LEAST_SECTORS
-from sunshed.solar.sunpath import KNOTS_DEG, MONTH_OF_DAY, extraterrestrial_w_m2, monthly_mean, year_track
+from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2, year_track
 
 Angstrom = tuple[float, float] | Literal["turkey"]
 Diffuse = float | Literal["erbs", "gebze"]

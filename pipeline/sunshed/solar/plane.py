@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
+from sunshed.geo.grid import azimuths_deg
 from sunshed.solar.lattice import HEIGHTS_M, Cell, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M, NodeSky
 from sunshed.solar.sunpath import mean_days
@@ -50,7 +51,7 @@ def normal(tilt_deg: Array, azimuth_deg: Array | float) -> Array:
 
 def own_horizon(normals: Array, sectors: int) -> Array:
     """Horizon codes (sectors, n) of what planes (3, n) hide behind themselves."""
-    azimuth = np.radians(angles.azimuths_deg(sectors)).astype(np.float32)[:, None]
+    azimuth = np.radians(azimuths_deg(sectors)).astype(np.float32)[:, None]
     east, north = -normals[:2] / np.maximum(normals[2], np.float32(1e-6))
     return angles.encode(np.arctan(east * np.sin(azimuth) + north * np.cos(azimuth)) * np.float32(180 / np.pi))
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pvlib import atmosphere, irradiance, pvsystem, tracking
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
+from sunshed.geo.grid import azimuths_deg
 from sunshed.solar.module import Module
 from sunshed.solar.plane import normal
 from sunshed.solar.sky import split_hay_davies
 from sunshed.solar.system import System
-from sunshed.terrain.angles import azimuths_deg
 
 SkyModel = Literal["haydavies", "isotropic", "perez"]
 Angle = Array | float

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import bytes_to_float, fma, kernel, like, load32, maximum, minimum, store
+from sunshed.core.arrays import Array
+from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, maximum, minimum, store
 from sunshed.solar.irradiation import WHOLE_YEAR, CellLight
 from sunshed.solar.lattice import node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M

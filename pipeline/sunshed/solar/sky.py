@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.solar.lattice import HEIGHTS_M, Node
 from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2, year_track
 from sunshed.terrain.angles import CODES

@@ -4,8 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import bytes_to_float, fma, kernel, like, load64, maximum, store
+from sunshed.core.arrays import Array
+from sunshed.core.simd import bytes_to_float, fma, kernel, like, load64, maximum, store
+from sunshed.geo.grid import azimuths_deg
 from sunshed.terrain import angles
 
 LEAST_SECTORS = 48
@@ -44,7 +45,7 @@ def level_view(codes: Array) -> Array:
 
 
 def _moments(codes: Array, floor: Array, tilted: bool) -> Array:
-    count, azimuth = codes.shape[1], np.radians(angles.azimuths_deg(len(codes)))
+    count, azimuth = codes.shape[1], np.radians(azimuths_deg(len(codes)))
     padded = np.pad(codes, ((0, 0), (0, -count % _STRIP))) if count % _STRIP else np.ascontiguousarray(codes)
     sectors = np.column_stack([np.sin(azimuth), np.cos(azimuth), floor]).astype(np.float32)
     return _sum_moments(_polynomials(), sectors, padded, tilted)[:, :count]

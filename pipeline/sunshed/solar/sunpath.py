@@ -5,12 +5,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
+from sunshed.core.year import MONTH_DAYS, MONTH_OF_DAY, YEAR, monthly_mean
 from sunshed.terrain import angles
 
-YEAR = 2025
-MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-MONTH_OF_DAY = np.repeat(np.arange(12), MONTH_DAYS)
 STEPS_A_DAY = 360
 MEAN_DAY_STEPS = 14
 
@@ -28,10 +26,6 @@ def _days() -> tuple[Array, Array]:
     # At the pole, the sun's elevation is its declination.
     declination_deg = solarposition.spa_python(noons, 90.0, 0.0)["elevation"].to_numpy()
     return np.radians(declination_deg), irradiance.get_extra_radiation(noons).to_numpy()
-
-
-def monthly_mean(daily: Array) -> Array:
-    return np.bincount(MONTH_OF_DAY, daily) / MONTH_DAYS
 
 
 @cache

@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from sunshed.grid import Array
-from sunshed.schema import Model
+from sunshed.core.arrays import Array
+from sunshed.core.model import Model
 
 
 class Reflection(Model):

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from pvlib import atmosphere, clearsky, irradiance, solarposition
 
-from sunshed.grid import Array
-from sunshed.layers import MONTHS
+from sunshed.core.arrays import Array
+from sunshed.core.year import MONTH_DAYS, MONTHS, YEAR
 from sunshed.solar.climate import DAY_WARMTH_C, Climate, at_point
 from sunshed.solar.lattice import HEIGHTS_M
 from sunshed.solar.sky import LAPSE_C_PER_M, Air, Course, NodeSky, split_hay_davies
 from sunshed.solar.skyview import LEAST_SECTORS
-from sunshed.solar.sunpath import KNOTS_DEG, MONTH_DAYS, YEAR, extraterrestrial_w_m2, knot_position, year_track
+from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2, knot_position, year_track
 
 STEP, MEASURED_STEP = pd.Timedelta(minutes=5), pd.Timedelta(minutes=10)
 LEAST_COVERAGE = 0.5  # of a month's daylight

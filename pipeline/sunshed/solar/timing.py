@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 
 def solar_hours(times_utc: pd.DatetimeIndex, lon_deg: float) -> Array:

@@ -1,52 +1,29 @@
 """What an operation is, and what the engine hands it.
 
-A run has three phases. The source stores the terrain, with a margin for the horizon search. Block
+A run has three phases. Ingest stores the terrain, with a margin for the horizon search. Block
 operations then run one after another on each block, passing arrays in memory. Final operations see
 all layers whole, and write documents.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
-from pydantic import ValidationInfo
-
-from sunshed.area import Area
-from sunshed.errors import InputError
-from sunshed.formats import yaml_file
-from sunshed.grid import Array, Grid, Window
-from sunshed.layers import Entry, Layer, Table
-from sunshed.schema import Model
+from sunshed.core.arrays import Array
+from sunshed.core.model import Model
+from sunshed.core.work import Mapper
+from sunshed.geo.area import Area
+from sunshed.geo.grid import Grid, Window
 from sunshed.store.base import Store
-
-TERRAIN, TERRAIN_FLAGS = "_dem", "_dem_flags"
+from sunshed.store.layers import Entry, Layer, Table
 
 Op = TypeVar("Op", bound="Operation")
-T = TypeVar("T")
-
-
-def base_folder(info: ValidationInfo) -> Path:
-    """Where an option's relative path starts: its DAG file's folder, or for --set the working one."""
-    return (info.context or {}).get(info.field_name, Path.cwd())
-
-
-def absolute(path: Any, info: ValidationInfo) -> str:
-    return str((base_folder(info) / Path(str(path)).expanduser()).resolve())
-
-
-def load_config(name: Any, kind: str, info: ValidationInfo) -> yaml_file.Document:
-    """For a validator: one of the files in config/`kind`, or the user's own."""
-    try:
-        path = yaml_file.locate(str(name), f"config/{kind}", base_folder(info))
-    except InputError as error:
-        raise ValueError(error) from None
-    return yaml_file.load(path, f"config/{kind}")
 
 
 class Operation(Model):
-    """The fields are the options; a field's description completes the sentence "Give …"."""
+    """The fields are the options. Those made with `option` can be parameters of a DAG."""
 
     needs: ClassVar[tuple[str, ...]] = ()  # kinds of layer that stages before it must make
     reads_all: ClassVar[bool] = False  # without `reads`, it follows all stages that are not like it in this
@@ -66,7 +43,7 @@ class Operation(Model):
 
     def identity(self) -> Any:
         """All that decides its results, besides the stages that it reads."""
-        return self.model_dump(mode="json", exclude={"monthly", "keep"})
+        return self.keyed()
 
     def notes(self) -> dict[str, str]:
         """Assumptions in words. They go with its layers and with all made from them."""
@@ -112,38 +89,11 @@ class Block(Protocol):
 
 
 class BlockOperation(Operation):
+    """Makes layers, a block at a time. Other packages know it as `sunshed.Operation`."""
+
     @abstractmethod
     def compute(self, block: Block) -> dict[str, Array]:
         """Arrays by kind, (rows, columns) or with bands first. They are handed over, not copied."""
-
-
-@dataclass(frozen=True)
-class Survey:
-    """What the source found out before any work."""
-
-    area: Area
-    content_key: str  # of the heights, whatever the region
-    entries: list[Entry]  # the terrain and its flags
-    halo_px: tuple[int, int]
-    inputs: list[dict[str, str]]
-    missing_tiles: list[str]
-    warnings: list[str]
-    reader: Callable[[Window], dict[str, Array]] | None  # None where only the stored terrain is at hand
-    covers: Callable[[Window], bool] | None = None  # false where `reader` would find nothing
-
-
-Tracker = Callable[[str, Iterable[Any], int], Iterator[Any]]  # shows progress: title, items, how many
-
-
-class SourceOperation(Operation):
-    @abstractmethod
-    def survey(self, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
-        """Check the inputs and lay out the grid. Without `track`, change nothing and tolerate missing tiles."""
-
-
-class Mapper(Protocol):
-    def __call__(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
-        """`work(shared, item)` on the workers; results come as they finish."""
 
 
 @dataclass(frozen=True)

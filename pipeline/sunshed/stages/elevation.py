@@ -1,8 +1,8 @@
 """The region's part of the terrain."""
 
-from sunshed.grid import Array
-from sunshed.layers import Layer
-from sunshed.stages._base import TERRAIN, Block, BlockOperation
+from sunshed.core.arrays import Array
+from sunshed.stages._base import Block, BlockOperation
+from sunshed.store.layers import TERRAIN, Layer
 
 
 class Elevation(BlockOperation):
@@ -13,6 +13,3 @@ class Elevation(BlockOperation):
 
     def compute(self, block: Block) -> dict[str, Array]:
         return {"elevation": block.terrain(block.grid.window).copy()}
-
-
-OPERATION = Elevation

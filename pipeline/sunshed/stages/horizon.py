@@ -1,23 +1,28 @@
 """Per-pixel horizon profiles."""
 
-from pydantic import Field
-
-from sunshed.grid import Array
-from sunshed.layers import Layer
-from sunshed.options import HorizonOptions
-from sunshed.stages._base import TERRAIN, Block, BlockOperation
+from sunshed.core.arrays import Array
+from sunshed.core.model import option
+from sunshed.geo.grid import azimuths_deg
+from sunshed.inputs.options import HorizonOptions
+from sunshed.stages._base import Block, BlockOperation
+from sunshed.store.layers import TERRAIN, Layer
 from sunshed.terrain import angles
 from sunshed.terrain.horizon import horizon_codes, terrain_window
 
 
 class Horizon(BlockOperation, HorizonOptions):
-    keep: bool = Field(True, description="true or false")
+    keep: bool = option(
+        True,
+        "Store the horizons, two thirds of the output, for a new tilt or sky.",
+        parameter="keep_horizon",
+        keyed=False,
+    )
 
     needs = (TERRAIN,)
     cpu_ns_per_pixel = 1200
 
     def layers(self) -> list[Layer]:
-        bands = tuple(f"azimuth {azimuth:g}" for azimuth in angles.azimuths_deg(self.directions))
+        bands = tuple(f"azimuth {azimuth:g}" for azimuth in azimuths_deg(self.directions))
         return [
             Layer(
                 "horizon", "Horizon", "degrees", "uint8", bands, scale=angles.STEP_DEG, averaged=False, stored=self.keep
@@ -33,6 +38,3 @@ class Horizon(BlockOperation, HorizonOptions):
     def compute(self, block: Block) -> dict[str, Array]:
         terrain = block.terrain(terrain_window(block.grid, self.reach_m()))
         return {"horizon": horizon_codes(terrain, block.grid, self.directions, self.reach_m(), self.observer_height)}
-
-
-OPERATION = Horizon

@@ -1,41 +1,36 @@
 """Irradiation on the level and on the panel plane, and what the terrain takes of it."""
 
-import re
 from collections.abc import Iterator
 from functools import partial
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import shapely
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 
-from sunshed import ground
-from sunshed.area import Area
-from sunshed.errors import OptionError, listed
-from sunshed.formats.climatology import town_altitude_m
-from sunshed.formats.monthly import is_inline
-from sunshed.formats.raster import digest_of
-from sunshed.formats.series.model import Series
-from sunshed.formats.series.read import SAMPLES
-from sunshed.grid import Array
-from sunshed.layers import Layer, fingerprint
-from sunshed.options import PlaneOptions, SkyOptions
+from sunshed.core.arrays import Array
+from sunshed.core.keys import fingerprint
+from sunshed.core.model import Text, option
+from sunshed.geo import ground
+from sunshed.geo.area import Area
+from sunshed.inputs.options import PlaneOptions, SkyOptions
+from sunshed.inputs.sky.reader import placed
+from sunshed.inputs.sky.weather import climate_over
 from sunshed.solar.climate import Climate, node_sky
 from sunshed.solar.irradiation import CellLight
 from sunshed.solar.lattice import cells
 from sunshed.solar.plane import Plane
-from sunshed.solar.sky import LAPSE_C_PER_M
-from sunshed.stages._base import TERRAIN, Block, BlockOperation, absolute
-from sunshed.stages._sky import SkyReader, reading_from, split_sky
+from sunshed.stages._base import Block, BlockOperation
 from sunshed.stages.slope_aspect import ground_deg
+from sunshed.store.layers import TERRAIN, Layer
 
+MONTHLY = option(False, "Also write 12-band layers of ghi, poa, shading_loss and pv_yield.", keyed=False)
 _A_YEAR = "kWh/m² a year"
 
 
 class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
-    sky_reading: str | None = Field(None, description="flags for a weather file, such as '--timezone UTC+3'")
-    monthly: bool = Field(False, description="true or false")
+    sky_reading: Text = option(None, "Flags for a weather file, such as --timezone UTC+3.")
+    monthly: bool = MONTHLY
 
     needs = (TERRAIN, "horizon")
     cpu_ns_per_pixel = 550
@@ -43,15 +38,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     _climate: Climate = PrivateAttr()
     _contents_key: str = PrivateAttr()
 
-    @field_validator("sky", "sky_places", "temperature", "angstrom")
-    @classmethod
-    def _place_file(cls, value: str | None, info: ValidationInfo) -> str | None:
-        found = re.fullmatch(r"((?:sunshine|ghi|weather|fit):)?(.*)", value or "", re.DOTALL)
-        assert found
-        kind, source = found[1] or "", found[2]
-        if source in ("", "clear", "general", "turkey", *SAMPLES) or is_inline(source):
-            return value
-        return kind + absolute(source, info)
+    _place_files = field_validator("sky", "sky_places", "temperature", "angstrom")(placed)
 
     @model_validator(mode="after")
     def _terrain_sets_azimuth(self) -> "Irradiance":
@@ -70,10 +57,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
         return [*totals, *tilt, *(layer.monthly() for layer in totals if self.monthly)]
 
     def load(self, area: Area) -> list[str]:
-        reader, (kind, source), parts = SkyReader(self, area.shape_deg), split_sky(str(self.sky)), {}
-        if kind == "weather":
-            parts = _typical_year(reader, *reader.weather(source, reading_from(self.sky_reading)))
-        self._climate = reader.climate(**parts)
+        self._climate, reader = climate_over(self, area.shape_deg, self.sky_reading)
         self._contents_key = fingerprint(reader.contents)
         return reader.warnings
 
@@ -110,27 +94,3 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             if self.tilt == "best":
                 flat["panel_tilt"][0][light.cell.index] = np.maximum(light.cell.blend(light.lane_tilts_deg), 0)
         return out
-
-
-def _typical_year(reader: SkyReader, series: Series, notes: dict[str, str]) -> dict[str, Any]:
-    from sunshed.solar.timeline import measured, typical_sky, unmeasured_months
-
-    assert series.lat is not None and series.lon is not None  # the region's middle stands in
-    steps = measured(
-        series.frame.tz_convert("UTC"), series.step, False, series.lat, series.lon, reader.options.diffuse_share
-    )
-    if lacking := unmeasured_months(steps):
-        raise OptionError(
-            "sky", f"{series.path.name} has too little data in {listed(lacking)}. Maps need a whole year."
-        )
-    elevation_m = series.elevation_m
-    if elevation_m is None:
-        elevation_m = town_altitude_m(shapely.Point(series.lon, series.lat))
-    if "air" in notes:
-        notes["air"] += f"; {LAPSE_C_PER_M * 1000:g} °C colder each kilometre above {elevation_m:,.0f} m"
-    reader.contents += [digest_of(series.path), series.taken, elevation_m]
-    taken = {"weather file": "; ".join(f"{name}: {text}" for name, text in series.taken.items())}
-    return {"typical": typical_sky(steps, series.lat, elevation_m), "notes": notes | taken}
-
-
-OPERATION = Irradiance

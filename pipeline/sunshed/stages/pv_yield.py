@@ -3,19 +3,22 @@
 from typing import Any
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator
 
-from sunshed.grid import Array
-from sunshed.layers import Layer
+from sunshed.core.arrays import Array
+from sunshed.core.model import base_folder
+from sunshed.formats import yaml_file
+from sunshed.inputs.options import SYSTEM
 from sunshed.solar.pv import yield_kwh_kwp
 from sunshed.solar.system import System
-from sunshed.stages._base import TERRAIN, Block, BlockOperation, load_config
-from sunshed.stages.irradiance import Irradiance
+from sunshed.stages._base import Block, BlockOperation
+from sunshed.stages.irradiance import MONTHLY, Irradiance
+from sunshed.store.layers import TERRAIN, Layer
 
 
 class PvYield(BlockOperation):
-    system: System = Field("default", validate_default=True)
-    monthly: bool = Field(False, description="true or false")
+    system: System = SYSTEM
+    monthly: bool = MONTHLY
 
     needs = (TERRAIN, "horizon", "poa", "poa_direct")
     cpu_ns_per_pixel = 450
@@ -23,7 +26,7 @@ class PvYield(BlockOperation):
     @field_validator("system", mode="before")
     @classmethod
     def _load(cls, name: Any, info: ValidationInfo) -> System:
-        return load_config(name, "systems", info).validate(System)
+        return yaml_file.load(name, "config/systems", base_folder(info)).validate(System)
 
     def inputs(self) -> tuple[str, ...]:
         return (*self.needs, "poa_monthly", "poa_direct_monthly") if self.monthly else self.needs
@@ -50,6 +53,3 @@ class PvYield(BlockOperation):
                 scale = annual / np.maximum(sum(months), np.float32(1e-6))  # they differ by about 0.01%
                 out["pv_yield_monthly"].reshape(12, -1)[:, cell.index] = months * scale
         return out
-
-
-OPERATION = PvYield

@@ -32,6 +32,3 @@ class Qgis(FinalOperation):
         project = qgis.project_xml(results.title, results.area.grid, layers)
         (results.drafts / self.files(results.stage)[0]).write_text(project, "utf-8")
         return {}
-
-
-OPERATION = Qgis

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.layers import Layer
-from sunshed.stages._base import TERRAIN, TERRAIN_FLAGS, Block, BlockOperation
+from sunshed.core.arrays import Array
+from sunshed.stages._base import Block, BlockOperation
+from sunshed.store.layers import TERRAIN, TERRAIN_FLAGS, Layer
 from sunshed.terrain import flags, search
 from sunshed.terrain.horizon import terrain_window
 
@@ -28,6 +28,3 @@ class Quality(BlockOperation):
             cut = search.cut_short(np.isnan(block.terrain(outer)), outer, block.grid, reach_m)
             marks |= cut * np.uint8(flags.SEARCH_CUT_SHORT)
         return {"quality": marks}
-
-
-OPERATION = Quality

@@ -1,41 +1,12 @@
 """report.html: maps, distributions and assumptions in one file."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import Field
-from pyproj import CRS
 
-from sunshed import ground
-from sunshed.area import Area
-from sunshed.errors import listed
-from sunshed.formats.mosaic import lonlat_outline
-from sunshed.grid import Array, Grid, Window
-from sunshed.layers import BYTE_NODATA, Entry
-from sunshed.report import pictures, styles
-from sunshed.report.spread import Spread
-from sunshed.report.templating import render
-from sunshed.stages._base import TERRAIN, TERRAIN_FLAGS, FinalOperation, Results, Stage
-from sunshed.store import overviews
-from sunshed.store.base import Store
-from sunshed.terrain.flags import WATER
-
-_BARS = 32
-_AREA = ""  # among the spreads: 0 for land, 1 for water, 2 for the region's pixels that have no height
-
-Spreads = dict[tuple[str, int], Spread]  # by layer and band
-
-
-@dataclass(frozen=True)
-class _Sources:
-    store: Store
-    area: Area
-    terrain: Entry
-    flags: Entry
-    entries: list[Entry]
-    land_only: bool = True
+from sunshed.report.maps import Sources, maps_page
+from sunshed.stages._base import FinalOperation, Results, Stage
+from sunshed.store.layers import TERRAIN, TERRAIN_FLAGS
 
 
 class Report(FinalOperation):
@@ -49,146 +20,10 @@ class Report(FinalOperation):
         return [f"report{stage.suffix}.html"]
 
     def finish(self, results: Results) -> dict[str, Any]:
-        ordered, grid = styles.in_order(results.shown), results.area.grid
-        mapped = [entry for entry in ordered if styles.style_of(entry.layer).about]
-        monthly = [entry for entry in ordered if entry.layer.kind.endswith("_monthly")]
-        sources = _Sources(
-            results.store, results.area, results.entries[TERRAIN], results.entries[TERRAIN_FLAGS], mapped + monthly
-        )
-        spreads = _all_spreads(results, sources)
-        land_km2, water_km2, blank_km2 = (_weight_at(spreads[_AREA, 0], value) / 1e6 for value in range(3))
-        gaps = [
-            f"{blank_km2:,.2f} km² stay blank: the DEM has voids there that are too wide to fill, or open to its edge."
-        ]
-        warnings = gaps * (blank_km2 > 0)
-        if water_km2 and not land_km2:  # level all over, which is more likely a made-up DEM than a sea
-            sources, land_km2, water_km2 = replace(sources, land_only=False), water_km2, 0
-            spreads = _all_spreads(results, sources)
-        halves = [mapped[n::2] for n in range(min(len(mapped), 2))]
-        drawn = {name: d for part in results.map("Drawing maps", _draw, sources, halves) for name, d in part.items()}
-        frame, tables = (
-            pictures.Frame.around(grid),
-            [summary for summary in results.summaries.values() if "table" in summary],
-        )
-        lines = [frame.place(line, grid) for table in tables for line in table.get("_outlines", ())]
-        page = render(
-            "maps.html",
-            title=self.title or results.title or "Terrain shading",
-            frame=frame,
-            tables=tables,
-            outlines="".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line) for line in lines),
-            marks=frame.place(next((table["_marks"] for table in tables if "_marks" in table), []), grid)[::-1],
-            place=_place(grid, land_km2),
-            terrain=_terrain(sources.terrain),
-            warnings=[*results.warnings, *warnings, *(warning for table in tables for warning in table["warnings"])],
-            sheets=[_sheet(entry, *drawn[entry.name], spreads.get((entry.name, 0))) for entry in mapped],
-            months=[(e.layer, [spreads[e.name, m].mean for m in range(12)]) for e in monthly if (e.name, 0) in spreads],
-            skies=list(dict.fromkeys(entry.notes["sky"] for entry in ordered if "sky" in entry.notes)),
-            assumptions=_assumptions(ordered),
-            water_km2=water_km2,
-            water_colour=pictures.WATER_COLOUR,
-        )
+        terrain, flags = results.entries[TERRAIN], results.entries[TERRAIN_FLAGS]
+        sources = Sources(results.store, results.area, terrain, flags, results.shown)
+        tables = [summary for summary in results.summaries.values() if "table" in summary]
+        title = self.title or results.title or "Terrain shading"
+        page, summary = maps_page(title, sources, results.blocks, results.map, tables, results.warnings)
         (results.drafts / self.files(results.stage)[0]).write_text(page, "utf-8")
-        measured = [entry.name for entry in mapped if (entry.name, 0) in spreads and not entry.layer.classes]
-        means = {name: round(spreads[name, 0].mean, 3) for name in measured}
-        return {"land_km2": round(land_km2, 3), "water_km2": round(water_km2, 3), "means": means, "warnings": warnings}
-
-
-def _all_spreads(results: Results, sources: _Sources) -> Spreads:
-    total: Spreads = {}
-    for part in results.map("Summing up", _spreads, sources, results.blocks):
-        total |= {key: total[key] + spread if key in total else spread for key, spread in part.items()}
-    return total
-
-
-def _spreads(sources: _Sources, block: Window) -> Spreads:
-    marks = sources.store.read(sources.flags, block)[0]
-    water = marks & WATER > 0
-    area_m2 = np.broadcast_to(ground.pixel_area_m2(sources.area.grid.at(block)), block.shape).astype(
-        np.float32, order="C"
-    )
-    land_m2 = area_m2 * ~water if sources.land_only else area_m2
-    found = {}
-    for entry in sources.entries:
-        for band, values in enumerate(sources.store.read(entry, block)):
-            if entry.layer.classes:
-                values = np.where(values == BYTE_NODATA, np.float32(np.nan), values)
-            found[entry.name, band] = Spread.of(values, area_m2 if entry.layer.classes else land_m2, _width(entry))
-    found[_AREA, 0] = Spread.of(
-        np.add(water, marks == BYTE_NODATA, dtype=np.float32), area_m2 * sources.area.inside(block), 1
-    )
-    return {key: spread for key, spread in found.items() if spread}
-
-
-def _width(entry: Entry) -> float:
-    return 0.5 if entry.layer.unit == "m" else 2 * entry.layer.step or 1
-
-
-def _weight_at(spread: Spread | None, value: int) -> float:
-    return float(spread.weights[spread.values == value].sum()) if spread else 0.0
-
-
-def _draw(sources: _Sources, entries: list[Entry]) -> dict[str, tuple[str, styles.Scale]]:
-    store, grid = sources.store, sources.area.grid
-    factor = styles.factor_for(entries[0], 2800)
-    window, outer = overviews.window(grid, factor), sources.terrain.grid.window
-    under = window
-    if factor > 1:  # the terrain's overviews start at its own corner
-        under = replace(
-            window, row=round((grid.window.row - outer.row) / factor), col=round((grid.window.col - outer.col) / factor)
-        )
-    shade = pictures.hillshade(store.read(sources.terrain, under, factor)[0], grid, factor)
-    water: Array | None = store.read(sources.flags, under, factor)[0] == WATER if sources.land_only else None
-    scales = {entry.name: styles.scale_of(store, entry) for entry in entries}
-    return {
-        e.name: (pictures.picture(store.read(e, window, factor)[0], scales[e.name], shade, water, grid), scales[e.name])
-        for e in entries
-    }
-
-
-def _sheet(entry: Entry, picture: str, scale: styles.Scale, spread: Spread | None) -> dict[str, Any]:
-    layer, style, low, high = entry.layer, styles.style_of(entry.layer), scale.values[0], scale.values[-1]
-    sheet: dict[str, Any] = {
-        "layer": layer,
-        "title": layer.title + (f" ({layer.suffix[1:]})" if layer.suffix else ""),
-        "scale": scale,
-        "about": style.about,
-        "solar": style.group == "Solar",
-        "picture": picture,
-        "spread": None,
-        "classes": [],
-        "ticks": [(share, f"{value:,g}") for share, value in pictures.ticks(low, high, 6)],
-    }
-    if spread and scale.coded:
-        shares = [_weight_at(spread, int(value)) / spread.weights.sum() for value in scale.values]
-        sheet["classes"] = [row for row in zip(scale.colours, scale.labels, shares, strict=True) if row[2]]
-    elif spread:
-        colours = ["#" + bytes(rgb).hex() for rgb in scale.rgb(np.linspace(low, high, _BARS))]
-        sheet |= {"spread": spread, "bars": list(zip(spread.shares(low, high, _BARS), colours, strict=True))}
-    return sheet
-
-
-def _place(grid: Grid, land_km2: float) -> str:
-    west, south, east, north = (round(degrees, 2) for degrees in lonlat_outline(grid).bounds)
-    label, size_m = pictures.degrees_label, ground.pixel_size_m(grid)
-    return (
-        f"{label(south, 'NS')} to {label(north, 'NS')}, {label(west, 'EW')} to {label(east, 'EW')} · "
-        f"{land_km2:,.{0 if land_km2 >= 100 else 2}f} km² of land · pixels of {size_m[1]:.0f} × {size_m[0]:.0f} m · "
-        f"{CRS(grid.crs).name}"
-    )
-
-
-def _terrain(entry: Entry) -> str:
-    return listed(dict.fromkeys(Path(source["path"]).name for source in entry.notes["_inputs"]), 4)
-
-
-def _assumptions(entries: list[Entry]) -> list[tuple[str, str, list[str]]]:
-    """Each with its layers, where layers differ on the subject."""
-    found: dict[str, dict[str, list[str]]] = {}
-    for entry in entries[::-1]:
-        for subject, text in entry.assumptions.items():
-            found.setdefault(subject, {}).setdefault(text, []).append(entry.name)
-    return [(s, text, names * (len(texts) > 1)) for s, texts in found.items() for text, names in texts.items()]
-
-
-OPERATION = Report
+        return summary

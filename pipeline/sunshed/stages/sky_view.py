@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.layers import Layer
+from sunshed.core.arrays import Array
 from sunshed.solar import skyview
 from sunshed.stages._base import Block, BlockOperation
+from sunshed.store.layers import Layer
 
 
 class SkyView(BlockOperation):
@@ -20,6 +20,3 @@ class SkyView(BlockOperation):
         parts = np.array_split(horizon, 1 if len(horizon) >= skyview.LEAST_SECTORS else 64, axis=1)  # bounds refining
         views = [skyview.level_view(skyview.refined(part.reshape(len(part), -1))) for part in parts if part.size]
         return {"sky_view": np.concatenate(views).reshape(horizon.shape[1:])}
-
-
-OPERATION = SkyView

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sunshed import ground
-from sunshed.grid import Array
-from sunshed.layers import Layer
-from sunshed.stages._base import TERRAIN, Block, BlockOperation
+from sunshed.core.arrays import Array
+from sunshed.geo import ground
+from sunshed.stages._base import Block, BlockOperation
+from sunshed.store.layers import TERRAIN, Layer
 from sunshed.terrain.slope import slope_aspect_deg
 
 _ASPECT_STEP_DEG = 2**-6
@@ -29,6 +29,3 @@ class SlopeAspect(BlockOperation):
         slope, aspect = ground_deg(block)
         np.copyto(aspect, 0, where=aspect >= 360 - _ASPECT_STEP_DEG / 2)
         return {"slope": slope, "aspect": aspect}
-
-
-OPERATION = SlopeAspect

@@ -4,10 +4,10 @@ from typing import Any
 
 import shapely
 
-from sunshed.formats.mosaic import lonlat_outline
-from sunshed.formats.region import to_lattice
+from sunshed.geo.area import to_lattice
+from sunshed.report.maps import shown_rows
 from sunshed.stages._base import Results, Stage
-from sunshed.stages._polygons import PolygonOperation, shown_rows
+from sunshed.stages._polygons import PolygonOperation
 
 _SHOWN = 300
 
@@ -24,10 +24,7 @@ class Zones(PolygonOperation):
         frame, warnings = self.measure(results)
         summary, grid = self.write(results, frame, "Zones", []), results.area.grid
         shown = frame[frame["mapped_ha"] > 0].sort_values("energy_mwh", ascending=False, kind="stable").head(_SHOWN)
-        borders = shapely.boundary(to_lattice(shown.geometry.to_numpy(), grid, lonlat_outline(grid).centroid.x))
+        borders = shapely.boundary(to_lattice(shown.geometry.to_numpy(), grid))
         lines = shapely.get_parts(shapely.simplify(borders, max(grid.window.shape) / 1500))
         outlines = [shapely.get_coordinates(line).round(1).tolist() for line in lines]
         return summary | {"warnings": warnings, "_rows": shown_rows(shown), "_outlines": outlines}
-
-
-OPERATION = Zones

@@ -10,7 +10,7 @@ from scipy import special, stats
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq, minimize, minimize_scalar
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.station import weibull
 from sunshed.station.sample import Sample
 

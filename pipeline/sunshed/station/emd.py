@@ -5,8 +5,8 @@ A causal forecast needs one decomposition for every step, which libraries made f
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import kernel
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 
 MODES, SIFTS = 3, 6
 

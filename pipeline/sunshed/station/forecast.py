@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.station import emd, markov, networks
 
 Outcome = tuple[Array, dict[str, Any]]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.station import networks
 
 # Hours back. 24 is the same hour of the day before, and 23 the hour after that.

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import minimize
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 Kind = Literal["feedforward", "cascade", "elman"]
 HIDDEN, ITERATIONS, DECAY, MOST_EXAMPLES = 8, 120, 2.0, 8000

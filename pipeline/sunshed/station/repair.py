@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from sunshed.grid import Array, runs
+from sunshed.core.arrays import Array, runs
 
 SHORT_GAP_H = 2.0
 POOL_DAYS = 45  # on each side of a long gap

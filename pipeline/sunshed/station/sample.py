@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

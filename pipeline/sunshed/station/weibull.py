@@ -6,7 +6,7 @@ from math import gamma
 import numpy as np
 from scipy.optimize import brentq, least_squares, minimize_scalar
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 from sunshed.station.sample import Sample
 
 Weibull = tuple[float, float]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 SEA_LEVEL_KG_M3 = 1.225
 ROSE_SECTORS, ROSE_SPEEDS_M_S = 16, (0, 3, 6, 9, 12)

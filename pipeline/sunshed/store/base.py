@@ -6,9 +6,10 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError
-from sunshed.grid import Array, Window
-from sunshed.layers import Entry, Table
+from sunshed.geo.grid import Window
+from sunshed.store.layers import Entry, Table
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class Store(ABC):
         """Free space, with what unfinished work takes up; None where that cannot be known."""
         return None
 
+    def close(self) -> None:
+        """Let go of what reading has opened. The store stays usable."""
+        return None
+
     @abstractmethod
     def locked(self) -> AbstractContextManager[None]:
         """Keep other runs out, or fail at once."""
@@ -40,6 +45,10 @@ class Store(ABC):
     @abstractmethod
     def published(self) -> dict[str, Entry]:
         """The whole layers that readers see, by name."""
+
+    @abstractmethod
+    def holds(self, entry: Entry) -> bool:
+        """Whether readers still see this version of a layer."""
 
     @abstractmethod
     def check_names(self, names: Iterable[str]) -> None:

@@ -12,13 +12,13 @@ import numpy as np
 import rasterio
 from rasterio.errors import RasterioError
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError
-from sunshed.formats import cog
-from sunshed.grid import TILE_PX, Array, Window
-from sunshed.layers import FORMAT_VERSION, Entry
-from sunshed.store import overviews
+from sunshed.geo.grid import TILE_PX, Window
+from sunshed.store import cog, overviews
 from sunshed.store.base import Publication, Store
 from sunshed.store.folder import Folder, foreign, replacing
+from sunshed.store.layers import FORMAT_VERSION, Entry
 from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
 
 
@@ -60,6 +60,9 @@ class FileStore(Store):
         paths = [*self.folder.path.glob("*.tif"), *self.folder.private.glob("*.tif")]
         entries = {path: _entry_of(path) for path in sorted(paths)}
         return {e.name: e for path, e in entries.items() if e and path == self.path(e.name) and cog.is_whole(path)}
+
+    def holds(self, entry: Entry) -> bool:
+        return getattr(_entry_of(self.path(entry.name)), "key", None) == entry.key
 
     def check_names(self, names: Iterable[str]) -> None:
         paths = [self.path(name) for name in names]

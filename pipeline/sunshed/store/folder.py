@@ -3,7 +3,9 @@
 import json
 import os
 import shutil
+import tempfile
 import uuid
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from typing import Any, BinaryIO
 from filelock import FileLock, Timeout
 
 from sunshed.errors import InputError, listed
-from sunshed.layers import FORMAT_VERSION
+from sunshed.store.layers import FORMAT_VERSION
 
 PRIVATE = ".sunshed"
 _LITTER = {PRIVATE, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep", ".gitignore"}
@@ -123,3 +125,11 @@ def _read_json(path: Path) -> dict[str, Any]:
     except (OSError, ValueError):
         return {}
     return data if isinstance(data, dict) else {}
+
+
+class Scratch:
+    """A temporary folder that goes with this object. Copies in other processes leave it alone."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="sunshed-"))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)

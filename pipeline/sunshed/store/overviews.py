@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sunshed.grid import TILE_PX, Array, Grid, Window
-from sunshed.layers import Entry, Layer
-from sunshed.simd import kernel
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
+from sunshed.geo.grid import TILE_PX, Grid, Window
+from sunshed.store.layers import Entry, Layer
 
 STEP = 4
 THUMBNAIL_PX = TILE_PX // STEP

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import runs
+from sunshed.core.year import YEAR
 from sunshed.errors import InputError
-from sunshed.grid import runs
 from sunshed.solar import timeline
 from sunshed.solar.climate import at_point
 from sunshed.solar.monthly import cooper_declination_deg
 from sunshed.solar.plant import sun_is_visible
-from sunshed.solar.sunpath import YEAR
 from sunshed.solar.timing import solar_hours
 from sunshed.studies._plant import ENERGIES, Setting, energies
-from sunshed.studies._weather import parse_day
 
 _TOP_OF_SUN_DEG = 0.27
 
@@ -168,3 +167,15 @@ def _from_one_value(
     raise InputError(
         f"--ghi {options.ghi:g} is more than the sun gives at {options.at} {weather.zone}. Check --timezone."
     )
+
+
+def parse_day(text: str, flag: str) -> tuple[date, bool]:
+    """The day, and whether its year was given."""
+    found = re.fullmatch(r"(?:(\d{4})-)?(\d\d?)-(\d\d?)", text.strip())
+    try:
+        if found and 1800 < int(found[1] or YEAR) < 2200:
+            usual = YEAR - 1 if (int(found[2]), int(found[3])) == (2, 29) else YEAR
+            return date(int(found[1] or usual), int(found[2]), int(found[3])), bool(found[1])
+    except ValueError:
+        pass
+    raise InputError(f"{flag} {text}: give a day as MM-DD or YYYY-MM-DD, such as 12-21.")

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import Field, model_validator
 
-from sunshed.options import Reading
-from sunshed.schema import Model
+from sunshed.core.model import Model
+from sunshed.formats.series.reading import Reading
 
 MOST_COUNT = 200
 

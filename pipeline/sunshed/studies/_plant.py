@@ -7,17 +7,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError, listed
 from sunshed.formats import yaml_file
 from sunshed.formats.monthly import name_key
-from sunshed.grid import Array
+from sunshed.inputs.sky.weather import Weather, weather_at
+from sunshed.inputs.skyline import Skyline, skyline
 from sunshed.solar.best import best_tilts_deg
 from sunshed.solar.module import CEC_KEYS, Module
 from sunshed.solar.plane import Plane
 from sunshed.solar.plant import FLAT, GROUND_COVER, MAX_ROTATION_DEG, Exposure, Plant, orientation
 from sunshed.solar.system import System
-from sunshed.studies._skyline import Skyline, skyline
-from sunshed.studies._weather import Weather, weather_at
 from sunshed.studies.options import Site
 
 ENERGIES = ("ghi", "poa", "poa_beam", "poa_diffuse", "poa_ground", "shading_loss", "pv_yield")
@@ -36,9 +36,7 @@ class Setting:
 
     @classmethod
     def of(cls, options: Site) -> "Setting":
-        system = yaml_file.load(yaml_file.locate(str(options.system), "config/systems"), "config/systems").validate(
-            System
-        )
+        system = yaml_file.load(options.system, "config/systems").validate(System)
         if options.module and options.plain_loss is not None:
             raise InputError("--plain-loss replaces the model of --module. Give one of them.")
         plant = Plant(system, _module(options.module) if options.module else None, options.plain_loss)

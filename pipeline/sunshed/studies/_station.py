@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError, suggest
 from sunshed.formats.monthly import name_key
 from sunshed.formats.series.model import Series
 from sunshed.formats.sheet import named_column, read_sheet
 from sunshed.formats.text import fold
-from sunshed.grid import Array
 from sunshed.station.wind import PowerCurve, air_density_kg_m3, hub_factor
 from sunshed.studies.options import Turbine
 
@@ -33,11 +32,6 @@ def check_usable(values: Array, source: object, least: int, what: str = "values"
         raise InputError(f"{source} is all calm: every value is 0. Check the sensor and --column.")
     if np.ptp(known) == 0:
         raise InputError(f"{source} is constant: every value is {known[0]:g}. Check the sensor and --column.")
-
-
-def series_csv(table: pd.DataFrame) -> str:
-    stamps = [stamp.isoformat() for stamp in table.index]
-    return table.set_axis(stamps).to_csv(index_label="time", float_format="%.10g", lineterminator="\n")
 
 
 def power_curve(name: str, base: Path = Path()) -> PowerCurve:

@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from sunshed.core.given import RETURNED
 from sunshed.errors import InputError, OptionError, SunshedError
 from sunshed.formats.yaml_file import validate
 from sunshed.report.study import Study
@@ -30,7 +31,9 @@ def conduct(name: str, given: Mapping[str, Any]) -> Study:
         message = f"{_flag(error.option)}: {error.message}" if isinstance(error, OptionError) else str(error)
         raise InputError(_with_flags(message)) from None
     study.warnings = list(dict.fromkeys(map(_with_flags, study.warnings)))
-    if options.report:
+    if options.report == RETURNED:
+        study.objects["report"] = study.html()
+    elif options.report:
         study.files[options.report] = study.html()
     inputs = [str(value).rpartition(":")[2] for key, value in given.items() if key not in _OUTPUTS]
     _write({Path(path).expanduser(): text for path, text in study.files.items()}, inputs)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from sunshed.core.arrays import Array
+from sunshed.core.year import MONTHS
 from sunshed.errors import InputError
 from sunshed.formats.series.logger import NoStampsError
-from sunshed.formats.series.read import read_series, series_path
 from sunshed.formats.series.unstamped import read_speeds
-from sunshed.grid import Array
-from sunshed.layers import MONTHS
+from sunshed.inputs.series import read_series, series_path
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.station import distributions, weibull, wind

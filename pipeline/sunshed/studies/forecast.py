@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sunshed.errors import InputError, suggest
-from sunshed.formats.series.read import read_series
+from sunshed.inputs.series import read_series
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.station import forecast

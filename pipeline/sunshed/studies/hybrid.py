@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError
 from sunshed.formats import yaml_file
 from sunshed.formats.series.model import Series
-from sunshed.formats.series.read import read_series
-from sunshed.grid import Array
+from sunshed.inputs.series import read_series
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.station import repair
@@ -28,7 +28,7 @@ _PARTS = ("turbines", "panels", "batteries")
 
 
 def study(options: Hybrid) -> Study:
-    document = yaml_file.load(yaml_file.locate(str(options.config), "config/hybrid"), "config/hybrid")
+    document = yaml_file.load(options.config, "config/hybrid")
     problem, notes, warnings = problem_of(document)
 
     def described(counts: Counts) -> dict[str, Any]:

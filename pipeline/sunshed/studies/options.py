@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from sunshed.options import HorizonOptions, PlaneOptions, Reading, SkyOptions, Text, Texts, option
-from sunshed.schema import Model
+from sunshed.core.model import Model, Text, Texts, option
+from sunshed.formats.series.reading import Reading
+from sunshed.inputs.options import RULES, SYSTEM, PlaneOptions, SkylineOptions, WeatherOptions
 
 Latitude = Annotated[float, Field(ge=-84, le=84, title="Degrees north.", description="degrees from −84 to 84")]
 Longitude = Annotated[float, Field(ge=-180, le=180, title="Degrees east.", description="degrees from −180 to 180")]
@@ -15,41 +16,20 @@ class Reported(Model):
     report: Text = option(None, "Write an HTML report with figures to this file.")
 
 
-class Skied(Reading, SkyOptions):
-    weather: Text = option(None, "Short for --sky weather:FILE. PVGIS, EPW, TMY3, or a logger's CSV or xlsx.")
-    sunshine: Text = option(None, "Short for --sky sunshine:TABLE, in hours a day.")
-    elevation: float | None = option(None, "Metres; otherwise from the DEM or the weather file.", ge=-500, le=9000)
-
-
 class Location(Model):
     lat: Latitude
     lon: Longitude
 
 
-class Skyline(HorizonOptions):
-    dem: Text = option(None, "Take the horizon from this file, folder or glob.")
-    horizon: Text = option(None, "Take it from a PVGIS, PVsyst or pvlib horizon file.")
-    horizon_zero: Literal["north", "south", "equator"] | None = option(
-        None, "Where that file's azimuth is 0: north, south or equator.", "north, south or equator"
-    )
-    run: Text = option(None, "Take it from a finished run's folder.")
-    db: Text = option(None, "Take it from a finished run in this database.")
-    db_schema: Text = Field("sunshed", alias="schema", title="The database's schema.")
-
-
 class Plant(PlaneOptions):
-    mount: Literal["fixed", "single_axis", "two_axis"] = option(
-        "fixed", "fixed, single_axis or two_axis.", "fixed, single_axis or two_axis"
-    )
-    model: Literal["haydavies", "isotropic", "perez"] = option(
-        "haydavies", "The sky model: haydavies, isotropic or perez.", "haydavies, isotropic or perez"
-    )
-    system: Text = option("default", "A PV system in config/systems, or a YAML file like them.")
+    mount: Literal["fixed", "single_axis", "two_axis"] = option("fixed", "How the panels are held.")
+    model: Literal["haydavies", "isotropic", "perez"] = option("haydavies", "The model of diffuse light.")
+    system: Text = SYSTEM
     module: Text = option(None, "A module of the CEC's list, for the single-diode model.")
     plain_loss: float | None = option(None, "One loss in percent, in place of the system's models.", ge=0, le=99)
 
 
-class Site(Reported, Skied, Plant, Skyline, Location):
+class Site(Reported, WeatherOptions, Plant, SkylineOptions, Location):
     kwp: float = option(1, "The plant's size.", "kWp, above 0", gt=0, le=1e8)
     date: Texts = option([], "A day to look at, as MM-DD or YYYY-MM-DD. May be repeated.")
     start: Text = option(None, "The first day of a period to total.")
@@ -69,11 +49,11 @@ class _Field(Model):
     ground_slope: float = option(0, "Degrees; positive where it falls toward the equator.", ge=-45, le=45)
     date: Text = option(None, "MM-DD; otherwise the winter solstice.")
     window: float = option(4, "The shade-free hours wanted around solar noon.", ge=0, le=16)
-    rules: Text = option("default", "Rules in config/rules, or a file like them, for the modules and the built share.")
+    rules: Text = RULES
     lon: float | None = option(None, "Degrees east, for the local turbidity or a real sky.", ge=-180, le=180)
 
 
-class Rows(Reported, Skied, _Field):
+class Rows(Reported, WeatherOptions, _Field):
     pass
 
 
@@ -97,18 +77,16 @@ class Placed(Model):
 
 
 class Fit(Station, Turbine):
-    by: Literal["year", "season", "month"] = option("year", "Also fit each season or month.", "year, season or month")
+    by: Literal["year", "season", "month"] = option("year", "Also fit each season or month.")
     calm: float = option(0, "Speeds up to this, in m/s, are calms.", ge=0, le=5)
     bin_width: float = option(1, "Of the histogram that fits are scored on, in m/s.", ge=0.1, le=5)
 
 
 class Repair(Station, Turbine, Placed):
     quantity: Literal["wind_speed", "ghi"] | None = option(
-        None, "wind_speed or ghi; otherwise the first of them that the file has.", "wind_speed or ghi"
+        None, "What to repair; otherwise the first that the file has."
     )
-    method: Literal["auto", "linear", "arima", "scaling"] = option(
-        "auto", "auto (by gap length), linear, arima or scaling.", "auto, linear, arima or scaling"
-    )
+    method: Literal["auto", "linear", "arima", "scaling"] = option("auto", "auto chooses by the length of a gap.")
     out: Text = option(None, "Write the repaired series to this CSV file.")
     compare: int = option(0, "Hide a fifth of the data this many times, and score each method.", ge=0, le=100)
     seed: int = option(0, "For what is hidden.", ge=0, le=2**32)
@@ -116,9 +94,7 @@ class Repair(Station, Turbine, Placed):
 
 class Forecast(Station):
     step: Literal["hour", "day", "month"] | None = option(
-        None,
-        "Forecast means of the next hour, day or month; otherwise the finest that the file allows.",
-        "hour, day or month",
+        None, "Forecast means over this; otherwise the finest that the file allows."
     )
     method: Texts = option([], "sarima, feedforward, cascade, elman, emd or hmm; otherwise all. May be repeated.")
     test_share: float = option(0.2, "The last share of the series, on which methods are scored.", ge=0.05, le=0.5)

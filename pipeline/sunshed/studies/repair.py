@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array, runs
 from sunshed.errors import InputError
 from sunshed.formats.series.columns import QUANTITIES, NoColumnError, candidates
 from sunshed.formats.series.model import STAMP_WORDS, Series
-from sunshed.formats.series.read import read_series
-from sunshed.grid import Array, runs
+from sunshed.formats.tables import series_csv
+from sunshed.inputs.series import read_series
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.solar.timeline import above_air_w_m2
 from sunshed.station import repair
-from sunshed.studies._station import LICENCE_COVERAGE, Hub, check_usable, series_csv
+from sunshed.studies._station import LICENCE_COVERAGE, Hub, check_usable
 from sunshed.studies.options import Repair
 
 USUAL_TURBINE = "E-82/2300"
@@ -79,7 +80,7 @@ def study(options: Repair) -> Study:
         data["comparison"], section = _comparison(record, power, options)
         sections.append(section)
     table = pd.DataFrame(
-        {f"{name} ({QUANTITIES[name].unit})": filled, "filled": (missing & ~np.isnan(filled)) * 1}, stamps
+        {f"{name} ({QUANTITIES[name].unit})": filled, "filled": (missing & ~np.isnan(filled)) * 1}, stamps.rename(None)
     )
     heading = f"time ({STAMP_WORDS[series.stamp]})" if series.stamp in ("start", "end") else "time"
     files = {options.out: series_csv(table).replace("time", heading, 1)} if options.out else {}

@@ -6,6 +6,7 @@ import numpy as np
 
 from sunshed.errors import InputError
 from sunshed.formats import yaml_file
+from sunshed.inputs.sky.weather import Weather, weather_at
 from sunshed.report import site_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.siting import rows
@@ -13,15 +14,14 @@ from sunshed.siting.rules import Rules
 from sunshed.solar.monthly import cooper_declination_deg
 from sunshed.solar.plane import Plane, normal
 from sunshed.solar.plant import FLAT, Exposure
-from sunshed.studies._days import clock
-from sunshed.studies._weather import Weather, parse_day, weather_at
+from sunshed.studies._days import clock, parse_day
 from sunshed.studies.options import Rows
 
 _STEPS_AN_HOUR = 600
 
 
 def study(options: Rows) -> Study:
-    layout = yaml_file.load(yaml_file.locate(str(options.rules), "config/rules"), "config/rules").validate(Rules).rows
+    layout = yaml_file.load(options.rules, "config/rules").validate(Rules).rows
     lat, fall, when = (
         options.lat,
         np.tan(np.radians(options.ground_slope)),

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunshed.core.given import RETURNED
+from sunshed.core.year import MONTH_DAYS, MONTHS
 from sunshed.errors import InputError
 from sunshed.formats.horizon_file import horizon_text
-from sunshed.layers import MONTHS
+from sunshed.formats.tables import series_csv
 from sunshed.report import site_figures as figures
 from sunshed.report.pictures import degrees_label
 from sunshed.report.study import Section, Study
@@ -18,10 +20,9 @@ from sunshed.solar.best import best_plane_deg, best_tilts_deg
 from sunshed.solar.module import Module
 from sunshed.solar.plane import Plane
 from sunshed.solar.plant import Exposure
-from sunshed.solar.sunpath import MONTH_DAYS
 from sunshed.studies import _days
+from sunshed.studies._days import parse_day
 from sunshed.studies._plant import ENERGIES, Setting, energies
-from sunshed.studies._weather import parse_day
 from sunshed.studies.options import Site
 
 _HEADER = ("GHI kWh/m²", "Plane kWh/m²", "beam", "diffuse", "ground", "Shading %", "Yield kWh/kWp")
@@ -68,11 +69,12 @@ def study(options: Site) -> Study:
         data["instant"] = _days.instant(setting, powers)
     if setting.plant.module:
         data["module"] = _module_curves(setting.plant.module)
-    if options.hourly:
-        files[options.hourly] = _hourly_csv(setting, powers)
+    objects = {"hourly": _hourly(setting, powers)} if options.hourly == RETURNED else {}
+    if options.hourly and not objects:
+        files[options.hourly] = series_csv(_hourly(setting, powers))
     title = f"The site at {degrees_label(options.lat, 'NS')}, {degrees_label(options.lon, 'EW')}"
     warnings = [*setting.skyline.warnings, *weather.warnings]
-    return Study(title, data, _sections(data, curves), setting.notes, warnings, files)
+    return Study(title, data, _sections(data, curves), setting.notes, warnings, files, objects)
 
 
 def _by_month(setting: Setting, powers: pd.DataFrame) -> pd.DataFrame:
@@ -132,15 +134,13 @@ def _module_curves(module: Module) -> dict[str, Any]:
     return {"name": module.name, "rated_w": module.rated_w, "curves": curves}
 
 
-def _hourly_csv(setting: Setting, powers: pd.DataFrame) -> str:
+def _hourly(setting: Setting, powers: pd.DataFrame) -> pd.DataFrame:
     zone = setting.weather.zone
     hours = powers.tz_convert(zone).resample("h").mean().dropna()
     table = (1000 * hours[[*ENERGIES[:5], "poa_open"]]).add_suffix("_w_m2").round(2)
     table["power_kw"] = (hours["pv_yield"] * setting.options.kwp).round(6)
     table["sky"] = setting.weather.notes["sky"].split(" (")[0]
-    return table.set_axis([stamp.isoformat() for stamp in table.index]).to_csv(
-        index_label="hour_start", lineterminator="\n"
-    )
+    return table.rename_axis("hour_start")
 
 
 def _sections(data: dict[str, Any], curves: tuple[pd.DataFrame, ...]) -> list[Section]:

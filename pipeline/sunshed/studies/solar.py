@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sunshed.errors import InputError
-from sunshed.formats.series.read import read_series
+from sunshed.inputs.series import read_series
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.solar.timeline import above_air_w_m2

@@ -5,16 +5,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
+from sunshed.core.year import YEAR
 from sunshed.errors import InputError
-from sunshed.formats.series.read import read_series
 from sunshed.formats.series.stamps import MOST_STEPS
-from sunshed.grid import Array
+from sunshed.formats.tables import series_csv
+from sunshed.inputs.series import read_series
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
-from sunshed.solar.sunpath import YEAR
 from sunshed.station.markov import Chain
 from sunshed.station.weibull import likelihood_of
-from sunshed.studies._station import check_usable, series_csv
+from sunshed.studies._station import check_usable
 from sunshed.studies.options import Synth
 
 _LABELS = (

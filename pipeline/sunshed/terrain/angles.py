@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunshed.grid import Array
+from sunshed.core.arrays import Array
 
 STEP_DEG = 0.35
 NODATA = 255
@@ -11,8 +11,3 @@ CODES = 256
 
 def encode(angle_deg: Array) -> Array:
     return np.clip(np.rint(angle_deg / STEP_DEG), 0, NODATA - 1).astype(np.uint8)
-
-
-def azimuths_deg(directions: int) -> Array:
-    """Evenly spaced, clockwise from true north."""
-    return np.arange(directions) * (360 / directions)

@@ -6,9 +6,8 @@ instruction and per cache line, and stretches that provably cannot raise the hor
 
 import numpy as np
 
-from sunshed import ground
-from sunshed.grid import Array, Grid, Window
-from sunshed.simd import (
+from sunshed.core.arrays import Array
+from sunshed.core.simd import (
     any_greater,
     float_to_int16,
     fma,
@@ -21,6 +20,8 @@ from sunshed.simd import (
     store,
     subtract_saturating,
 )
+from sunshed.geo import ground
+from sunshed.geo.grid import Grid, Window, azimuths_deg
 from sunshed.terrain import angles
 from sunshed.terrain.rays import COL_A, COL_B, DISTANCE_M, MAX_SAMPLES, ROW_A, ROW_B, SHARE_B, trace
 
@@ -69,7 +70,7 @@ def horizon_codes(terrain_m: Array, grid: Grid, directions: int, distance_m: flo
     row_edges = np.append(np.maximum(tops, w.row), w.row_end) - outer.row
 
     codes = np.empty((directions, *w.shape), np.uint8)
-    for out, azimuth_rad in zip(codes, np.radians(angles.azimuths_deg(directions)), strict=True):
+    for out, azimuth_rad in zip(codes, np.radians(azimuths_deg(directions)), strict=True):
         _march(
             terrain_m,
             units,

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from sunshed import ground
-from sunshed.grid import Array, Grid, Window, centres
-from sunshed.simd import kernel
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
+from sunshed.geo import ground
+from sunshed.geo.grid import Grid, Window, centres
 
 _SAME_SCALE_PX = 1024  # columns, tied to the lattice, that share one pixel size per row
 

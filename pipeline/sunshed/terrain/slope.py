@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import kernel
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 
 
 def slope_aspect_deg(terrain_m: Array, pixels_per_metre: Array) -> tuple[Array, Array]:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sunshed.grid import Array
-from sunshed.simd import kernel
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 
 WIDEST_GAP_M = 10_000.0
 WIDEST_GAP_PX = 360

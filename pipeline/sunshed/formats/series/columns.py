@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError, listed, suggest
 from sunshed.formats.sheet import Sheet
 from sunshed.formats.text import fold
-from sunshed.grid import Array
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from itertools import pairwise
 
 import pandas as pd
 
+from sunshed.core.year import YEAR
 from sunshed.errors import InputError
 from sunshed.formats.series import columns, stamps
 from sunshed.formats.series.columns import QUANTITIES
 from sunshed.formats.series.model import Series
+from sunshed.formats.series.reading import Reading
 from sunshed.formats.sheet import Sheet, is_nothing, is_number
 from sunshed.formats.text import fold
-from sunshed.options import Reading
-from sunshed.solar.sunpath import YEAR
 
 _PARTS = ("year|yil|yyyy", "month|ay|mo|mm", "day|gun|dy|dd", "hour|saat|hr|hh", "minute|dakika|min")
 _TIME_WORDS = r"date|time|tarih|zaman|saat|hour"

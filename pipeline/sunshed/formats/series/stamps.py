@@ -7,10 +7,9 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
+from sunshed.core.year import MONTHS, YEAR
 from sunshed.errors import InputError, suggest
 from sunshed.formats.text import fold
-from sunshed.layers import MONTHS
-from sunshed.solar.sunpath import YEAR
 
 MOST_STEPS = 6_000_000
 _TURKISH = "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik"

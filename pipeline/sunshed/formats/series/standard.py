@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from sunshed.core.year import YEAR
 from sunshed.errors import InputError
 from sunshed.formats.series import columns, stamps
 from sunshed.formats.series.columns import QUANTITIES
 from sunshed.formats.series.model import Series
 from sunshed.formats.sheet import Sheet
-from sunshed.solar.sunpath import YEAR
 
 _FIRST_CELLS = {
     "EPW": r"LOCATION",

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError
 from sunshed.formats.series import columns
+from sunshed.formats.series.reading import Reading
 from sunshed.formats.sheet import named_column, read_sheet
 from sunshed.formats.text import fold
-from sunshed.grid import Array
-from sunshed.options import Reading
 
 MOST_CLASSES = 500
 _COUNT_WORDS = r"count|freq|frekans|hours|saat|adet|sayi|share|percent|prob|occur|^n$"

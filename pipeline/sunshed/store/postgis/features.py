@@ -6,7 +6,7 @@ import shapely
 from psycopg import errors, sql
 
 from sunshed.errors import InputError
-from sunshed.layers import Table
+from sunshed.store.layers import Table
 from sunshed.store.postgis.database import Connection, Database
 
 _TYPES = {"i": "bigint", "u": "bigint", "f": "double precision", "b": "boolean"}

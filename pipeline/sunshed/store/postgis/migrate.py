@@ -4,8 +4,8 @@ from pathlib import Path
 
 from psycopg import errors, sql
 
+from sunshed.core.resources import shipped
 from sunshed.errors import InputError
-from sunshed.resources import shipped
 from sunshed.store.postgis.database import Connection, Database
 
 

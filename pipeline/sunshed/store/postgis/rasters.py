@@ -8,10 +8,11 @@ import numpy as np
 from affine import Affine
 from psycopg import errors, sql
 
+from sunshed.core.arrays import Array
 from sunshed.errors import InputError, SunshedError
-from sunshed.grid import TILE_PX, Array, Window, paste
-from sunshed.layers import Entry
+from sunshed.geo.grid import TILE_PX, Window, paste
 from sunshed.store import overviews
+from sunshed.store.layers import Entry
 from sunshed.store.overviews import TileIndex
 from sunshed.store.postgis.database import Connection, Database
 

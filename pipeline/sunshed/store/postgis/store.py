@@ -12,11 +12,13 @@ from psycopg import errors, sql
 from psycopg.conninfo import conninfo_to_dict
 from psycopg.types.json import Jsonb
 
+from sunshed.core.arrays import Array
+from sunshed.core.keys import fingerprint
 from sunshed.errors import InputError, SunshedError, listed
-from sunshed.grid import TILE_PX, Array, Window
-from sunshed.layers import Entry, Table, fingerprint
+from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import overviews
 from sunshed.store.base import Publication, Store
+from sunshed.store.layers import Entry, Table
 from sunshed.store.overviews import STEP, THUMBNAIL_PX, TileIndex
 from sunshed.store.postgis import features, migrate, styles, swap
 from sunshed.store.postgis.database import Connection, Database
@@ -40,6 +42,9 @@ class PostgisStore(Store):
 
     def __str__(self) -> str:
         return f"the schema {self.database.schema}"
+
+    def close(self) -> None:
+        self.database.close()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -68,6 +73,9 @@ class PostgisStore(Store):
     def published(self) -> dict[str, Entry]:
         whole = "(SELECT count(*) FROM pg_class WHERE oid = ANY (overviews)) = cardinality(overviews)"
         return {n: Entry.from_json(e) for n, e, ok in self._ours(f"name, entry, origin IS NOT NULL AND {whole}") if ok}
+
+    def holds(self, entry: Entry) -> bool:
+        return (entry.name, entry.key) in self._ours("name, entry->>'key'")
 
     def published_tables(self) -> dict[str, Table]:
         return {name: Table(**entry) for name, entry, vector in self._ours("name, entry, origin IS NULL") if vector}

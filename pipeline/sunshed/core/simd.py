@@ -1,0 +1,191 @@
+"""Explicit vectors for numba kernels.
+
+LLVM's own vectoriser works on innermost loops only, so it cannot keep a strip of pixels in registers
+while a loop walks along their rays. These vectors can. LLVM maps them to whatever the processor has
+(AVX-512, AVX2, NEON), and every lane gets the same arithmetic, so a pixel's place in a block cannot
+change its value. Loads and stores take a flat index into a C-ordered array and are not bounds-checked.
+"""
+
+import operator
+from collections.abc import Callable
+from math import prod
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, overload, register_model
+
+from sunshed.core.arrays import Array
+
+Kernel = Callable[..., Any]
+intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile on first use, and keep the machine code on disk."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> Array:
+    """float32 that starts on a cache line, so that no load of 16 lanes straddles two."""
+    raw = np.zeros(prod(shape) + 16, np.float32)
+    start = -raw.ctypes.data % 64 // 4
+    return raw[start : start + prod(shape)].reshape(shape)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _pointer(context: Any, builder: Any, array_type: Any, array: Any, index: Any, vector: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
+
+
+def _filled(builder: Any, vector: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(vector, ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), vector.count), None))
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    vector = args[0].type
+    element = "f32" if isinstance(vector.element, ir.FloatType) else str(vector.element)
+    signature = ir.FunctionType(vector, [vector] * len(args))
+    function = cgutils.get_or_insert_function(builder.module, signature, f"{name}.v{vector.count}{element}")
+    return builder.call(function, args)
+
+
+def _loader(lanes: int) -> Kernel:
+    def load(_: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            return builder.load(_pointer(context, builder, array, args[0], args[1], vector), align=1)
+
+        return Vector(array.dtype, lanes)(array, types.intp), build
+
+    return intrinsic(load)
+
+
+load16, load32, load64 = _loader(16), _loader(32), _loader(64)
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, array, args[0], args[1], args[2].type), align=1)
+
+    return (types.void(array, types.intp, value), build) if array.dtype == value.dtype else None
+
+
+def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Typing for an operation on vectors of one type, where a scalar stands for all lanes."""
+
+    def typed(*operands: Any) -> Any:
+        vector = next(operand for operand in operands if isinstance(operand, Vector))
+
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            shape = context.get_value_type(vector)
+            values = [
+                arg if kind == vector else _filled(builder, shape, context.cast(builder, arg, kind, vector.dtype))
+                for arg, kind in zip(args, operands, strict=True)
+            ]
+            return emit(builder, isinstance(vector.dtype, types.Float), *values)
+
+        return vector(*operands), build
+
+    return typed
+
+
+def _binary(emit: Callable[..., Any]) -> Kernel:
+    return intrinsic(lambda _, a, b: _lanewise(emit)(a, b))
+
+
+def _choose(comparison: str) -> Kernel:
+    def emit(builder: Any, real: bool, kept: Any, other: Any) -> Any:
+        compare = builder.fcmp_ordered if real else builder.icmp_signed
+        return builder.select(compare(comparison, other, kept), other, kept)
+
+    return _binary(emit)
+
+
+def _multiply_high(builder: Any, real: bool, a: Any, b: Any) -> Any:
+    wide = ir.VectorType(ir.IntType(32), a.type.count)
+    product = builder.mul(builder.sext(a, wide), builder.sext(b, wide))
+    return builder.trunc(builder.lshr(product, _filled(builder, wide, ir.IntType(32)(16))), a.type)
+
+
+maximum, minimum = _choose(">"), _choose("<")  # a NaN in the second operand is ignored
+multiply_high = _binary(_multiply_high)  # int16: floor(a·b / 65536)
+subtract_saturating = _binary(lambda builder, real, a, b: _call(builder, "llvm.ssub.sat", a, b))
+like = _binary(lambda builder, real, model, value: value)  # a scalar in all lanes of the model's type
+
+
+@intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c"""
+    return _lanewise(lambda builder, real, *values: _call(builder, "llvm.fmuladd", *values))(a, b, c)
+
+
+def _operator(symbol: Any, real_name: str, whole_name: str) -> None:
+    apply = _binary(lambda builder, real, a, b: getattr(builder, real_name if real else whole_name)(a, b))
+
+    def choose(a, b):  # type: ignore[no-untyped-def]  # numba wants the signature of the lambda below
+        return (lambda a, b: apply(a, b)) if isinstance(a, Vector) or isinstance(b, Vector) else None
+
+    overload(symbol)(choose)
+
+
+_operator(operator.add, "fadd", "add")
+_operator(operator.sub, "fsub", "sub")
+_operator(operator.mul, "fmul", "mul")
+
+
+def _converter(dtype: Any, instruction: str) -> Kernel:
+    def convert(_: Any, value: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(args[0], context.get_value_type(signature.return_type))
+
+        return Vector(dtype, value.lanes)(value), build
+
+    return intrinsic(convert)
+
+
+bytes_to_float = _converter(types.float32, "uitofp")
+float_to_int16 = _converter(types.int16, "fptosi")  # toward zero; the value must fit
+
+
+@intrinsic
+def any_greater(_: Any, a: Any, b: Any) -> Any:
+    """Whether a > b in some lane, for whole numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.icmp_signed(">", *args), ir.IntType(a.lanes))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, b), build
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes, added pairwise in a fixed order."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rest = args[0]
+        while (half := rest.type.count // 2) > 0:
+            picks = (ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(i, i + half))) for i in (0, half))
+            rest = builder.fadd(*(builder.shuffle_vector(rest, rest, pick) for pick in picks))
+        return builder.extract_element(rest, ir.IntType(32)(0))
+
+    return value.dtype(value), build

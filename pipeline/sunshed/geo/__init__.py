@@ -1,0 +1,1 @@
+"""Grids, ground distances and areas. No I/O."""

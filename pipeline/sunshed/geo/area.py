@@ -1,0 +1,95 @@
+"""The pixels that a run maps. No I/O."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import shapely
+from affine import Affine
+
+from sunshed.core.arrays import Array
+from sunshed.core.keys import fingerprint
+from sunshed.geo import ground
+from sunshed.geo.grid import TILE_PX, Grid, Window
+
+_SLIVER_PX = 1e-4  # an outline along a pixel's edge does not take in the pixel beyond
+
+
+def outline_of(window: Window) -> shapely.Polygon:
+    return shapely.box(window.col, window.row, window.col_end, window.row_end)
+
+
+def window_around(shape: shapely.Geometry) -> Window:
+    left, top, right, bottom = shape.bounds
+    row, col = int(np.floor(top)), int(np.floor(left))
+    return Window(row, col, int(np.ceil(bottom)) - row, int(np.ceil(right)) - col)
+
+
+def trimmed(shape: shapely.Geometry) -> shapely.Geometry:
+    return shape.buffer(-_SLIVER_PX, join_style="mitre")
+
+
+@dataclass(frozen=True)
+class Area:
+    """Every pixel that `shape`, in lattice columns and rows, overlaps."""
+
+    grid: Grid
+    shape: shapely.Geometry
+
+    @cached_property
+    def key(self) -> str:
+        return fingerprint(self.grid.to_json(), self.shape.wkb_hex)
+
+    @property
+    def shape_deg(self) -> shapely.Geometry:
+        def moved(cols: Array, rows: Array) -> tuple[Array, Array]:
+            lon, lat = ground.to_lonlat(self.grid, cols, rows)
+            return lon + 360 * np.round((lon[0] - lon) / 360), lat
+
+        return shapely.transform(self.shape, moved, interleaved=False)
+
+    def blocks(self, window: Window, side_px: int, halo_px: tuple[int, int] = (0, 0)) -> list[Window]:
+        """The blocks of a window that come within a halo of the area, in an order that keeps neighbours close."""
+        shapely.prepare(self.shape)
+        near = [b for b in window.split(side_px) if self.shape.intersects(outline_of(b.padded(*halo_px)))]
+        return sorted(near, key=lambda b: ((b.col - window.col) // (4 * side_px), b.row, b.col))
+
+    def inside(self, window: Window) -> Array:
+        """True on the area's pixels."""
+        from rasterio.features import rasterize
+
+        shapely.prepare(self.shape)
+        if self.shape.contains(outline_of(window).buffer(-0.5, join_style="mitre")):
+            return np.ones(window.shape, np.bool_)
+        mask = np.zeros(window.shape, np.bool_)
+        for tile in window.split(TILE_PX):  # by tile, so that the size of a block cannot tip a close call
+            if self.shape.intersects(outline_of(tile)):
+                part = shapely.clip_by_rect(self.shape, *outline_of(tile.padded(2, 2)).bounds)
+                shift = Affine.translation(tile.col, tile.row)
+                mask[tile.within(window)] = rasterize(
+                    [part], tile.shape, transform=shift, all_touched=True, dtype="uint8"
+                )
+        return mask
+
+
+def lonlat_outline(grid: Grid) -> shapely.Geometry:
+    outline = shapely.segmentize(outline_of(grid.window), max(grid.window.shape) / 16)
+    lon, lat = ground.to_lonlat(grid, *shapely.get_coordinates(outline).T)
+    if not (np.isfinite(lon).all() and np.isfinite(lat).all()):
+        return shapely.box(-180, -90, 180, 90)
+    return shapely.Polygon(np.column_stack([np.unwrap(lon, period=360), lat]))
+
+
+def to_lattice(shapes_deg: Any, grid: Grid) -> Any:
+    """Shapes in lattice columns and rows, on the turn of the globe nearest the grid."""
+    middle_lon = lonlat_outline(grid).centroid.x
+
+    def moved(lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return ground.from_lonlat(grid, lon + 360 * np.round((middle_lon - lon) / 360), lat)
+
+    return shapely.transform(shapes_deg, moved, interleaved=False)
+
+
+def on_lattice(region_deg: shapely.Geometry, grid: Grid) -> shapely.Geometry:
+    return shapely.make_valid(to_lattice(region_deg, grid)).buffer(0)

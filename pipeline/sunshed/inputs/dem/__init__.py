@@ -1,0 +1,1 @@
+"""Terrain: its files, their place on one grid, and its heights."""

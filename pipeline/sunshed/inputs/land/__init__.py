@@ -1,0 +1,1 @@
+"""Rules, the files that they name, and parcels."""

@@ -1,0 +1,74 @@
+"""Parcels and zones, from a file or a table."""
+
+from pathlib import Path
+from typing import Any
+
+import shapely
+from pydantic import ValidationInfo
+
+from sunshed.core.arrays import Array
+from sunshed.core.given import held
+from sunshed.core.model import absolute
+from sunshed.errors import InputError, OptionError
+from sunshed.formats import vector
+from sunshed.geo.area import lonlat_outline
+from sunshed.geo.grid import Grid
+from sunshed.siting.figures import COLUMNS
+from sunshed.store.base import Store
+
+TABLE_MARK = "table:"
+_RESERVED = ("rank", "sky", "fid", "geom", "geometry", "xmin", "xmax", "cmin", "cmax", "ctid", "tableoid")
+_ROWS_AT_ONCE = 20_000
+
+
+def placed(name: str, info: ValidationInfo) -> str:
+    """For a validator: a file's whole path, or else a table's name with its mark."""
+    path = absolute(name, info)
+    file = Path(path.partition(vector.LAYER_MARK)[0])
+    named = held(name) is not None or file.exists()
+    if not name.startswith(TABLE_MARK) and (named or "/" in name or file.suffix.lower() in vector.SUFFIXES):
+        return path
+    return TABLE_MARK + name.removeprefix(TABLE_MARK)
+
+
+def digest(source: str, store: Store) -> str:
+    try:
+        if source.startswith(TABLE_MARK):
+            return store.table_digest(source.removeprefix(TABLE_MARK))
+        return vector.digest(source)
+    except InputError as error:
+        raise OptionError("source", str(error)) from None
+
+
+def read(
+    source: str, crs_name: str | None, encoding: str | None, noun: str, store: Store, grid: Grid
+) -> tuple[Any, Array, list[str]]:
+    """Attributes, multipolygons in degrees, and warnings."""
+    warnings: list[str] = []
+    if source.startswith(TABLE_MARK):
+        frame = store.read_table(source.removeprefix(TABLE_MARK))
+    else:
+        frame, warnings = vector.read_frame(source, encoding)
+    if frame.crs is None and crs_name is None:
+        raise OptionError("source", f"{source} has no CRS. Name it, as in --set {noun}s_crs=EPSG:5256.")
+    attributes = vector.plain_attributes(frame, {*COLUMNS, f"{noun}_id", *_RESERVED})
+    shapes, crs = frame.geometry.to_numpy().copy(), vector.parse_crs(crs_name) if crs_name else frame.crs
+    del frame  # so that each shape as read makes room for its successor
+    for rows in batches(shapes):
+        shapes[rows] = vector.as_multipolygons(vector.to_degrees(shapes[rows], crs, source))
+    if shapely.is_missing(shapes).all():
+        raise OptionError("source", f"{source} has no polygons. Give outlines, not points or lines.")
+    mapped, (west, south, east, north) = lonlat_outline(grid), shapely.total_bounds(shapes)
+    if not any(mapped.intersects(shapely.box(west + turn, south, east + turn, north)) for turn in (0, 360)):
+        extent = ",".join(f"{degrees:.3f}" for degrees in (west, south, east, north))
+        raise OptionError(
+            "source", f"its shapes lie at {extent} (W,S,E,N), off the maps. Check their CRS and the region."
+        )
+    if empty := int(shapely.is_missing(shapes).sum()):
+        warnings.append(f"{empty:,} {noun}s have no polygon; they are listed without figures.")
+    return attributes, shapes, warnings
+
+
+def batches(shapes: Array) -> list[slice]:
+    """Each step in shapely copies every shape that it is given, so a cadastre goes through in parts."""
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(shapes) or 1, _ROWS_AT_ONCE)]

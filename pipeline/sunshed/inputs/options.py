@@ -1,0 +1,101 @@
+"""The options that DAGs and studies share. Light, so that `--help` can list them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from sunshed.core.model import Model, Text, option
+from sunshed.formats.series.reading import Reading
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+SYSTEM = option("default", "A PV system in config/systems, or a YAML file like them.", validate_default=True)
+RULES = option("default", "Rules for land in config/rules, or a YAML file like them.", validate_default=True)
+
+
+class TerrainOptions(Model):
+    dem: Text = option(None, "A file, folder or glob: .hgt tiles, also zipped, or any one-band raster that GDAL reads.")
+    height_unit: Literal["metre", "foot", "us_survey_foot"] | None = option(None, "Overrides the DEM's unit of height.")
+
+
+class DemOptions(TerrainOptions):
+    region: Text = option(
+        None, "W,S,E,N or a vector file; all of the DEM if left out. Terrain outside it still casts shade."
+    )
+    region_crs: str = option("EPSG:4326", "The CRS of a region that is given as a box.")
+    missing_tiles: Literal["error", "nodata", "sea"] = option("error", "What a missing land tile in the region is.")
+    fetch: bool | Literal["auto"] = option(
+        False, "Fetch tiles: true, also those that dem lacks; auto, if no dem is given.", "true, false or auto"
+    )
+    mirror: str = option("srtm", "srtm, copernicus, or a URL with {tile} in its file name.", validate_default=True)
+    cache: Text = option(None, "The folder for fetched tiles; ~/.cache/sunshed if left out.")
+
+
+class SkyOptions(Model):
+    sky: Text = option(
+        "clear", "clear, sunshine:TABLE, ghi:TABLE, ghi:RASTERS or weather:FILE; 12 numbers serve as a table."
+    )
+    sky_places: Text = option(None, "A vector file with the places that the tables name.")
+    sky_names: Text = option(None, "Other spellings, as MAP_NAME=TABLE_NAME,…")
+    sky_row: Text = option(None, "Use this one row of the tables everywhere.")
+    sky_unit: Literal["kWh/month", "kWh/day", "Wh/day", "MJ/day", "W"] | None = option(
+        None, "The unit of monthly GHI, per m²; kWh a month or a day are told apart by size."
+    )
+    angstrom: Text = option("general", "Ångström–Prescott coefficients: general, turkey, A,B or fit:GHI_TABLE.")
+    diffuse: Share | Literal["auto", "erbs", "gebze"] = option(
+        "auto", "The diffuse share of GHI: a number, or for monthly skies erbs or gebze.", "auto, erbs, gebze or 0 to 1"
+    )
+    temperature: Text = option(None, "Monthly mean air temperature in °C: a table or 12 numbers.")
+    linke: Annotated[float, Field(ge=1, le=10)] | Literal["climatology"] = option(
+        "climatology", "The clear sky's Linke turbidity.", "a Linke turbidity from 1 to 10, or climatology"
+    )
+    albedo: float = option(0.2, "The share of light that the ground reflects.", "a share from 0 to 1", ge=0, le=1)
+    snow_albedo: Share | None = option(None, "The same in freezing months, such as 0.7.", "a share from 0 to 1")
+
+    @property
+    def diffuse_share(self) -> float | None:
+        """None where a model finds it."""
+        return None if isinstance(self.diffuse, str) else self.diffuse
+
+
+class PlaneOptions(Model):
+    tilt: Annotated[float, Field(ge=0, le=90)] | Literal["best", "terrain"] = option(
+        "best",
+        "Degrees; best, under an open horizon; or terrain, lying on the ground.",
+        "degrees from 0 to 90, best or terrain",
+    )
+    azimuth: Annotated[float, Field(ge=0, le=360)] | Literal["equator"] = option(
+        "equator",
+        "Degrees clockwise from true north, or equator.",
+        "degrees clockwise from north, from 0 to 360 (south is 180), or equator",
+    )
+
+
+class HorizonOptions(Model):
+    directions: int = option(48, "Horizon directions, evenly spaced from north.", ge=4, le=360)
+    max_distance_km: float = option(
+        30, "How far the horizon is searched.", "kilometres, above 0 and up to 200", gt=0, le=200
+    )
+    observer_height: float = option(2, "Metres above the DEM.", "metres, from 0 to 500", ge=0, le=500)
+
+    @property
+    def horizon_words(self) -> str:
+        return (
+            f"{self.directions} directions, searched to {self.max_distance_km:g} km "
+            f"from {self.observer_height:g} m above the ground"
+        )
+
+
+class WeatherOptions(Reading, SkyOptions):
+    weather: Text = option(None, "Short for --sky weather:FILE. PVGIS, EPW, TMY3, or a logger's CSV or xlsx.")
+    sunshine: Text = option(None, "Short for --sky sunshine:TABLE, in hours a day.")
+    elevation: float | None = option(None, "Metres; otherwise from the DEM or the weather file.", ge=-500, le=9000)
+
+
+class SkylineOptions(HorizonOptions, TerrainOptions):
+    horizon: Text = option(None, "Take the horizon from a PVGIS, PVsyst or pvlib horizon file.")
+    horizon_zero: Literal["north", "south", "equator"] | None = option(None, "Where that file's azimuth is 0.")
+    run: Text = option(None, "Take it from a finished run's folder.")
+    db: Text = option(None, "Take it from a finished run in this database.")
+    db_schema: Text = Field("sunshed", alias="schema", title="The database's schema.")

@@ -1,0 +1,43 @@
+"""A region, given as a box or as a vector file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from sunshed.errors import OptionError
+from sunshed.formats import vector
+
+
+def is_box(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+−\d.,;\s()\[\]]+", text)) and not Path(text).exists()
+
+
+def read_region(text: str, box_crs: str) -> shapely.Geometry:
+    """The region in longitude and latitude, with vertices close enough to bend with any projection."""
+    if is_box(text):
+        crs = vector.parse_crs(box_crs)
+        shapes = vector.to_degrees(np.array([_box(text, crs)]), crs, f"The region {text}")
+    else:
+        shapes = vector.read_shapes(text)
+    shape = shapely.union_all(vector.as_multipolygons(shapes))
+    if shape.is_empty:
+        raise OptionError("region", f"'{text}' has no polygons. Give an outline, not points or lines.")
+    return shapely.segmentize(shape, 0.02)
+
+
+def _box(text: str, crs: CRS) -> shapely.Geometry:
+    try:
+        west, south, east, north = map(float, re.split(r"[,;\s]+", text.replace("−", "-").strip(" ()[]")))
+    except ValueError:
+        raise OptionError("region", f"'{text}' is not four numbers W,S,E,N with decimal points.") from None
+    if crs.is_geographic:
+        if max(abs(west), abs(east)) > 360 or max(abs(south), abs(north)) > 90:
+            raise OptionError("region", f"'{text}' is not in degrees. Give W,S,E,N, or name its CRS with region_crs.")
+        if west > 90 and east < -90:  # across the antimeridian
+            east += 360
+    if west >= east or south >= north:
+        raise OptionError("region", f"'{text}' is empty. The order is west, south, east, north.")
+    return shapely.box(west, south, east, north)

@@ -1,0 +1,158 @@
+"""Read a series, and hold its stamps against the sun."""
+
+from datetime import timedelta, timezone
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunshed.core.given import held, holding
+from sunshed.errors import InputError
+from sunshed.formats.series.columns import QUANTITIES
+from sunshed.formats.series.logger import read_logger
+from sunshed.formats.series.model import STAMP_WORDS, Series
+from sunshed.formats.series.reading import Reading
+from sunshed.formats.series.standard import read_standard, with_uscrn_header
+from sunshed.formats.sheet import read_sheet
+from sunshed.solar.monthly import days_at
+from sunshed.solar.timing import noon_offsets_h
+
+SAMPLES = {"sample:greensboro": "723170TYA.CSV", "sample:sand_point": "703165TY.csv"}  # NREL's TMY3, in pvlib
+WEATHER = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
+_STUCK_H = 48
+_DOUBT_H = 0.35  # haze and cloud that favour one half of the day move the brightest hour by less
+
+
+def series_path(name: str | Path) -> Path:
+    if str(name) not in SAMPLES:
+        return Path(name).expanduser()
+    spec = find_spec("pvlib")
+    assert spec and spec.origin
+    return Path(spec.origin).parent / "data" / SAMPLES[str(name)]
+
+
+def read_series(
+    name: str | Path, wanted: tuple[str, ...], reading: Reading, lat: float | None = None, lon: float | None = None
+) -> Series:
+    """The first of `wanted` must be there. `lat` and `lon` serve where the file names no place."""
+    frame = held(name)
+    if isinstance(getattr(frame, "index", None), pd.DatetimeIndex):
+        series = _from_frame(str(name), frame, wanted, reading)
+    else:
+        sheet = read_sheet(series_path(name), reading.encoding, reading.decimal)
+        series = read_standard(sheet, wanted) or read_logger(with_uscrn_header(sheet), wanted, reading)
+    if not series.frame[wanted[0]].count():
+        raise InputError(f"{series.path} has no value of {wanted[0]}: all are missing.")
+    series.frame = series.frame.dropna(axis=1, how="all")
+    if series.lat is None or series.lon is None:
+        series.lat, series.lon = lat, lon
+    origin = "--stamp" if reading.stamp else "the file"
+    series.stamp = reading.stamp or series.stamp
+    if series.stamp:
+        series.taken["stamps"] = f"{STAMP_WORDS[series.stamp]}, from {origin}"
+    if "ghi" in series.frame and series.step_h <= 3:
+        if 0 < series.frame["ghi"].max() < 5:
+            raise InputError(f"{series.path}: its irradiance never reaches 5 W/m². Give its true unit with --unit.")
+        if series.lon is not None:
+            _hold_against_sun(series, series.lon)
+        if series.lat is not None:
+            _hold_against_space(series, series.lat)
+    if wanted[0] == "wind_speed":
+        _look_for_stuck(series)
+    series.taken.setdefault("time zone", "not stated, so the clock is kept as written; --timezone sets it")
+    series.taken.setdefault("stamps", "not stated, so taken as the start of each step; --stamp sets it")
+    index, absent = series.frame.index, series.frame[wanted[0]].isna()
+    series.taken["span"] = (
+        f"{index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M} in steps of {series.step_h * 60:g} min; "
+        f"{absent.sum():,} of {len(index):,} missing"
+    )
+    return series
+
+
+def _from_frame(label: str, frame: pd.DataFrame, wanted: tuple[str, ...], reading: Reading) -> Series:
+    """Columns under pvlib's names have pvlib's units. Others are read as a file's would be."""
+    if wanted[0] in frame and not reading.column:
+        frame = frame[[n for n in wanted if n in frame]].rename(columns=lambda n: f"{n} ({QUANTITIES[n].unit})")
+    with holding({label: frame.rename_axis("time")}):
+        series = read_logger(read_sheet(Path(label)), wanted, reading)
+    if frame.index.tz is not None:
+        series.frame = series.frame.tz_convert(frame.index.tz)
+        series.taken["time zone"] = f"{frame.index.tz}, from the index"
+    return series
+
+
+def _hold_against_sun(series: Series, lon: float) -> None:
+    """Settle a zone or a convention that nothing states by when the clearest days are brightest; else check them."""
+    zoned, said = series.frame.index.tz is not None, series.stamp
+    times = series.middles if said else series.frame.index
+    offsets = noon_offsets_h(times.tz_convert(None) if zoned else times, series.frame["ghi"].to_numpy(), lon)
+    if not len(offsets):
+        return
+    late_h = float(np.median(offsets))
+    seasonal = len(offsets) > 3 and np.subtract(*np.percentile(offsets, [85, 15])) > 0.7
+    if seasonal and not zoned:
+        raise InputError(
+            f"{series.path}: by the sun, its clock jumps an hour during the year, as with daylight saving. "
+            "Name its zone, as in --timezone Europe/Berlin."
+        )
+    shifts = {said: 0.0} if said else {"start": -series.step_h / 2, "end": series.step_h / 2, "middle": 0.0}
+    late_h += 24 * np.round((lon / 15 * (not zoned) - late_h) / 24)
+    zones_h = np.zeros(1) if zoned else np.arange(-12, 14.5, 1 if said or series.step_h > 0.5 else 0.5)
+    if not (said or zoned) or (not said and series.step_h < 0.5):  # the sun cannot tell these apart
+        shifts = {"start": shifts["start"], "middle": 0.0} if series.step_h > 0.5 else {"start": shifts["start"]}
+    stamp, zone_h = min(((s, z) for s in shifts for z in zones_h), key=lambda p: abs(late_h - shifts[p[0]] - p[1]))
+    if not said:
+        series.stamp = stamp
+        series.taken["stamps"] = f"{STAMP_WORDS[stamp]}, which fits the sun; --stamp settles it"
+    if not zoned:
+        series.frame = series.frame.tz_localize(timezone(timedelta(hours=float(zone_h))))
+        series.taken["time zone"] = f"{series.frame.index.tz}, which fits the sun; --timezone settles it"
+        series.warnings.append(f"{series.path.name} names no time zone, so the sun's position set it. See --timezone.")
+    if seasonal or abs(left_h := late_h - shifts[stamp] - zone_h) > _DOUBT_H:
+        how = (
+            "moves by an hour during the year"
+            if seasonal
+            else f"comes {abs(left_h) * 60:.0f} min {'after' if left_h > 0 else 'before'} solar noon"
+        )
+        series.warnings.append(
+            f"The sun contradicts the stamps of {series.path.name}: the middle of the clearest days {how}. "
+            "Check --timezone, --stamp and the longitude."
+        )
+
+
+def _hold_against_space(series: Series, lat: float) -> None:
+    """A day's light against that above the air shows a wrong hemisphere or unit."""
+    daily = series.frame["ghi"].set_axis(series.middles).resample("D").sum() * series.step_h / 1000
+    above = days_at(lat).above_air_kwh_m2[np.minimum(daily.index.day_of_year, 365) - 1]
+    clearness = (daily / np.maximum(above, 1e-9))[(daily > 0) & (above > 0.5)]
+    if (clearness > 1).sum() > max(0.05 * len(clearness), 1):
+        raise InputError(
+            f"{series.path}: {(clearness > 1).sum()} of its days have more light than reaches the top of the air at "
+            f"latitude {lat:g}. Check the latitude's sign, and --unit."
+        )
+    if len(clearness) >= 30 and clearness.max() < 0.4:
+        series.warnings.append(
+            f"The brightest day of {series.path.name} has {clearness.max():.0%} of the light above the air, where "
+            "a clear one has about 70%. Check --unit and the sensor."
+        )
+
+
+def _look_for_stuck(series: Series) -> None:
+    speeds = series.frame["wind_speed"]
+    lengths = speeds.groupby((speeds != speeds.shift()).cumsum()).transform("count")
+    if lengths.max() > 3 and (hours := lengths.max() * series.step_h) >= _STUCK_H:
+        series.warnings.append(
+            f"From {lengths.idxmax():%Y-%m-%d %H:%M} the wind stays at {speeds[lengths.idxmax()]:g} m/s for "
+            f"{hours:,.0f} hours. That counts as measured; if the sensor was stuck, empty those cells."
+        )
+
+
+def in_utc(series: Series) -> pd.DatetimeIndex:
+    """The middles of the steps, for work that needs the sun's position."""
+    if series.frame.index.tz is None:
+        raise InputError(
+            f"{series.path} names no time zone, and has too few whole days for the sun to show it. "
+            "Give --timezone, as in UTC+3 or Europe/Istanbul."
+        )
+    return series.middles.tz_convert("UTC")

@@ -1,0 +1,1 @@
+"""Light and air: from the sky options to a climate."""

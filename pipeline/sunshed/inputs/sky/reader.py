@@ -1,0 +1,211 @@
+"""From the sky options to a climate: read the files, place their rows, and say what was assumed."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from pydantic import ValidationInfo
+
+from sunshed.core.arrays import Array
+from sunshed.core.given import held
+from sunshed.core.model import absolute
+from sunshed.core.year import MONTH_DAYS, monthly_mean
+from sunshed.errors import InputError, OptionError
+from sunshed.formats import climatology, monthly
+from sunshed.formats.monthly import Table, name_key
+from sunshed.formats.series.model import Series
+from sunshed.formats.series.reading import Reading
+from sunshed.formats.text import fold
+from sunshed.geo import ground
+from sunshed.inputs.options import SkyOptions
+from sunshed.inputs.series import SAMPLES, WEATHER, in_utc, read_series
+from sunshed.inputs.sky import rasters
+from sunshed.inputs.sky.places import FAR_KM, Everywhere, blended, described, placed_table, refuse
+from sunshed.solar import monthly as science
+from sunshed.solar.climate import DAY_WARMTH_C, Climate, Gridded, Months
+from sunshed.solar.lattice import Node, node_latitude
+from sunshed.solar.sky import LAPSE_C_PER_M
+
+KINDS = {"sunshine": r"sunshine|guneslenme", "ghi": r"ghi|radia|radyasyon|isinim", "weather": "$^"}
+_KWH_A_DAY = {"kWh/month": 1 / MONTH_DAYS, "kWh/day": 1, "Wh/day": 0.001, "MJ/day": 1 / 3.6, "W": 0.024}
+
+
+def split_sky(text: str) -> tuple[str, str]:
+    """The kind and its source. A bare file is known by its ending or name, and otherwise is a weather series."""
+    kind, _, source = text.partition(":")
+    if text == "clear" or (kind in KINDS and source):
+        return kind, source
+    if rasters.is_raster(text):
+        return "ghi", text
+    if isinstance(getattr(held(text), "index", None), pd.DatetimeIndex):
+        return "weather", text
+    if held(text) is not None:
+        raise OptionError("sky", 'say what the table is: ("sunshine", table), ("ghi", table) or ("weather", table).')
+    small = Path(text).is_file() and Path(text).stat().st_size < 100_000  # no year of hours is
+    if small and (named := [kind for kind, words in KINDS.items() if re.search(words, fold(Path(text).stem))]):
+        return named[0], text
+    if small or not (Path(text).is_file() or text.startswith("sample:")):
+        raise OptionError("sky", f"give clear, or say what '{text}' is: sunshine:FILE, ghi:FILE or weather:FILE.")
+    return "weather", text
+
+
+def _turbidity(node: Node) -> Any:
+    return climatology.linke_turbidity(*node)
+
+
+@dataclass
+class SkyReader:
+    options: SkyOptions
+    extent_deg: shapely.Geometry
+    warnings: list[str] = field(default_factory=list)
+    contents: list[Any] = field(default_factory=list)  # all that was read, for a key
+
+    def climate(self, **parts: Any) -> Climate:
+        """A weather file is not read here: `parts` bring what was made of it."""
+        options, (kind, source) = self.options, split_sky(str(self.options.sky))
+        fixed = not isinstance(options.linke, str)
+        turbidity = f"Linke turbidity {options.linke:g}" if fixed else "pvlib's monthly Linke turbidity"
+        notes = {"sky": f"clear sky (Ineichen–Perez, {turbidity}): an upper bound, not a forecast"}
+        if kind in ("sunshine", "ghi"):
+            usual = "gebze" if (kind, options.angstrom) == ("sunshine", "turkey") else "erbs"
+            parts["diffuse"] = diffuse = usual if options.diffuse == "auto" else options.diffuse
+            split = f"diffuse share {f'by {diffuse.capitalize()}' if isinstance(diffuse, str) else diffuse}"
+            words = self._sunshine(source, parts) if kind == "sunshine" else self._ghi(source, parts)
+            notes["sky"] = f"monthly {words}; {split})"
+        notes |= parts.pop("notes", {})
+        if options.temperature:
+            parts["sea_level_c"], notes["air"] = self._air(options.temperature)
+        if options.snow_albedo is not None and "air" not in notes:
+            raise OptionError("snow_albedo", "snow follows the air temperature. Also set temperature.")
+        if options.snow_albedo is not None:
+            notes["snow"] = f"albedo {options.snow_albedo:g} in months below −2 °C, fading out by +2 °C"
+        return Climate(Everywhere(np.full(12, options.linke)) if fixed else _turbidity, notes=notes, **parts)
+
+    def weather(self, source: str, reading: Reading) -> tuple[Series, dict[str, str]]:
+        here = self.extent_deg.centroid
+        series = read_series(source, WEATHER, reading, here.y, here.x)
+        if series.step_h > 3:
+            raise InputError(f"{series.path} has steps of {series.step_h:g} hours. Give hourly or finer values.")
+        series.frame = series.frame.set_axis(in_utc(series).tz_convert(series.frame.index.tz))
+        series.stamp = "instant" if series.stamp == "instant" else "middle"
+        self.warnings += series.warnings
+        if isinstance(self.options.diffuse, str) and self.options.diffuse != "auto":
+            raise OptionError("diffuse", f"{self.options.diffuse} is for monthly skies. Give auto or a share.")
+        edges = shapely.get_coordinates(self.extent_deg.envelope)
+        far_km = max(ground.WGS84.inv(x, y, series.lon, series.lat)[2] for x, y in edges) / 1000
+        if far_km > FAR_KM:
+            self.warnings.append(f"{series.path.name} is the weather of a place up to {far_km:,.0f} km away.")
+        if "format" in series.taken and series.stamp == "instant":
+            self.warnings.append("PVGIS data may already hold terrain shading; download it without its horizon.")
+        share = "Orgill–Hollands" if self.options.diffuse == "auto" else f"a diffuse share of {self.options.diffuse}"
+        split = "its own beam or diffuse light" if {"dni", "dhi"} & {*series.frame} else f"GHI split by {share}"
+        notes = {"sky": f"{'a typical year' if series.typical else 'measured weather'} ({series.path.name}; {split})"}
+        if "temp_air" in series.frame:
+            notes["air"] = f"from {series.path.name}" + ", with its wind" * ("wind_speed" in series.frame)
+        return series, notes
+
+    def _table(self, source: str) -> tuple[Table, Array | None]:
+        table, shapes = placed_table(source, self.options, self.extent_deg)
+        self.warnings += table.warnings
+        self.contents.append([column.tolist() for column in (table.values, table.lat, table.lon, table.elevation_m)])
+        return table, shapes
+
+    def _latitudes(self, table: Table) -> Array:
+        return np.where(np.isnan(table.lat), self.extent_deg.centroid.y, table.lat)
+
+    def _sunshine(self, source: str, parts: dict[str, Any]) -> str:
+        table, text = self._table(source)[0], str(self.options.angstrom)
+        by_month = np.nanmax(table.values) > 24 and np.nanmean(table.values) > 24
+        table.values = table.values / MONTH_DAYS if by_month else table.values
+        longest = np.array([monthly_mean(science.days_at(lat).length_h) for lat in self._latitudes(table)])
+        refuse(table, (table.values < 0) | (table.values > longest + 0.5), "hours of sunshine a day do not fit the day")
+        if text.startswith("fit:"):
+            ghi = self._ghi_table(text.removeprefix("fit:"))[0]
+            keys = [*map(name_key, table.names)]
+            rows = (
+                [0]
+                if len(keys) == len(ghi.names) == 1
+                else [keys.index(k) if k in keys else -1 for k in map(name_key, ghi.names)]
+            )
+            if not (shared := [n for n, row in enumerate(rows) if row >= 0]):
+                raise OptionError("angstrom", f"{ghi.source} and {table.source} have no name in common.")
+            own = table.only([rows[n] for n in shared])
+            text = "{:.4f},{:.4f}".format(*science.fit_angstrom(self._latitudes(own), own.values, ghi.values[shared]))
+        parts["sunshine_h"], parts["angstrom"] = blended(table), _coefficients(text)
+        named = "the Turkish coefficients" if text == "turkey" else "a = {:g}, b = {:g}".format(*parts["angstrom"])
+        return (
+            f"sunshine ({described(table)}, in hours a {'month' if by_month else 'day'}; Ångström–Prescott with {named}"
+        )
+
+    def _in_kwh(self, values: Array, latitudes: Array, source: str) -> tuple[Array, str]:
+        unit = self.options.sky_unit or ("kWh/day" if np.nanmax(values) < 12 else "kWh/month")
+        kwh = values * _KWH_A_DAY[unit] * MONTH_DAYS
+        above = np.array([science.days_at(float(lat)).monthly_kwh_m2 for lat in latitudes])
+        above = np.where(np.isnan(kwh), np.nan, above.reshape(len(above), *[1] * (kwh.ndim - 2), 12))
+        if not 0.2 < np.nansum(kwh) / np.nansum(above) < 0.8 or (kwh > 0.9 * above + 2).any() or (kwh < 0).any():
+            raise InputError(f"{source} is not the monthly GHI of these latitudes in {unit} per m². Set sky_unit.")
+        return kwh, unit
+
+    def _ghi_table(self, source: str) -> tuple[Table, str]:
+        table = self._table(source)[0]
+        table.values, unit = self._in_kwh(table.values, self._latitudes(table), table.source)
+        return table, unit
+
+    def _ghi(self, source: str, parts: dict[str, Any]) -> str:
+        self.warnings.append("GHI from Solargis or PVGIS may already hold terrain shading, which would count twice.")
+        if not rasters.is_raster(source):
+            table, unit = self._ghi_table(source)
+            parts["ghi_kwh_m2"] = blended(table)
+            return f"GHI ({described(table)}, in {unit} per m²"
+        grid, values = rasters.gridded(source, self.extent_deg)
+        unit = self._in_kwh(values, node_latitude(grid.corner[0] + np.arange(len(values))), source)[1]  # type: ignore[arg-type]
+        kwh = grid.values * _KWH_A_DAY[unit] * MONTH_DAYS
+        self.contents.append(kwh.tolist())
+        parts["ghi_kwh_m2"] = Gridded(grid.corner, kwh)
+        return f"GHI ({Path(source).name}, in {unit} per m², averaged to 5′"
+
+    def _air(self, source: str) -> tuple[Months, str]:
+        table, shapes = self._table(source)
+        refuse(table, (table.values < -70) | (table.values > 45), "°C is no monthly mean")
+        words = (
+            f"monthly means ({described(table)}), {LAPSE_C_PER_M * 1000:g} °C colder a kilometre up, "
+            f"{DAY_WARMTH_C:g} °C warmer by day"
+        )
+        unknown = np.isnan(table.elevation_m)
+        if np.isnan(table.lat[0]) and unknown[0]:
+            return Everywhere(
+                table.values[0], LAPSE_C_PER_M
+            ), f"{words}; taken to hold at the ground's mean height over 5′"
+        shapes = shapely.points(table.lon, table.lat) if shapes is None else shapes
+        if unknown.any():
+            table.elevation_m[unknown] = [climatology.town_altitude_m(shape) for shape in shapes[unknown]]
+            self.warnings.append(
+                f"{table.source} gives no elevation for {unknown.sum()} rows, so that of each place's low ground is "
+                "assumed. A column headed 'elevation' settles it."
+            )
+        table.values = table.values + LAPSE_C_PER_M * table.elevation_m[:, None]
+        return blended(table), words
+
+
+def _coefficients(text: str) -> science.Angstrom:
+    if text in ("general", "turkey"):
+        return science.GENERAL if text == "general" else "turkey"
+    found = re.fullmatch(r" *(-?\d*\.?\d+) *, *(-?\d*\.?\d+) *", text)
+    a, b = (float(found[1]), float(found[2])) if found else (-1, -1)
+    if not (a >= 0 and b > 0 and 0.4 <= a + b <= 1):
+        raise OptionError(
+            "angstrom", f"{text} will not do. Give general, turkey, fit:TABLE, or A,B with a sum of 0.4 to 1."
+        )
+    return a, b
+
+
+def placed(value: str | None, info: ValidationInfo) -> str | None:
+    """For a validator: an option of the sky, with the whole path of any file in it."""
+    found = re.fullmatch(r"((?:sunshine|ghi|weather|fit):)?(.*)", value or "", re.DOTALL)
+    assert found
+    named = found[2] in ("", "clear", "general", "turkey", *SAMPLES) or monthly.is_inline(found[2])
+    return value if named else (found[1] or "") + absolute(found[2], info)

@@ -1,0 +1,109 @@
+"""The ground at a site: from a DEM, a finished run or a horizon file."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sunshed.core.arrays import Array
+from sunshed.errors import InputError, OptionError
+from sunshed.formats.horizon_file import read_horizon
+from sunshed.geo import ground
+from sunshed.geo.area import lonlat_outline
+from sunshed.geo.grid import Grid, Window
+from sunshed.inputs.dem.survey import survey_dem
+from sunshed.inputs.options import DemOptions, SkylineOptions, TerrainOptions
+from sunshed.store.base import Store
+from sunshed.store.layers import TERRAIN, Entry
+from sunshed.store.opening import finished_run
+from sunshed.terrain import angles, search
+from sunshed.terrain.horizon import horizon_codes, terrain_window
+from sunshed.terrain.slope import slope_aspect_deg
+
+_AROUND_DEG = 2e-5
+
+
+@dataclass
+class Skyline:
+    horizon_deg: Array
+    words: str
+    elevation_m: float | None = None
+    ground_deg: tuple[float, float] | None = None  # slope and aspect
+    warnings: list[str] = field(default_factory=list)
+
+
+def skyline(options: SkylineOptions, lat: float, lon: float) -> Skyline:
+    if (
+        len(given := [f"--{name}" for name in ("dem", "horizon", "run", "db") if getattr(options, name) is not None])
+        > 1
+    ):
+        raise InputError(f"{' and '.join(given)} each give a horizon. Give one of them.")
+    if options.horizon is not None:
+        path = Path(options.horizon).expanduser()
+        found, words, warnings = read_horizon(path, options.horizon_zero, lat >= 0)
+        return Skyline(found, f"{path.name}, {words}", warnings=warnings)
+    if options.dem is not None:
+        return _from_dem(options, lat, lon)
+    if options.run is not None or options.db is not None:
+        store, entries = finished_run(options.run, options.db, options.db_schema)
+        with closing(store):
+            return _from_store(store, entries, options, lat, lon)
+    return Skyline(np.zeros(options.directions), "flat, as no DEM, run or horizon file is given")
+
+
+def _pixel(grid: Grid, lat: float, lon: float) -> Grid:
+    lon += 360 * round((lonlat_outline(grid).centroid.x - lon) / 360)
+    col, row = np.nan_to_num(ground.from_lonlat(grid, np.array(lon), np.array(lat)), posinf=-1e9).tolist()
+    return grid.at(Window(int(np.floor(row)), int(np.floor(col)), 1, 1))
+
+
+def _from_dem(options: SkylineOptions, lat: float, lon: float) -> Skyline:
+    box = [f"{degrees + side * _AROUND_DEG:.7f}" for side in (-1, 1) for degrees in (lon, lat)]
+    try:
+        terrain = {name: getattr(options, name) for name in TerrainOptions.model_fields}
+        survey = survey_dem(DemOptions(**terrain, region=",".join(box)), options.max_distance_km * 1000, {}, None)
+    except OptionError as error:
+        if error.option == "region":
+            raise InputError(f"--lat {lat:g} --lon {lon:g}: {error.message.replace('region', 'site')}") from None
+        raise
+    reader = survey.reader
+    assert reader is not None
+    found = _from_terrain(lambda window: reader(window)[TERRAIN], _pixel(survey.area.grid, lat, lon), options)
+    found.words += f", on {Path(str(options.dem)).name}"
+    found.warnings += [warning for warning in survey.warnings if "height_unit" in warning]
+    return found
+
+
+def _from_store(store: Store, entries: dict[str, Entry], options: SkylineOptions, lat: float, lon: float) -> Skyline:
+    if TERRAIN not in entries:
+        raise InputError(f"{store} lacks its terrain. Copy the hidden folder .sunshed too, or give --dem.")
+    terrain, stored = entries[TERRAIN], entries.get("horizon")
+    pixel, reach_km = _pixel(terrain.grid, lat, lon), terrain.notes["_reach_m"] / 1000
+    if reach_km and "max_distance_km" not in options.model_fields_set:
+        options = options.model_copy(update={"max_distance_km": reach_km})
+    found = _from_terrain(lambda window: store.read(terrain, window)[0], pixel, options)
+    asked = options.model_fields_set & {"directions", "observer_height"} or options.max_distance_km != reach_km
+    if stored and not asked and (codes := store.read(stored, pixel.window).ravel())[0] != angles.NODATA:
+        found.horizon_deg, found.words = codes * stored.layer.scale, stored.notes["horizon"]
+    found.words += f", from {store}"
+    return found
+
+
+def _from_terrain(read: Callable[[Window], Array], pixel: Grid, options: SkylineOptions) -> Skyline:
+    reach_m = options.max_distance_km * 1000
+    outer = terrain_window(pixel, reach_m)
+    terrain = read(outer)
+    if np.isnan(elevation_m := terrain[pixel.window.within(outer)].item()):
+        raise InputError("--lat and --lon lie off the terrain, or on a void in it. Check them, and their order.")
+    codes = horizon_codes(terrain, pixel, options.directions, reach_m, options.observer_height)
+    slope, aspect = slope_aspect_deg(terrain[pixel.window.padded(1, 1).within(outer)], ground.pixels_per_metre(pixel))
+    cut = f"The terrain ends within {options.max_distance_km:g} km of the site, so the horizon may be too low."
+    return Skyline(
+        codes.ravel() * angles.STEP_DEG,
+        options.horizon_words,
+        elevation_m,
+        (slope.item(), np.nan_to_num(aspect).item()),
+        [cut] * search.cut_short(np.isnan(terrain), outer, pixel, reach_m).item(),
+    )

@@ -1,0 +1,211 @@
+"""Cloud Optimized GeoTIFFs, joined from tiles that were compressed elsewhere.
+
+GDAL's COG driver would unpack and repack every tile on one core, which costs more than computing
+them. So GDAL writes the georeferencing and metadata tags, and only the layout is done here.
+"""
+
+import json
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import zstandard
+from rasterio.io import MemoryFile
+
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
+from sunshed.geo.grid import TILE_PX
+from sunshed.store.layers import FLOAT_NODATA, Entry
+
+DOMAIN = "SUNSHED"
+_GHOST = (
+    b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
+    b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
+)
+_SUBFILE, _WIDTH, _HEIGHT, _OFFSETS, _SIZES, _NODATA = 254, 256, 257, 324, 325, 42113
+_LONG, _LONG8 = 4, 16
+_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 12: 8, 16: 8}
+_FRAME_BYTES = 8  # a tile's leader and trailer
+
+Tags = dict[int, tuple[int, int, bytes]]  # type, count, value
+
+
+class TileEncoder:
+    """One band of a tile as it stands in the file: predicted, compressed, between leader and trailer."""
+
+    def __init__(self) -> None:
+        # After prediction little repeats, so hardly look for matches and leave the work to the entropy coder.
+        fast = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
+        self._compressor = zstandard.ZstdCompressor(compression_params=fast)
+        self._bytes = np.empty((TILE_PX, TILE_PX), np.uint8)
+        self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)
+
+    def encode(self, band: Array, row: int, col: int) -> bytes:
+        if band.dtype == np.uint8:
+            predicted = _predict_bytes(band, row, col, self._bytes)
+        else:
+            predicted = _predict_floats(band.view(np.uint32), row, col, self._floats)
+        data = self._compressor.compress(predicted.data)
+        return b"".join((struct.pack("<I", len(data)), data, data[-4:]))
+
+
+@kernel
+def _predict_bytes(band: Array, top: int, left: int, out: Array) -> Array:
+    """TIFF predictor 2. Past the band's edge, the tile is never read."""
+    height, width = min(TILE_PX, band.shape[0] - top), min(TILE_PX, band.shape[1] - left)
+    if height < TILE_PX or width < TILE_PX:
+        out.fill(0)
+    for row in range(height):
+        source, target = band[top + row, left:], out[row]
+        target[0] = source[0]
+        for col in range(width - 1):
+            target[col + 1] = source[col + 1] - source[col]
+    return out
+
+
+_NODATA_BITS = np.float32(FLOAT_NODATA).view(np.uint32)
+
+
+@kernel
+def _predict_floats(bits: Array, top: int, left: int, out: Array) -> Array:
+    """TIFF predictor 3: a row's bytes in order of significance, then their differences."""
+    height, width = min(TILE_PX, bits.shape[0] - top), min(TILE_PX, bits.shape[1] - left)
+    if height < TILE_PX:
+        out.fill(0)
+    planes = np.zeros(4 * TILE_PX, np.uint8)
+    for row in range(height):
+        source, target = bits[top + row, left:], out[row]
+        for col in range(width):
+            value = _NODATA_BITS if source[col] & 0x7FFFFFFF > 0x7F800000 else source[col]
+            planes[col], planes[TILE_PX + col] = value >> 24, value >> 16
+            planes[2 * TILE_PX + col], planes[3 * TILE_PX + col] = value >> 8, value
+        target[0] = planes[0]
+        for n in range(4 * TILE_PX - 1):
+            target[n + 1] = planes[n + 1] - planes[n]
+    return out
+
+
+@dataclass
+class Level:
+    """The image or an overview: for each tile, the sizes of its encoded bands and where they are to be found."""
+
+    shape: tuple[int, int]
+    sizes: Array  # (tile rows, tile columns, bands); 0 for a tile of nodata
+    spans: dict[tuple[int, int], tuple[Path, int]]
+
+    @classmethod
+    def empty(cls, shape: tuple[int, int], bands: int) -> "Level":
+        return cls(shape, np.zeros((-(-shape[0] // TILE_PX), -(-shape[1] // TILE_PX), bands), np.uint32), {})
+
+
+def write(file: BinaryIO, entry: Entry, levels: list[Level]) -> None:
+    """Write a BigTIFF from the image's level followed by those of its overviews."""
+    full = _template_tags(entry)
+    reduced = {tag: value for tag, value in full.items() if tag < 30000 or tag == _NODATA}
+    directories = [full, *[reduced | {_SUBFILE: (_LONG, 1, struct.pack("<I", 1))}] * (len(levels) - 1)]
+    starts = [0] * len(levels)
+    position = len(_header(directories, levels, starts))
+    for n in reversed(range(len(levels))):  # coarsest first
+        starts[n] = position
+        position += int(levels[n].sizes.sum(dtype=np.int64))
+    file.write(_header(directories, levels, starts))
+    for level in reversed(levels):
+        for tile, (path, offset) in sorted(level.spans.items()):
+            with path.open("rb") as source:
+                source.seek(offset)
+                file.write(source.read(int(level.sizes[tile].sum())))
+
+
+def is_whole(path: Path) -> bool:
+    """Whether a file of ours is as long as its directory says."""
+    try:
+        with path.open("rb") as file:
+            tags = _read_tags(file)
+        offsets, sizes = (np.frombuffer(tags[tag][2], f"<u{_TYPE_BYTES[tags[tag][0]]}") for tag in (_OFFSETS, _SIZES))
+        return bool((offsets + sizes).max() <= path.stat().st_size)
+    except (struct.error, KeyError, ValueError, OSError):
+        return False
+
+
+def _header(directories: list[Tags], levels: list[Level], starts: list[int]) -> bytes:
+    ghost = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n" % len(_GHOST) + _GHOST
+    ghost += b"\0" * (len(ghost) % 2)
+    head = bytearray(struct.pack("<2sHHHQ", b"II", 43, 8, 0, 16 + len(ghost)) + ghost)
+    values_at, values = len(head) + sum(16 + 20 * len(tags) for tags in directories), bytearray()
+    for n, (tags, level, start) in enumerate(zip(directories, levels, starts, strict=True)):
+        head += struct.pack("<Q", len(tags))
+        for tag, (kind, count, value) in sorted((tags | _layout_tags(level, start)).items()):
+            if len(value) > 8:
+                value, values = (struct.pack("<Q", values_at + len(values)), values + value + b"\0" * (len(value) % 2))
+            head += struct.pack("<HHQ8s", tag, kind, count, value)
+        head += struct.pack("<Q", len(head) + 8 if n + 1 < len(levels) else 0)
+    return bytes(head + values)
+
+
+def _layout_tags(level: Level, start: int) -> Tags:
+    sizes = level.sizes.astype(np.int64)
+    offsets = start + sizes.cumsum().reshape(sizes.shape) - sizes + _FRAME_BYTES // 2
+
+    def by_band(values: Array, dtype: str) -> bytes:
+        return np.moveaxis(values * (sizes > 0), 2, 0).astype(dtype).tobytes()
+
+    return {
+        _HEIGHT: (_LONG, 1, struct.pack("<I", level.shape[0])),
+        _WIDTH: (_LONG, 1, struct.pack("<I", level.shape[1])),
+        _OFFSETS: (_LONG8, sizes.size, by_band(offsets, "<u8")),
+        _SIZES: (_LONG, sizes.size, by_band(sizes - _FRAME_BYTES, "<u4")),
+    }
+
+
+def _template_tags(entry: Entry) -> Tags:
+    layer = entry.layer
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=1,
+            height=1,
+            count=layer.count,
+            dtype=layer.dtype,
+            nodata=layer.nodata,
+            crs=entry.grid.crs,
+            transform=entry.grid.transform,
+            bigtiff="yes",
+            endianness="little",
+            tiled=True,
+            blockxsize=TILE_PX,
+            blockysize=TILE_PX,
+            sparse_ok=True,
+            photometric="minisblack",
+            interleave="band",
+            compress="zstd",
+            predictor=2 if layer.dtype == "uint8" else 3,
+        ) as dataset:
+            dataset.descriptions = layer.bands or (layer.title,)
+            dataset.units = (layer.unit,) * layer.count
+            if layer.scale != 1:
+                dataset.scales, dataset.offsets = (layer.scale,) * layer.count, (0.0,) * layer.count
+            classes: Iterable[tuple[str, str]] = ((f"value_{value}", text) for value, text in layer.classes)
+            dataset.update_tags(title=layer.title, **entry.assumptions, **dict(classes))
+            dataset.update_tags(ns=DOMAIN, entry=json.dumps(entry.to_json()))
+        return _read_tags(memory)
+
+
+def _read_tags(file: BinaryIO) -> Tags:
+    """The first directory of a little-endian BigTIFF."""
+    file.seek(0)
+    magic, first = struct.unpack("<4s4xQ", file.read(16))
+    if magic != b"II+\0":
+        raise ValueError("not a BigTIFF")
+    file.seek(first)
+    entries = file.read(20 * struct.unpack("<Q", file.read(8))[0])
+    tags = {}
+    for tag, kind, count, value in struct.iter_unpack("<HHQ8s", entries):
+        size = count * _TYPE_BYTES[kind]
+        if size > 8:
+            file.seek(struct.unpack("<Q", value)[0])
+            value = file.read(size)
+        tags[tag] = kind, count, value[:size]
+    return tags
