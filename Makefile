@@ -1,13 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SIERRA ?= ../shared/data/srtm/sierra
+VALIDATION ?= ../shared/data/validation
 # Also: scaling, database, billion, hybrid.
 BENCH ?= against_peers
 
-.PHONY: demo test lint bench db
+.PHONY: accuracy demo test lint bench db
 
 demo: .venv/installed
-	$(BIN)/sunshed run demo
+	$(BIN)/sunshed run prospect --set dem=sample:jacksboro --out out/demo
 
 test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -17,6 +18,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+accuracy: .venv/installed
+	$(BIN)/python scripts/accuracy.py $(VALIDATION)
 
 db: .venv/installed
 	$(BIN)/python tests/support/local_postgis.py

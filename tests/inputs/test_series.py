@@ -9,8 +9,9 @@ import pvlib
 import pytest
 
 from sunshed import InputError
+from sunshed.formats.series.model import WEATHER
 from sunshed.formats.series.reading import Reading
-from sunshed.inputs.series import WEATHER, read_series
+from sunshed.inputs.series import read_series
 
 LAT, LON = 38.68, 39.22
 TMY3 = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"

@@ -32,5 +32,5 @@ def _root(
 ) -> None:
     """Maps of terrain shading loss and PV yield from elevation tiles.
 
-    Example: sunshed run demo
+    Example: sunshed run prospect --set dem=sample:jacksboro
     """

@@ -37,6 +37,7 @@ def run(
 
     \b
     Example:
+      sunshed run prospect --set region=Turkey
       sunshed run maps --set dem=tiles/ --set region=38.5,38.3,39.5,39 --set tilt=30 --out out/elazig
 
     `sunshed dags DAG` lists its parameters.
@@ -61,6 +62,12 @@ def run(
         return print_json(record)
     _print_stages(record, "computed")
     print(f"\nDone in {record['timings']['wall_s']:.0f} s. Layers are in {' and in '.join(record['stores'])}")
+    means = {k: v for summary in record["summaries"].values() for k, v in summary.get("means", {}).items()}
+    if "pv_yield" in means:
+        from sunshed.report.templating import under
+
+        sky = under(record["layers"]["pv_yield"]["sky"])
+        print(f"The land's mean yield is {means['pv_yield']:,.0f} kWh/kWp a year {sky}.")
     for name in record["files"]:
         if name.endswith(".html"):
             print(f"Open {Path(record['out'], name)}")

@@ -15,19 +15,36 @@ class Model(BaseModel):
     def keyed(self) -> dict[str, Any]:
         """The values that decide results."""
         values = self.model_dump(mode="json")
-        return {name: values[name] for name, field in type(self).model_fields.items() if trait(field, "keyed", True)}
+        for name, field in type(self).model_fields.items():
+            if not trait(field, "keyed", True) or (trait(field, "added") and getattr(self, name) == field.default):
+                del values[name]
+            elif isinstance(inner := getattr(self, name), Model):
+                values[name] = inner.keyed()
+        return values
 
 
 def option(
-    default: Any, help: str, give: str | None = None, *, parameter: str = "", keyed: bool = True, **limits: Any
+    default: Any,
+    help: str,
+    give: str | None = None,
+    *,
+    parameter: str = "",
+    keyed: bool = True,
+    added: bool = False,
+    **limits: Any,
 ) -> Any:
     """A field with its help. `limits` are pydantic's, such as ge and le.
 
     `give` completes the sentence "Give …" where the type and limits do not say enough. `parameter` names it in a DAG,
-    with {op} for the operation. One that is not `keyed` chooses among outputs, and changes none.
+    with {op} for the operation. One that is not `keyed` chooses among outputs, and changes none. One that was `added`
+    after a release stays out of keys while it has its default, so that what the release stored is still up to date.
     """
     return Field(
-        default, title=help, description=give, json_schema_extra={"parameter": parameter, "keyed": keyed}, **limits
+        default,
+        title=help,
+        description=give,
+        json_schema_extra={"parameter": parameter, "keyed": keyed, "added": added},
+        **limits,
     )
 
 

@@ -44,6 +44,10 @@ def altitude_m(row: Array | int, col: Array | int) -> Array:
     return np.where(codes == 255, 0, codes * 28.0 - 450)
 
 
+def is_land(row: Array | int, col: Array | int) -> Array:
+    return _altitude_codes()[row, col] != 255
+
+
 def town_altitude_m(place_deg: shapely.Geometry) -> float:
     """At a point; in a province, the height of its lowest tenth, where towns and their stations tend to lie."""
     west, south, east, north = place_deg.bounds

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from sunshed.core.model import Model, Text, option
+from sunshed.errors import InputError
 from sunshed.formats.series.reading import Reading
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -21,7 +22,7 @@ class TerrainOptions(Model):
 
 class DemOptions(TerrainOptions):
     region: Text = option(
-        None, "W,S,E,N or a vector file; all of the DEM if left out. Terrain outside it still casts shade."
+        None, "A country or province, its ISO code, W,S,E,N or a vector file; all of the DEM if left out."
     )
     region_crs: str = option("EPSG:4326", "The CRS of a region that is given as a box.")
     missing_tiles: Literal["error", "nodata", "sea"] = option("error", "What a missing land tile in the region is.")
@@ -34,19 +35,24 @@ class DemOptions(TerrainOptions):
 
 class SkyOptions(Model):
     sky: Text = option(
-        "clear", "clear, sunshine:TABLE, ghi:TABLE, ghi:RASTERS or weather:FILE; 12 numbers serve as a table."
+        "clear", "clear (an upper bound), typical, sunshine:TABLE, ghi:TABLE, ghi:RASTER or weather:FILE."
+    )
+    station: Text = option(
+        None, "Measured GHI, as a series or a monthly table, to correct the typical sky.", added=True
     )
     sky_places: Text = option(None, "A vector file with the places that the tables name.")
     sky_names: Text = option(None, "Other spellings, as MAP_NAME=TABLE_NAME,…")
     sky_row: Text = option(None, "Use this one row of the tables everywhere.")
-    sky_unit: Literal["kWh/month", "kWh/day", "Wh/day", "MJ/day", "W"] | None = option(
-        None, "The unit of monthly GHI, per m²; kWh a month or a day are told apart by size."
+    sky_unit: Literal["kWh/month", "kWh/day", "Wh/day", "MJ/day", "W", "kWh/year"] | None = option(
+        None, "The unit of GHI in a table or raster, per m²; those in kWh are told apart by size."
     )
     angstrom: Text = option("general", "Ångström–Prescott coefficients: general, turkey, A,B or fit:GHI_TABLE.")
     diffuse: Share | Literal["auto", "erbs", "gebze"] = option(
         "auto", "The diffuse share of GHI: a number, or for monthly skies erbs or gebze.", "auto, erbs, gebze or 0 to 1"
     )
-    temperature: Text = option(None, "Monthly mean air temperature in °C: a table or 12 numbers.")
+    temperature: Text = option(
+        None, "Mean air temperature in °C: typical, 12 numbers, a table, or a monthly or yearly raster."
+    )
     linke: Annotated[float, Field(ge=1, le=10)] | Literal["climatology"] = option(
         "climatology", "The clear sky's Linke turbidity.", "a Linke turbidity from 1 to 10, or climatology"
     )
@@ -88,9 +94,22 @@ class HorizonOptions(Model):
 
 
 class WeatherOptions(Reading, SkyOptions):
-    weather: Text = option(None, "Short for --sky weather:FILE. PVGIS, EPW, TMY3, or a logger's CSV or xlsx.")
+    weather: Text = option(
+        None, "Short for --sky weather:FILE: PVGIS, EPW, TMY3, CSV or xlsx. Or pvgis, to fetch a year."
+    )
+    pvgis_url: str = option("https://re.jrc.ec.europa.eu/api/", "Where --weather pvgis asks.")
     sunshine: Text = option(None, "Short for --sky sunshine:TABLE, in hours a day.")
     elevation: float | None = option(None, "Metres; otherwise from the DEM or the weather file.", ge=-500, le=9000)
+
+    @property
+    def whole_sky(self) -> str:
+        short = {"weather": self.weather, "sunshine": self.sunshine}
+        skies = [f"{kind}:{source}" for kind, source in short.items() if source] + [str(self.sky)] * (
+            self.sky != "clear"
+        )
+        if len(skies) > 1:
+            raise InputError("--sky, --weather and --sunshine each give a sky. Give one of them.")
+        return skies[0] if skies else "clear"
 
 
 class SkylineOptions(HorizonOptions, TerrainOptions):

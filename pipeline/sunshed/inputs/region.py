@@ -1,4 +1,4 @@
-"""A region, given as a box or as a vector file."""
+"""A region, given as a box, a name or a vector file."""
 
 import re
 from pathlib import Path
@@ -7,16 +7,28 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from sunshed.core.given import held
 from sunshed.errors import OptionError
 from sunshed.formats import vector
+from sunshed.inputs.places import outline_named
 
 
 def is_box(text: str) -> bool:
     return bool(re.fullmatch(r"[-+−\d.,;\s()\[\]]+", text)) and not Path(text).exists()
 
 
-def read_region(text: str, box_crs: str) -> shapely.Geometry:
-    """The region in longitude and latitude, with vertices close enough to bend with any projection."""
+def is_name(text: str, folder: Path) -> bool:
+    """A folder of that name, as of a country's tiles, does not hide it."""
+    path = folder / text[:200]
+    shapes = path.is_file() or (path.is_dir() and any(p.suffix.lower() in vector.SUFFIXES for p in path.iterdir()))
+    return not (shapes or held(text) is not None or re.search(r"[/\\|]|\.\w{2,8}$", text))
+
+
+def read_region(text: str, box_crs: str) -> tuple[shapely.Geometry, list[str]]:
+    """In longitude and latitude, with vertices close enough to bend with any projection; and notices."""
+    if not is_box(text) and is_name(text, Path.cwd()):
+        shape, notices = outline_named(text)
+        return shapely.segmentize(shape, 0.02), notices
     if is_box(text):
         crs = vector.parse_crs(box_crs)
         shapes = vector.to_degrees(np.array([_box(text, crs)]), crs, f"The region {text}")
@@ -25,7 +37,7 @@ def read_region(text: str, box_crs: str) -> shapely.Geometry:
     shape = shapely.union_all(vector.as_multipolygons(shapes))
     if shape.is_empty:
         raise OptionError("region", f"'{text}' has no polygons. Give an outline, not points or lines.")
-    return shapely.segmentize(shape, 0.02)
+    return shapely.segmentize(shape, 0.02), []
 
 
 def _box(text: str, crs: CRS) -> shapely.Geometry:

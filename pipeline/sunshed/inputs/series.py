@@ -19,7 +19,6 @@ from sunshed.solar.monthly import days_at
 from sunshed.solar.timing import noon_offsets_h
 
 SAMPLES = {"sample:greensboro": "723170TYA.CSV", "sample:sand_point": "703165TY.csv"}  # NREL's TMY3, in pvlib
-WEATHER = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
 _STUCK_H = 48
 _DOUBT_H = 0.35  # haze and cloud that favour one half of the day move the brightest hour by less
 

@@ -15,6 +15,7 @@ from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid, Window
 from sunshed.inputs.dem.survey import survey_dem
 from sunshed.inputs.options import DemOptions, SkylineOptions, TerrainOptions
+from sunshed.solar import cell_shade
 from sunshed.store.base import Store
 from sunshed.store.layers import TERRAIN, Entry
 from sunshed.store.opening import finished_run
@@ -32,6 +33,7 @@ class Skyline:
     elevation_m: float | None = None
     ground_deg: tuple[float, float] | None = None  # slope and aspect
     warnings: list[str] = field(default_factory=list)
+    terrain: tuple[Array, Grid] | None = None  # where there is enough of it to tell a sky's own shade
 
 
 def skyline(options: SkylineOptions, lat: float, lon: float) -> Skyline:
@@ -106,4 +108,5 @@ def _from_terrain(read: Callable[[Window], Array], pixel: Grid, options: Skyline
         elevation_m,
         (slope.item(), np.nan_to_num(aspect).item()),
         [cut] * search.cut_short(np.isnan(terrain), outer, pixel, reach_m).item(),
+        (terrain, pixel.at(outer)) if reach_m >= cell_shade.REACH_M else None,
     )

@@ -141,6 +141,7 @@ def _sheet(entry: Entry, drawn: tuple[str, styles.Scale], spread: Spread | None)
     layer, style, low, high = entry.layer, styles.style_of(entry.layer), scale.values[0], scale.values[-1]
     sheet: dict[str, Any] = {
         "layer": layer,
+        "sky": entry.notes.get("sky"),
         "title": layer.title + (f" ({layer.suffix[1:]})" if layer.suffix else ""),
         "scale": scale,
         "about": style.about,
@@ -189,5 +190,6 @@ def shown_rows(frame: Any) -> list[dict[str, Any]]:
     labels = [
         " · ".join(str(v)[:40] for v in row.dropna()) for _, row in frame[telling or own[:1]].astype(object).iterrows()
     ]
-    figures = frame[list(COLUMNS)].astype(object).where(frame[list(COLUMNS)].notna(), None).to_dict("records")
+    numbers = frame[[column for column in COLUMNS if column in frame]]
+    figures = numbers.astype(object).where(numbers.notna(), None).to_dict("records")
     return [{"label": label, **row} for label, row in zip(labels, figures, strict=True)]

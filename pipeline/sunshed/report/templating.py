@@ -15,13 +15,22 @@ def figure(value: float) -> str:
     )
 
 
+def is_clear(sky: str) -> bool:
+    return sky.startswith("clear sky")
+
+
+def under(sky: str) -> str:
+    """A sky's note, cut down for the sentence that a figure stands in."""
+    return "under a cloudless sky, which is an upper bound" if is_clear(sky) else f"under {sky.split(' (')[0]}"
+
+
 @cache
 def _environment() -> Environment:
     loader = PackageLoader("sunshed.report")
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["figure"] = figure
+    environment.filters["figure"], environment.filters["under"] = figure, under
     environment.globals |= {"version": __version__, "zip": zip}
     return environment
 

@@ -22,6 +22,7 @@ COLUMNS = {
     "ghi_kwh_m2": "Mean global horizontal irradiation a year",
     "shading_loss_percent": "Mean terrain shading loss",
     "pv_yield_kwh_kwp": "Mean PV yield a year",
+    "pv_yield_p90_kwh_kwp": "The yield that one year beats nine times in ten",
     "suitability": "Mean suitability, with excluded land as 0",
     "capacity_mwp": "What the usable part holds",
     "energy_mwh": "What that capacity yields a year",
@@ -55,4 +56,4 @@ def figures(totals: Array, area_ha: Array) -> dict[str, Array]:
     tilted = np.hypot(sums["east"], sums["north"]) / mapped > 1e-6
     means["aspect_deg"] = np.where(tilted, np.degrees(np.arctan2(sums["east"], sums["north"])) % 360, np.nan)
     found = {"area_ha": area_ha} | sums | means
-    return {column: found[column].round(3 if column in means else 7) for column in COLUMNS}
+    return {column: found[column].round(3 if column in means else 7) for column in COLUMNS if column in found}

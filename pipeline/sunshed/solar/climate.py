@@ -7,7 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.geo.grid import Grid
 from sunshed.solar import monthly
+from sunshed.solar.cell_shade import kept_share, sampled_horizons
 from sunshed.solar.lattice import HEIGHTS_M, NODES_PER_DEG, Node, node_latitude, node_longitude, nodes_around
 from sunshed.solar.sky import Air, NodeSky, clear_sky, split_hay_davies
 from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2
@@ -58,6 +60,8 @@ class Climate:
     angstrom: monthly.Angstrom = monthly.GENERAL
     ghi_kwh_m2: Months | None = None
     diffuse: monthly.Diffuse = "erbs"
+    beam: Months | None = None  # one factor on the diffuse model's beam, for dust or very clear air
+    shaded: Months | None = None  # where GHI already lacks terrain's share: one estimate of that share
     typical: NodeSky | None = None
     sea_level_c: Months | None = None
     notes: dict[str, str] = field(default_factory=dict)
@@ -70,12 +74,28 @@ class Climate:
             ghi = np.outer(value(self.ghi_kwh_m2), np.ones(len(heights_m)))
         else:
             return None
-        dni, dhi = monthly.hourly_light(lat_deg, ghi, self.diffuse)
+        dni, dhi = monthly.hourly_light(lat_deg, ghi, self.diffuse, value(self.beam) if self.beam else 1.0)
         sine = np.sin(np.radians(KNOTS_DEG))[:, None]
         direct, isotropic = split_hay_davies(dni, dhi, extraterrestrial_w_m2()[:, None, None], sine)
         # A month's beam comes in spells about as strong as a clear sky's, and heats the cells accordingly.
         sunny = np.clip(direct.mean(axis=2) / np.maximum(clear_sky((3.0,) * 12).direct[..., 2], 1), 0.2, 1)
         return [dni, dhi, direct, isotropic, sunny]
+
+
+def in_the_open(climate: Climate, terrain: tuple[Array, Grid] | None, shares: dict[Node, float]) -> Climate:
+    """With the shade taken out of its GHI: that of this terrain, or else the estimate. `shares` is a cache."""
+    shaded, ghi = climate.shaded, climate.ghi_kwh_m2
+    if shaded is None or ghi is None:
+        return climate
+
+    def open_ghi(node: Node) -> Array:
+        if terrain is None:
+            return ghi(node) / (1 - shaded(node))
+        if node not in shares:
+            shares[node] = kept_share(node_sky(climate, node), node_latitude(node[0]), sampled_horizons(*terrain, node))
+        return ghi(node) / shares[node]
+
+    return replace(climate, ghi_kwh_m2=open_ghi, shaded=None)
 
 
 @lru_cache(maxsize=1024)

@@ -94,10 +94,13 @@ def _shapes(latitude_deg: float) -> tuple[Array, Array, Array]:
     return total[..., None], diffuse[..., None], sunset
 
 
-def hourly_light(latitude_deg: float, ghi_kwh_m2: Array, model: Diffuse) -> tuple[Array, Array]:
+def hourly_light(
+    latitude_deg: float, ghi_kwh_m2: Array, model: Diffuse, beam: Array | float = 1.0
+) -> tuple[Array, Array]:
     """DNI and DHI in W/m² (12, sun elevation knots, heights) that add up to the months' GHI (12, heights)."""
     (total, diffuse, sunset), above = _shapes(latitude_deg), days_at(latitude_deg).monthly_kwh_m2[:, None]
     ghi = np.minimum(ghi_kwh_m2, CLEAREST * above)
     total, diffuse = total * ghi[:, None], diffuse * (ghi * diffuse_share(ghi / above, sunset, model))[:, None]
-    dni = np.clip(total - diffuse, 0, CLEAREST * extraterrestrial_w_m2()[:, None, None])
+    dni = np.minimum((total - diffuse) * beam, np.maximum(total - diffuse, 0.9 * total))
+    dni = np.clip(dni, 0, CLEAREST * extraterrestrial_w_m2()[:, None, None])
     return dni, (total - dni) * np.sin(np.radians(KNOTS_DEG))[:, None]

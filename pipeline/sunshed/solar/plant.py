@@ -18,6 +18,7 @@ from sunshed.solar.system import System
 SkyModel = Literal["haydavies", "isotropic", "perez"]
 Angle = Array | float
 MAX_ROTATION_DEG, GROUND_COVER = 60.0, 0.35  # of a single-axis tracker, which lies north–south and backtracks
+ENERGIES = ("ghi", "poa", "poa_beam", "poa_diffuse", "poa_ground", "shading_loss", "pv_yield")
 FLAT = np.zeros(4)
 _SECTORS_DEG = azimuths_deg(144)
 _BAND_DEG = 6.5  # the height of Perez's bright band along the horizon

@@ -16,15 +16,17 @@ from sunshed.geo.area import Area, outline_of, to_lattice
 from sunshed.geo.grid import Window
 from sunshed.inputs.land import polygons
 from sunshed.inputs.land.polygons import batches
+from sunshed.report.templating import is_clear
 from sunshed.siting.coverage import Outlines
 from sunshed.siting.figures import COLUMNS, MEANS, SUMS, figures, summands
+from sunshed.solar import uncertainty
 from sunshed.stages._base import FinalOperation, Results, Stage
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry, Table
 
 
 class PolygonOperation(FinalOperation):
-    source: Text = option(None, "A vector file, or with --db table:SCHEMA.NAME.", parameter="{op}")
+    source: Text = option(None, "A vector file, with --db table:SCHEMA.NAME, or world:provinces.", parameter="{op}")
     crs: Text = option(None, "Overrides the CRS of that file, as in EPSG:5256.", parameter="{op}_crs")
     encoding: Text = option(None, "The code page of the parcels' and zones' text, such as cp1254.")
 
@@ -44,7 +46,7 @@ class PolygonOperation(FinalOperation):
         return self.source and polygons.digest(self.source, store)
 
     def prepare(self, store: Store, area: Area) -> Any:
-        return self.source and polygons.read(self.source, self.crs, self.encoding, self.noun, store, area.grid)
+        return self.source and polygons.read(self.source, self.crs, self.encoding, self.noun, store, area)
 
     def measure(self, results: Results) -> tuple[Any, list[str]]:
         """A GeoDataFrame with an id, the source's own columns and COLUMNS; and warnings."""
@@ -54,6 +56,10 @@ class PolygonOperation(FinalOperation):
         dense = vector.densified(shapes, 0.01)
         areas_m2 = [shapely.area(vector.reproject(dense[rows], "EPSG:4326", "EPSG:6933")) for rows in batches(dense)]
         found = pd.DataFrame(figures(_sum_layers(results, dense), np.concatenate(areas_m2) / 1e4))
+        if not is_clear(results.entry("pv_yield").notes["sky"]):  # an upper bound has no P90
+            share = uncertainty.p90_share(shapely.bounds(shapes)[:, 1], found["elevation_m"].to_numpy())
+            place = found.columns.get_loc("pv_yield_kwh_kwp") + 1
+            found.insert(place, "pv_yield_p90_kwh_kwp", (found["pv_yield_kwh_kwp"] * share).round(3))
         ids = pd.DataFrame({f"{self.noun}_id": np.arange(len(shapes)) + 1})
         if partly := int((found["mapped_ha"] < 0.99 * found["area_ha"]).sum()):
             warnings = [*warnings, f"{partly:,} {self.noun}s lie partly or wholly off the maps; see mapped_ha."]
@@ -65,9 +71,12 @@ class PolygonOperation(FinalOperation):
         (name,), sky = self.tables(results.stage), results.entry("pv_yield").notes["sky"]
         tables.write_geopackage(results.drafts / f"{name}.gpkg", frame, f"{title}. Sky: {sky}.")
         tables.write_csv(results.drafts / f"{name}.csv", frame.drop(columns="geometry").assign(sky=sky.split(" (")[0]))
-        results.write_table(Table(name, title, sky, results.key, results.lineage, indexed, COLUMNS), frame)
+        comments = {column: text for column, text in COLUMNS.items() if column in frame}
+        results.write_table(Table(name, title, sky, results.key, results.lineage, indexed, comments), frame)
         totals = {column: round(float(frame[column].sum()), 3) for column in ("area_ha", *SUMS[1:4])}
-        return {"table": name, "title": title, "count": len(frame), **totals}
+        return {"table": name, "title": title, "count": len(frame), "sky": sky, **totals} | (
+            {} if is_clear(sky) else {"uncertainty": uncertainty.WORDS}
+        )
 
 
 def _sum_layers(results: Results, shapes_deg: Array) -> Array:

@@ -2,11 +2,11 @@
 
 from pydantic import ValidationInfo, field_validator
 
-from sunshed.core.model import absolute
+from sunshed.core.model import absolute, base_folder
 from sunshed.formats.raster import SAMPLE
 from sunshed.inputs.dem.mirror import url_pattern
 from sunshed.inputs.options import DemOptions
-from sunshed.inputs.region import is_box
+from sunshed.inputs.region import is_box, is_name
 from sunshed.stages._base import Operation
 from sunshed.store.layers import TERRAIN_LAYERS, Layer
 
@@ -19,7 +19,8 @@ class Ingest(Operation, DemOptions):
     @field_validator("dem", "region", "cache")
     @classmethod
     def _place(cls, value: str, info: ValidationInfo) -> str:
-        return value if value == SAMPLE or (info.field_name == "region" and is_box(value)) else absolute(value, info)
+        no_file = info.field_name == "region" and (is_box(value) or is_name(value, base_folder(info)))
+        return value if no_file or value == SAMPLE else absolute(value, info)
 
     def layers(self) -> list[Layer]:
         return TERRAIN_LAYERS

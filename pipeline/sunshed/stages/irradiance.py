@@ -6,30 +6,32 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from pydantic import PrivateAttr, field_validator, model_validator
+from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from sunshed.core.arrays import Array
 from sunshed.core.keys import fingerprint
-from sunshed.core.model import Text, option
+from sunshed.core.model import Text, base_folder, option
 from sunshed.geo import ground
 from sunshed.geo.area import Area
 from sunshed.inputs.options import PlaneOptions, SkyOptions
-from sunshed.inputs.sky.reader import placed
+from sunshed.inputs.sky.reader import WITH_FILES, placed
 from sunshed.inputs.sky.weather import climate_over
-from sunshed.solar.climate import Climate, node_sky
+from sunshed.solar import cell_shade
+from sunshed.solar.climate import Climate, in_the_open, node_sky
 from sunshed.solar.irradiation import CellLight
-from sunshed.solar.lattice import cells
+from sunshed.solar.lattice import Node, cells
 from sunshed.solar.plane import Plane
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.stages.slope_aspect import ground_deg
 from sunshed.store.layers import TERRAIN, Layer
+from sunshed.terrain.horizon import terrain_window
 
 MONTHLY = option(False, "Also write 12-band layers of ghi, poa, shading_loss and pv_yield.", keyed=False)
 _A_YEAR = "kWh/m² a year"
 
 
 class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
-    sky_reading: Text = option(None, "Flags for a weather file, such as --timezone UTC+3.")
+    sky_reading: Text = option(None, "Flags for a weather or station file, such as --timezone UTC+3.")
     monthly: bool = MONTHLY
 
     needs = (TERRAIN, "horizon")
@@ -37,8 +39,12 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
 
     _climate: Climate = PrivateAttr()
     _contents_key: str = PrivateAttr()
+    _kept_shares: dict[Node, float] = PrivateAttr(default_factory=dict)
 
-    _place_files = field_validator("sky", "sky_places", "temperature", "angstrom")(placed)
+    @field_validator(*WITH_FILES)
+    @classmethod
+    def _place_file(cls, value: str | None, info: ValidationInfo) -> str | None:
+        return placed(value, base_folder(info))
 
     @model_validator(mode="after")
     def _terrain_sets_azimuth(self) -> "Irradiance":
@@ -74,7 +80,11 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
 
     def lights(self, block: Block) -> Iterator[CellLight]:
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
-        sky = partial(node_sky, self._climate)
+        terrain, reach_m = None, max(stage.operation.reach_m() for stage in block.stage.before)
+        if self._climate.shaded and reach_m >= cell_shade.REACH_M:
+            outer = terrain_window(block.grid, cell_shade.REACH_M)
+            terrain = block.terrain(outer), block.grid.at(outer)
+        sky = partial(node_sky, in_the_open(self._climate, terrain, self._kept_shares))
         horizon = block.layer("horizon")
         slopes = np.stack(ground_deg(block)) if self.tilt == "terrain" else None
         for cell in cells(*ground.pixel_lonlat(block.grid), block.terrain(block.grid.window), block.inside):

@@ -51,6 +51,10 @@ class Store(ABC):
         """Whether readers still see this version of a layer."""
 
     @abstractmethod
+    def last_record(self) -> dict[str, Any]:
+        """What run.json held when the last run finished; empty if that is lost."""
+
+    @abstractmethod
     def check_names(self, names: Iterable[str]) -> None:
         """Fail if publishing under one of these names would replace what sunshed did not make."""
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -17,7 +18,7 @@ from sunshed.errors import InputError
 from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import cog, overviews
 from sunshed.store.base import Publication, Store
-from sunshed.store.folder import Folder, foreign, replacing
+from sunshed.store.folder import Folder, foreign, read_json, replacing
 from sunshed.store.layers import FORMAT_VERSION, Entry
 from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
 
@@ -63,6 +64,9 @@ class FileStore(Store):
 
     def holds(self, entry: Entry) -> bool:
         return getattr(_entry_of(self.path(entry.name)), "key", None) == entry.key
+
+    def last_record(self) -> dict[str, Any]:
+        return read_json(self.folder.path / "run.json")
 
     def check_names(self, names: Iterable[str]) -> None:
         paths = [self.path(name) for name in names]

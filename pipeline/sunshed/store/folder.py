@@ -55,9 +55,9 @@ class Folder:
         """`files`: the documents that are ours. `stages`: the key, files and summary of each stage that wrote some."""
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"--out {self.path} is a file. Give a folder.")
-        manifest = _read_json(self.private / "manifest.json")
+        manifest = read_json(self.private / "manifest.json")
         if "files" not in manifest:  # a copy that left the hidden folder behind still has its record
-            record = _read_json(self.path / "run.json")
+            record = read_json(self.path / "run.json")
             ours = "sunshed" in record.get("versions", ())
             if not ours and self.path.exists() and (others := sorted({*os.listdir(self.path)} - _LITTER)):  # noqa: PTH208
                 raise InputError(
@@ -119,7 +119,7 @@ class Folder:
             file.write(json.dumps(manifest).encode())
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     try:
         data = json.loads(path.read_bytes())
     except (OSError, ValueError):

@@ -13,9 +13,9 @@ from sunshed.errors import InputError
 from sunshed.solar import timeline
 from sunshed.solar.climate import at_point
 from sunshed.solar.monthly import cooper_declination_deg
-from sunshed.solar.plant import sun_is_visible
+from sunshed.solar.plant import ENERGIES, sun_is_visible
 from sunshed.solar.timing import solar_hours
-from sunshed.studies._plant import ENERGIES, Setting, energies
+from sunshed.studies._plant import Setting, energies
 
 _TOP_OF_SUN_DEG = 0.27
 

@@ -9,18 +9,17 @@ import pandas as pd
 
 from sunshed.core.arrays import Array
 from sunshed.errors import InputError, listed
-from sunshed.formats import yaml_file
 from sunshed.formats.monthly import name_key
+from sunshed.inputs.options import SkyOptions
 from sunshed.inputs.sky.weather import Weather, weather_at
 from sunshed.inputs.skyline import Skyline, skyline
 from sunshed.solar.best import best_tilts_deg
 from sunshed.solar.module import CEC_KEYS, Module
 from sunshed.solar.plane import Plane
-from sunshed.solar.plant import FLAT, GROUND_COVER, MAX_ROTATION_DEG, Exposure, Plant, orientation
-from sunshed.solar.system import System
+from sunshed.solar.plant import ENERGIES, FLAT, GROUND_COVER, MAX_ROTATION_DEG, Exposure, Plant, orientation
+from sunshed.studies._like_run import beside_run
 from sunshed.studies.options import Site
 
-ENERGIES = ("ghi", "poa", "poa_beam", "poa_diffuse", "poa_ground", "shading_loss", "pv_yield")
 _MODEL_NAMES = {"haydavies": "Hay–Davies", "isotropic": "isotropic", "perez": "Perez"}
 
 
@@ -36,12 +35,26 @@ class Setting:
 
     @classmethod
     def of(cls, options: Site) -> "Setting":
-        system = yaml_file.load(options.system, "config/systems").validate(System)
+        options, system, doubts = beside_run(options)
         if options.module and options.plain_loss is not None:
             raise InputError("--plain-loss replaces the model of --module. Give one of them.")
         plant = Plant(system, _module(options.module) if options.module else None, options.plain_loss)
         found = skyline(options, options.lat, options.lon)
-        weather = weather_at(options, options.lat, options.lon, found.elevation_m)
+        found.warnings += doubts
+        return cls._under_sky(options, found, plant)
+
+    @cached_property
+    def typical(self) -> "Setting":
+        """The same place and plant under the typical sky."""
+        if self.options.whole_sky == "typical":
+            return self
+        plain = {name: field.default for name, field in SkyOptions.model_fields.items() if "albedo" not in name}
+        sky = {"sky": "typical", "weather": None, "sunshine": None, "elevation": self.weather.elevation_m}
+        return self._under_sky(self.options.model_copy(update=plain | sky), self.skyline, self.plant)
+
+    @classmethod
+    def _under_sky(cls, options: Site, found: Skyline, plant: Plant) -> "Setting":
+        weather = weather_at(options, options.lat, options.lon, found.elevation_m, found.terrain)
         azimuth = Plane(azimuth_deg=None if options.azimuth == "equator" else options.azimuth).facing_deg(
             options.lat >= 0
         )

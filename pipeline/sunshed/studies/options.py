@@ -30,6 +30,7 @@ class Plant(PlaneOptions):
 
 
 class Site(Reported, WeatherOptions, Plant, SkylineOptions, Location):
+    like_run: bool = option(False, "Take the sky and plant of --run or --db too, where no flag sets them.")
     kwp: float = option(1, "The plant's size.", "kWp, above 0", gt=0, le=1e8)
     date: Texts = option([], "A day to look at, as MM-DD or YYYY-MM-DD. May be repeated.")
     start: Text = option(None, "The first day of a period to total.")

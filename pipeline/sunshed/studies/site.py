@@ -1,7 +1,6 @@
 """`sunshed site`: what one plant would give, and what could be done better."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,23 +8,23 @@ import numpy as np
 import pandas as pd
 
 from sunshed.core.given import RETURNED
-from sunshed.core.year import MONTH_DAYS, MONTHS
+from sunshed.core.year import MONTH_DAYS
 from sunshed.errors import InputError
 from sunshed.formats.horizon_file import horizon_text
 from sunshed.formats.tables import series_csv
-from sunshed.report import site_figures as figures
 from sunshed.report.pictures import degrees_label
-from sunshed.report.study import Section, Study
+from sunshed.report.site_sections import site_sections
+from sunshed.report.study import Study
+from sunshed.solar import uncertainty
 from sunshed.solar.best import best_plane_deg, best_tilts_deg
 from sunshed.solar.module import Module
 from sunshed.solar.plane import Plane
-from sunshed.solar.plant import Exposure
+from sunshed.solar.plant import ENERGIES, Exposure
 from sunshed.studies import _days
 from sunshed.studies._days import parse_day
-from sunshed.studies._plant import ENERGIES, Setting, energies
+from sunshed.studies._plant import Setting, energies
 from sunshed.studies.options import Site
 
-_HEADER = ("GHI kWh/m²", "Plane kWh/m²", "beam", "diffuse", "ground", "Shading %", "Yield kWh/kWp")
 _CURVES = ((1000, 25), (1000, 55), (600, 25), (200, 25))  # W/m² and °C
 
 
@@ -33,6 +32,7 @@ def study(options: Site) -> Study:
     if options.at is None and (options.ghi is not None or options.solar_time):
         raise InputError("--ghi and --solar-time are about an instant. Give it with --at 'MM-DD HH:MM'.")
     setting = Setting.of(options)
+    options, typical = setting.options, setting.typical
     weather, horizon = setting.weather, setting.skyline.horizon_deg
     files = {path: horizon_text(Path(path), horizon, options.lat, options.lon) for path in options.export_horizon}
     powers = setting.powers(weather.steps)
@@ -57,6 +57,10 @@ def study(options: Site) -> Study:
         "losses": _losses(year),
         **_alternatives(setting),
     }
+    usual = year if typical is setting else _by_month(typical, typical.powers(typical.weather.steps)).sum()
+    data["expected"] = energies(usual) | {"energy_kwh": usual["pv_yield"] * options.kwp}
+    data["expected"]["pv_yield_p90"] = usual["pv_yield"] * uncertainty.p90_share(options.lat, weather.elevation_m)
+    data["uncertainty"] = _uncertainty(options, weather.elevation_m, year if options.whole_sky != "clear" else usual)
     best = data["best_tilt"]
     best["monthly"] = np.where(months["poa"].isna(), np.nan, best["monthly"])
     best["annual"] = np.nan if np.isnan(year["poa"]) else best["annual"]
@@ -72,14 +76,27 @@ def study(options: Site) -> Study:
     objects = {"hourly": _hourly(setting, powers)} if options.hourly == RETURNED else {}
     if options.hourly and not objects:
         files[options.hourly] = series_csv(_hourly(setting, powers))
+    notes = setting.notes | {"credits": typical.weather.notes["credits"], "uncertainty": uncertainty.WORDS}
     title = f"The site at {degrees_label(options.lat, 'NS')}, {degrees_label(options.lon, 'EW')}"
-    warnings = [*setting.skyline.warnings, *weather.warnings]
-    return Study(title, data, _sections(data, curves), setting.notes, warnings, files, objects)
+    warnings = [*setting.skyline.warnings, *weather.warnings, *typical.weather.warnings]
+    return Study(title, data, site_sections(data, curves), notes, warnings, files, objects)
 
 
 def _by_month(setting: Setting, powers: pd.DataFrame) -> pd.DataFrame:
     steps = setting.weather.steps
     return powers.mul(steps["weight_h"], axis=0).groupby(steps["month"]).sum(min_count=1).reindex(range(12))
+
+
+def _uncertainty(options: Site, elevation_m: float, year: pd.Series) -> dict[str, Any]:
+    """Of the yield under the site's own sky, or under the typical one where that is clear."""
+    return {
+        "pv_yield_p50": year["pv_yield"],
+        "pv_yield_p90": year["pv_yield"] * uncertainty.p90_share(options.lat, elevation_m),
+        "climate_percent": uncertainty.climate_percent(options.lat, elevation_m),
+        "year_to_year_percent": uncertainty.YEAR_TO_YEAR,
+        "model_percent": uncertainty.MODEL,
+        "total_percent": uncertainty.total_percent(options.lat, elevation_m),
+    }
 
 
 def _day_number(month: Any, day: Any) -> Any:
@@ -141,70 +158,3 @@ def _hourly(setting: Setting, powers: pd.DataFrame) -> pd.DataFrame:
     table["power_kw"] = (hours["pv_yield"] * setting.options.kwp).round(6)
     table["sky"] = setting.weather.notes["sky"].split(" (")[0]
     return table.rename_axis("hour_start")
-
-
-def _sections(data: dict[str, Any], curves: tuple[pd.DataFrame, ...]) -> list[Section]:
-    annual, monthly, kwp, tilts = data["annual"], data["monthly"], data["kwp"], data["best_tilt"]
-    totals = [[name[:3], *(monthly[key][n] for key in ENERGIES), tilts["monthly"][n]] for n, name in enumerate(MONTHS)]
-    totals.append(["Year", *(annual[key] for key in ENERGIES), tilts["annual"]])
-    if period := data.get("period"):
-        totals.append([f"{period['start']} to {period['end']}", *(period[key] for key in ENERGIES), None])
-    summary = (
-        f"{kwp:,g} kWp give {annual['energy_kwh']:,.0f} kWh a year. "
-        f"Terrain takes {annual['shading_loss']:.1f}% of the light."
-    )
-    day_keys = (
-        "date",
-        "sunrise",
-        "terrain_sunrise",
-        "solar_noon",
-        "terrain_sunset",
-        "sunset",
-        "sun_hours",
-        "shading_loss",
-    )
-    day_header = ("Date", "Sunrise", "over terrain", "Solar noon", "Behind terrain", "Sunset", "Sun h", "Shading %")
-    planes = dict(zip(("This plane", "Best tilt for its azimuth", "Best plane"), data["planes"].values(), strict=True))
-    sections = [
-        Section("Sun paths over the skyline", drawing=partial(figures.sun_paths, data["lat"], data["horizon"])),
-        Section(
-            "Yield and loss by month",
-            summary * bool(np.isfinite(annual["poa"])),
-            ("", *_HEADER, "Best tilt °"),
-            totals,
-            partial(figures.months, monthly),
-        ),
-        Section(
-            "Days, on the local clock",
-            header=(*day_header, "kWh", "Best tilt °", "Noon tilt °"),
-            rows=[[day[key] for key in (*day_keys, "energy_kwh", "best_tilt", "noon_tilt")] for day in data["days"]],
-            drawing=partial(figures.days, [day["date"] for day in data["days"]], curves, kwp),
-        ),
-        Section(
-            "Tilt and direction",
-            header=("", "Tilt °", "Azimuth °", "Plane kWh/m²", "Shading %", "Yield kWh/kWp", "Light lost %"),
-            rows=[[name, *plane.values()] for name, plane in planes.items()],
-            drawing=partial(figures.tilts, tilts),
-        ),
-        Section(
-            "Mounts",
-            header=("", "Plane kWh/m²", "Shading %", "Yield kWh/kWp", "Gain %"),
-            rows=[[name.replace("_", "-"), *list(mount.values())[-4:]] for name, mount in data["mounts"].items()],
-        ),
-        Section(
-            "Losses step by step",
-            header=("", "kWh/m², then kWh/kWp", "Change %"),
-            rows=[list(step.values()) for step in data["losses"]],
-            drawing=partial(figures.losses, data["losses"]) if np.isfinite(annual["poa"]) else None,
-        ),
-    ]
-    if now := data.get("instant"):
-        keys = ("clock", "solar_time", "sun_elevation", "sun_azimuth", "ghi_w_m2", "poa_w_m2", "power_kw")
-        header = ("Clock", "Solar time", "Sun height °", "Sun azimuth °", "GHI W/m²", "Plane W/m²", "Power kW")
-        text = f"Sky: {now['sky']}, which gives {now['day']['energy_kwh']:,.1f} kWh." if "day" in now else ""
-        sections.append(Section("The instant", text, header, [[now[key] for key in keys]]))
-    if module := data.get("module"):
-        rows = [[c["irradiance"], c["cell_temperature"], c["p_mp"], c["v"][-1], c["i"][0]] for c in module["curves"]]
-        header = ("W/m²", "Cell °C", "Most W", "Open-circuit V", "Short-circuit A")  # type: ignore[assignment]
-        sections.append(Section(module["name"], "", header, rows, partial(figures.module_curves, module["curves"])))
-    return sections

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+WEATHER = ("ghi", "dni", "dhi", "temp_air", "wind_speed")
 _STEPS_TO_MIDDLE = {"start": 0.5, "end": -0.5, "middle": 0.0, "instant": 0.0}
 STAMP_WORDS = {
     "start": "the start of each step",

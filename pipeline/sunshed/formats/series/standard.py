@@ -2,17 +2,20 @@
 
 import io
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC
+from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import pandas as pd
 
 from sunshed.core.year import YEAR
-from sunshed.errors import InputError
+from sunshed.errors import InputError, SunshedError
 from sunshed.formats.series import columns, stamps
 from sunshed.formats.series.columns import QUANTITIES
-from sunshed.formats.series.model import Series
+from sunshed.formats.series.model import WEATHER, Series
 from sunshed.formats.sheet import Sheet
 
 _FIRST_CELLS = {
@@ -48,8 +51,30 @@ def read_standard(sheet: Sheet, wanted: tuple[str, ...]) -> Series | None:
         return None
     rows = sheet.rows[top - (kind == "TMY3") :]
     clean = "\n".join(",".join(re.sub(r"(?<=\d),(?=\d)", ".", cell).replace(",", " ") for cell in row) for row in rows)
+    return _series(sheet, kind, wanted, lambda: _READERS[kind](sheet, clean))
+
+
+def fetch_pvgis(lat: float, lon: float, url: str) -> Series:
+    """A typical year without PVGIS's own horizon, so that terrain counts once."""
+    from pvlib.iotools import get_pvgis_tmy
+
+    host = urlsplit(url).hostname
     try:
-        data, place, stamp, typical = _READERS[kind](sheet, clean)
+        data, meta = get_pvgis_tmy(lat, lon, usehorizon=False, url=url.rstrip("/") + "/")
+        place = meta["inputs"]["location"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        if type(error).__name__ == "HTTPError" and error.response is None:  # type: ignore[union-attr]
+            raise InputError(f"PVGIS has no year for this place: {str(error)[:200]}. Use --sky typical.") from None
+        raise SunshedError(
+            f"{host} gave no typical year ({type(error).__name__}). Try again, or use --sky typical."
+        ) from None
+    sheet, offset_h = Sheet(Path("PVGIS"), [], [], ""), place.get("irradiance_time_offset", 0)
+    return _series(sheet, "PVGIS, without its horizon", WEATHER, lambda: _typical(data, place, offset_h))
+
+
+def _series(sheet: Sheet, kind: str, wanted: tuple[str, ...], read: Callable[[], tuple[Any, Any, str, bool]]) -> Series:
+    try:
+        data, place, stamp, typical = read()
         place = [
             float(place[key]) for key in ("latitude", "longitude", "altitude" if "altitude" in place else "elevation")
         ]

@@ -46,7 +46,18 @@ class Survey:
 
 def survey_dem(options: DemOptions, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
     """Check the inputs and lay out the grid. Without `track`, change nothing and tolerate missing tiles."""
-    region = read_region(options.region, options.region_crs) if options.region else None
+    region, notices = read_region(options.region, options.region_crs) if options.region else (None, [])
+    found = _survey(options, region, reach_m, stored, track)
+    return replace(found, warnings=[*notices, *found.warnings])
+
+
+def _survey(
+    options: DemOptions,
+    region: shapely.Geometry | None,
+    reach_m: float,
+    stored: dict[str, Entry],
+    track: Tracker | None,
+) -> Survey:
     if options.fetch is True or (options.fetch == "auto" and options.dem is None):
         return _from_mirror(options, region, reach_m, track)
     if TERRAIN in stored and TERRAIN_FLAGS in stored:
@@ -60,7 +71,9 @@ def survey_dem(options: DemOptions, reach_m: float, stored: dict[str, Entry], tr
 
 def _from_mirror(options: DemOptions, region: shapely.Geometry | None, reach_m: float, track: Tracker | None) -> Survey:
     if region is None:
-        raise OptionError("fetch", "fetching needs a region. Add --set region=W,S,E,N or a boundary file.")
+        raise OptionError(
+            "fetch", "fetching needs a region. Add --set region=COUNTRY, W,S,E,N or a boundary file; or give dem."
+        )
     mirror = Mirror(options.mirror, options.cache)
     own = open_sources(options.dem) if options.dem else []
     sources, awaited = completed(own, mirror, region, reach_m, track)

@@ -9,20 +9,23 @@ from pydantic import ValidationInfo
 from sunshed.core.arrays import Array
 from sunshed.core.given import held
 from sunshed.core.model import absolute
+from sunshed.core.resources import shipped
 from sunshed.errors import InputError, OptionError
 from sunshed.formats import vector
-from sunshed.geo.area import lonlat_outline
-from sunshed.geo.grid import Grid
+from sunshed.geo.area import Area, lonlat_outline
+from sunshed.inputs.places import provinces_of
 from sunshed.siting.figures import COLUMNS
 from sunshed.store.base import Store
 
-TABLE_MARK = "table:"
+TABLE_MARK, PROVINCES = "table:", "world:provinces"
 _RESERVED = ("rank", "sky", "fid", "geom", "geometry", "xmin", "xmax", "cmin", "cmax", "ctid", "tableoid")
 _ROWS_AT_ONCE = 20_000
 
 
 def placed(name: str, info: ValidationInfo) -> str:
     """For a validator: a file's whole path, or else a table's name with its mark."""
+    if name == PROVINCES:
+        return name
     path = absolute(name, info)
     file = Path(path.partition(vector.LAYER_MARK)[0])
     named = held(name) is not None or file.exists()
@@ -35,18 +38,20 @@ def digest(source: str, store: Store) -> str:
     try:
         if source.startswith(TABLE_MARK):
             return store.table_digest(source.removeprefix(TABLE_MARK))
-        return vector.digest(source)
+        return vector.digest(str(shipped("config") / "world/provinces.npz") if source == PROVINCES else source)
     except InputError as error:
         raise OptionError("source", str(error)) from None
 
 
 def read(
-    source: str, crs_name: str | None, encoding: str | None, noun: str, store: Store, grid: Grid
+    source: str, crs_name: str | None, encoding: str | None, noun: str, store: Store, area: Area
 ) -> tuple[Any, Array, list[str]]:
     """Attributes, multipolygons in degrees, and warnings."""
     warnings: list[str] = []
     if source.startswith(TABLE_MARK):
         frame = store.read_table(source.removeprefix(TABLE_MARK))
+    elif source == PROVINCES:
+        frame = provinces_of(area.shape_deg)
     else:
         frame, warnings = vector.read_frame(source, encoding)
     if frame.crs is None and crs_name is None:
@@ -58,7 +63,7 @@ def read(
         shapes[rows] = vector.as_multipolygons(vector.to_degrees(shapes[rows], crs, source))
     if shapely.is_missing(shapes).all():
         raise OptionError("source", f"{source} has no polygons. Give outlines, not points or lines.")
-    mapped, (west, south, east, north) = lonlat_outline(grid), shapely.total_bounds(shapes)
+    mapped, (west, south, east, north) = lonlat_outline(area.grid), shapely.total_bounds(shapes)
     if not any(mapped.intersects(shapely.box(west + turn, south, east + turn, north)) for turn in (0, 360)):
         extent = ",".join(f"{degrees:.3f}" for degrees in (west, south, east, north))
         raise OptionError(

@@ -1,4 +1,4 @@
-"""Monthly rasters on the sky's lattice."""
+"""Yearly and monthly rasters on the sky's lattice."""
 
 import re
 from math import floor
@@ -44,7 +44,7 @@ def gridded(source: str, extent_deg: shapely.Geometry) -> tuple[Gridded, Array]:
 
 
 def _read_rasters(text: str, nodes: Window) -> Array:
-    """(rows, columns, 12) on the sky's lattice, from one file of twelve bands or twelve files named by month."""
+    """(rows, columns, 1 or 12) on the sky's lattice, from one file, or from twelve that are named by month."""
     found = matches(text)
     if len(found) == 1 and found[0].is_dir():
         found = [path for path in found[0].iterdir() if path.suffix.lower() in raster.RASTER_SUFFIXES]
@@ -61,8 +61,8 @@ def _read_rasters(text: str, nodes: Window) -> Array:
             raise InputError(f"The months of {text} cannot be told from the files' names. End them in 01 to 12.")
         found = [found[months.index(month)] for month in range(1, 13)]
     bands = [band for path in found[:13] for band in _on_nodes(path, nodes)]
-    if len(bands) != 12:
-        raise InputError(f"{text} gives {len(bands)} bands. Give one raster of twelve months, or twelve of one.")
+    if len(bands) not in (1, 12):
+        raise InputError(f"{text} gives {len(bands)} bands. Give the year in one, or the months in twelve.")
     return np.stack(bands, axis=-1)
 
 

@@ -6,51 +6,67 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
-from pydantic import ValidationInfo
 
 from sunshed.core.arrays import Array
 from sunshed.core.given import held
-from sunshed.core.model import absolute
+from sunshed.core.keys import digest_of
+from sunshed.core.model import beside
+from sunshed.core.resources import shipped
 from sunshed.core.year import MONTH_DAYS, monthly_mean
 from sunshed.errors import InputError, OptionError
 from sunshed.formats import climatology, monthly
+from sunshed.formats.climatology import town_altitude_m
 from sunshed.formats.monthly import Table, name_key
-from sunshed.formats.series.model import Series
+from sunshed.formats.series.model import WEATHER, Series
 from sunshed.formats.series.reading import Reading
 from sunshed.formats.text import fold
 from sunshed.geo import ground
 from sunshed.inputs.options import SkyOptions
-from sunshed.inputs.series import SAMPLES, WEATHER, in_utc, read_series
-from sunshed.inputs.sky import rasters
+from sunshed.inputs.series import SAMPLES, in_utc, read_series
+from sunshed.inputs.sky import rasters, station, typical
 from sunshed.inputs.sky.places import FAR_KM, Everywhere, blended, described, placed_table, refuse
 from sunshed.solar import monthly as science
-from sunshed.solar.climate import DAY_WARMTH_C, Climate, Gridded, Months
-from sunshed.solar.lattice import Node, node_latitude
+from sunshed.solar.climate import DAY_WARMTH_C, Climate, Gridded, Months, at_point
+from sunshed.solar.lattice import NODES_PER_DEG, Node, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M
 
+WITH_FILES = ("sky", "sky_places", "temperature", "angstrom", "station")
 KINDS = {"sunshine": r"sunshine|guneslenme", "ghi": r"ghi|radia|radyasyon|isinim", "weather": "$^"}
-_KWH_A_DAY = {"kWh/month": 1 / MONTH_DAYS, "kWh/day": 1, "Wh/day": 0.001, "MJ/day": 1 / 3.6, "W": 0.024}
+_KWH_A_DAY = {
+    "kWh/month": 1 / MONTH_DAYS,
+    "kWh/day": 1,
+    "Wh/day": 0.001,
+    "MJ/day": 1 / 3.6,
+    "W": 0.024,
+    "kWh/year": 1 / 365,
+}
+_AIR_WORDS = f"{LAPSE_C_PER_M * 1000:g} °C colder a kilometre up, {DAY_WARMTH_C:g} °C warmer by day"
+_SHADE_DOUBT = "GHI from Solargis or PVGIS may already hold terrain shading, which would count twice."
+_TURKISH_DOUBT = (
+    "The Turkish sunshine coefficients give about 12% less light than satellites and modern pyranometers find. "
+    "For yields, use the typical sky."
+)
 
 
 def split_sky(text: str) -> tuple[str, str]:
     """The kind and its source. A bare file is known by its ending or name, and otherwise is a weather series."""
     kind, _, source = text.partition(":")
-    if text == "clear" or (kind in KINDS and source):
+    if text in ("clear", "typical") or (kind in KINDS and source):
         return kind, source
     if rasters.is_raster(text):
         return "ghi", text
-    if isinstance(getattr(held(text), "index", None), pd.DatetimeIndex):
+    if station.is_series(text):
         return "weather", text
     if held(text) is not None:
         raise OptionError("sky", 'say what the table is: ("sunshine", table), ("ghi", table) or ("weather", table).')
-    small = Path(text).is_file() and Path(text).stat().st_size < 100_000  # no year of hours is
-    if small and (named := [kind for kind, words in KINDS.items() if re.search(words, fold(Path(text).stem))]):
+    if Path(text).is_file() and (
+        named := [kind for kind, words in KINDS.items() if re.search(words, fold(Path(text).stem))]
+    ):
         return named[0], text
-    if small or not (Path(text).is_file() or text.startswith("sample:")):
-        raise OptionError("sky", f"give clear, or say what '{text}' is: sunshine:FILE, ghi:FILE or weather:FILE.")
-    return "weather", text
+    raise OptionError(
+        "sky", f"give typical or clear, or say what '{text}' is: sunshine:FILE, ghi:FILE or weather:FILE."
+    )
 
 
 def _turbidity(node: Node) -> Any:
@@ -61,6 +77,7 @@ def _turbidity(node: Node) -> Any:
 class SkyReader:
     options: SkyOptions
     extent_deg: shapely.Geometry
+    reading: Reading
     warnings: list[str] = field(default_factory=list)
     contents: list[Any] = field(default_factory=list)  # all that was read, for a key
 
@@ -70,14 +87,25 @@ class SkyReader:
         fixed = not isinstance(options.linke, str)
         turbidity = f"Linke turbidity {options.linke:g}" if fixed else "pvlib's monthly Linke turbidity"
         notes = {"sky": f"clear sky (Ineichen–Perez, {turbidity}): an upper bound, not a forecast"}
-        if kind in ("sunshine", "ghi"):
+        if kind in ("sunshine", "ghi", "typical"):
             usual = "gebze" if (kind, options.angstrom) == ("sunshine", "turkey") else "erbs"
             parts["diffuse"] = diffuse = usual if options.diffuse == "auto" else options.diffuse
             split = f"diffuse share {f'by {diffuse.capitalize()}' if isinstance(diffuse, str) else diffuse}"
-            words = self._sunshine(source, parts) if kind == "sunshine" else self._ghi(source, parts)
-            notes["sky"] = f"monthly {words}; {split})"
+            words = {"sunshine": self._sunshine, "ghi": self._ghi, "typical": self._typical}[kind](source, parts)
+            notes["sky"] = (
+                words if kind == "typical" and options.diffuse == "auto" else f"{words.removesuffix(')')}; {split})"
+            )
         notes |= parts.pop("notes", {})
-        if options.temperature:
+        if "sea_level_c" in parts:
+            notes |= {"air": f"{typical.AIR}, {_AIR_WORDS}", "credits": typical.CREDITS}
+        if options.station:
+            if kind != "typical":
+                raise OptionError("station", "a station corrects the typical sky. Also set sky to typical.")
+            notes["station"] = self._station(options.station, parts)
+            notes["sky"] = notes["sky"].replace(" (", ", corrected by a station (", 1)
+        if options.temperature == "typical":
+            parts["sea_level_c"], notes["air"] = typical.sea_level_c, f"{typical.AIR}, {_AIR_WORDS}"
+        elif options.temperature:
             parts["sea_level_c"], notes["air"] = self._air(options.temperature)
         if options.snow_albedo is not None and "air" not in notes:
             raise OptionError("snow_albedo", "snow follows the air temperature. Also set temperature.")
@@ -85,9 +113,9 @@ class SkyReader:
             notes["snow"] = f"albedo {options.snow_albedo:g} in months below −2 °C, fading out by +2 °C"
         return Climate(Everywhere(np.full(12, options.linke)) if fixed else _turbidity, notes=notes, **parts)
 
-    def weather(self, source: str, reading: Reading) -> tuple[Series, dict[str, str]]:
+    def weather(self, source: str | Series) -> tuple[Series, dict[str, str]]:
         here = self.extent_deg.centroid
-        series = read_series(source, WEATHER, reading, here.y, here.x)
+        series = source if isinstance(source, Series) else read_series(source, WEATHER, self.reading, here.y, here.x)
         if series.step_h > 3:
             raise InputError(f"{series.path} has steps of {series.step_h:g} hours. Give hourly or finer values.")
         series.frame = series.frame.set_axis(in_utc(series).tz_convert(series.frame.index.tz))
@@ -99,7 +127,7 @@ class SkyReader:
         far_km = max(ground.WGS84.inv(x, y, series.lon, series.lat)[2] for x, y in edges) / 1000
         if far_km > FAR_KM:
             self.warnings.append(f"{series.path.name} is the weather of a place up to {far_km:,.0f} km away.")
-        if "format" in series.taken and series.stamp == "instant":
+        if isinstance(source, str) and "format" in series.taken and series.stamp == "instant":
             self.warnings.append("PVGIS data may already hold terrain shading; download it without its horizon.")
         share = "Orgill–Hollands" if self.options.diffuse == "auto" else f"a diffuse share of {self.options.diffuse}"
         split = "its own beam or diffuse light" if {"dni", "dhi"} & {*series.frame} else f"GHI split by {share}"
@@ -107,6 +135,44 @@ class SkyReader:
         if "temp_air" in series.frame:
             notes["air"] = f"from {series.path.name}" + ", with its wind" * ("wind_speed" in series.frame)
         return series, notes
+
+    def _typical(self, source: str, parts: dict[str, Any]) -> str:
+        self.warnings += typical.weaknesses(self.extent_deg)
+        self.contents.append(digest_of(*sorted((shipped("config") / "world").glob("*.tif"))))
+        parts |= {"ghi_kwh_m2": typical.ghi_kwh_m2, "sea_level_c": typical.sea_level_c}
+        parts["beam"] = typical.beam if self.options.diffuse == "auto" else None
+        return typical.SKY
+
+    def _station(self, source: str, parts: dict[str, Any]) -> str:
+        here, air_c, years = self.extent_deg.centroid, np.full(12, np.nan), np.inf
+        place = () if self.extent_deg.area else (here.y, here.x)  # a site stands in for its station; a region cannot
+        if station.is_series(source):
+            table, air_c, years = station.monthly_means(source, self.reading, place)
+            self.warnings += table.warnings
+            self.contents += [table.values.tolist(), air_c.tolist(), table.lat, table.lon, table.elevation_m]
+        else:
+            table = self._ghi_table(source)[0]
+        if np.isnan(table.lat + table.lon).any():
+            if not place:
+                raise OptionError("station", f"{table.source} does not say where it is. Add columns lat and lon.")
+            table.lat, table.lon = np.array(place)[:, None]
+        parts["ghi_kwh_m2"] = light = typical.corrected(typical.ghi_kwh_m2, table.lat, table.lon, table.values, True)
+        usual = np.array([at_point(typical.ghi_kwh_m2, *at) for at in zip(table.lat, table.lon, strict=True)])
+        change = np.average(light.changes.values, axis=1, weights=usual)
+        if np.abs(change).max() > 0.35:
+            off = f"{change[np.abs(change).argmax()]:+.0%} off the typical sky"
+            raise OptionError("station", f"{table.source} is {off}. Check its place, unit and sensor.")
+        if np.isfinite(air_c).any():
+            known_m = table.elevation_m[0]
+            height_m = town_altitude_m(shapely.Point(table.lon[0], table.lat[0])) if np.isnan(known_m) else known_m
+            air_c = air_c[None] + LAPSE_C_PER_M * height_m
+            parts["sea_level_c"] = typical.corrected(typical.sea_level_c, table.lat, table.lon, air_c, False)
+        if years < 3:
+            self.warnings.append(f"{table.source} spans {years:.1f} years, so the correction holds their weather too.")
+        if shapely.distance(self.extent_deg, shapely.points(table.lon, table.lat)).min() * 111 > typical.STATION_KM:
+            self.warnings.append(f"{table.source} is over {typical.STATION_KM} km away, and corrects little here.")
+        what = f"GHI {change.mean():+.1%}" + " and the air" * bool(np.isfinite(air_c).any())
+        return f"{described(table)}: {what}, month by month, fading over {typical.STATION_KM} km"
 
     def _table(self, source: str) -> tuple[Table, Array | None]:
         table, shapes = placed_table(source, self.options, self.extent_deg)
@@ -137,9 +203,10 @@ class SkyReader:
             text = "{:.4f},{:.4f}".format(*science.fit_angstrom(self._latitudes(own), own.values, ghi.values[shared]))
         parts["sunshine_h"], parts["angstrom"] = blended(table), _coefficients(text)
         named = "the Turkish coefficients" if text == "turkey" else "a = {:g}, b = {:g}".format(*parts["angstrom"])
-        return (
-            f"sunshine ({described(table)}, in hours a {'month' if by_month else 'day'}; Ångström–Prescott with {named}"
-        )
+        if text == "turkey":
+            self.warnings.append(_TURKISH_DOUBT)
+        period = "month" if by_month else "day"
+        return f"monthly sunshine ({described(table)}, in hours a {period}; Ångström–Prescott with {named}"
 
     def _in_kwh(self, values: Array, latitudes: Array, source: str) -> tuple[Array, str]:
         unit = self.options.sky_unit or ("kWh/day" if np.nanmax(values) < 12 else "kWh/month")
@@ -156,25 +223,56 @@ class SkyReader:
         return table, unit
 
     def _ghi(self, source: str, parts: dict[str, Any]) -> str:
-        self.warnings.append("GHI from Solargis or PVGIS may already hold terrain shading, which would count twice.")
         if not rasters.is_raster(source):
+            self.warnings.append(_SHADE_DOUBT)
             table, unit = self._ghi_table(source)
             parts["ghi_kwh_m2"] = blended(table)
-            return f"GHI ({described(table)}, in {unit} per m²"
+            return f"monthly GHI ({described(table)}, in {unit} per m²"
         grid, values = rasters.gridded(source, self.extent_deg)
+        if values.shape[2] == 1:
+            return self._yearly_ghi(grid, Path(source).name, parts)
+        self.warnings.append(_SHADE_DOUBT)
         unit = self._in_kwh(values, node_latitude(grid.corner[0] + np.arange(len(values))), source)[1]  # type: ignore[arg-type]
         kwh = grid.values * _KWH_A_DAY[unit] * MONTH_DAYS
         self.contents.append(kwh.tolist())
         parts["ghi_kwh_m2"] = Gridded(grid.corner, kwh)
-        return f"GHI ({Path(source).name}, in {unit} per m², averaged to 5′"
+        return f"monthly GHI ({Path(source).name}, in {unit} per m², averaged to 5′"
+
+    def _yearly_ghi(self, grid: Gridded, name: str, parts: dict[str, Any]) -> str:
+        unit = self.options.sky_unit or ("kWh/day" if grid.values.max() < 12 else "kWh/year")
+        year = Gridded(grid.corner, grid.values * (_KWH_A_DAY[unit] * MONTH_DAYS).sum())
+        self._typical("", parts)
+        here = self.extent_deg.representative_point()
+        given, usual = (at_point(months, here.y, here.x).sum() for months in (year, typical.ghi_kwh_m2))
+        if not 0.6 < given / usual < 1.4:
+            raise InputError(
+                f"{name}, read in {unit} per m², gives a yearly GHI of {given:,.0f} kWh/m² where about {usual:,.0f} is "
+                "typical. Check that it is GHI, and set sky_unit."
+            )
+        self.contents.append(year.values.tolist())
+        parts |= {"ghi_kwh_m2": typical.Yearly(year, True), "shaded": typical.shade}
+        return f"yearly GHI ({name}, in {unit} per m², over 5′, freed of its terrain shade; typical seasons"
+
+    def _air_rasters(self, source: str) -> tuple[Months, str]:
+        grid = rasters.gridded(source, self.extent_deg)[0]
+        air_c = grid.values - 273.15 * (grid.values.min() > 150)
+        if not -70 < air_c.min() <= air_c.max() < 45:
+            raise InputError(f"{source} runs from {air_c.min():g} to {air_c.max():g}. Give mean air temperature in °C.")
+        rows, cols = np.ogrid[: air_c.shape[0], : air_c.shape[1]]
+        heights_m = climatology.altitude_m(grid.corner[0] + rows, (grid.corner[1] + cols) % (360 * NODES_PER_DEG))
+        self.contents.append(air_c.tolist())
+        months: Months = Gridded(grid.corner, air_c + LAPSE_C_PER_M * heights_m[..., None])
+        words = "monthly means" if air_c.shape[2] == 12 else "yearly means with the typical seasons"
+        return months if air_c.shape[2] == 12 else typical.Yearly(
+            months, False
+        ), f"{words} ({Path(source).name}), {_AIR_WORDS}"
 
     def _air(self, source: str) -> tuple[Months, str]:
+        if rasters.is_raster(source):
+            return self._air_rasters(source)
         table, shapes = self._table(source)
         refuse(table, (table.values < -70) | (table.values > 45), "°C is no monthly mean")
-        words = (
-            f"monthly means ({described(table)}), {LAPSE_C_PER_M * 1000:g} °C colder a kilometre up, "
-            f"{DAY_WARMTH_C:g} °C warmer by day"
-        )
+        words = f"monthly means ({described(table)}), {_AIR_WORDS}"
         unknown = np.isnan(table.elevation_m)
         if np.isnan(table.lat[0]) and unknown[0]:
             return Everywhere(
@@ -203,9 +301,9 @@ def _coefficients(text: str) -> science.Angstrom:
     return a, b
 
 
-def placed(value: str | None, info: ValidationInfo) -> str | None:
-    """For a validator: an option of the sky, with the whole path of any file in it."""
+def placed(value: str | None, folder: Path) -> str | None:
+    """An option of the sky, with the whole path of any file in it."""
     found = re.fullmatch(r"((?:sunshine|ghi|weather|fit):)?(.*)", value or "", re.DOTALL)
     assert found
-    named = found[2] in ("", "clear", "general", "turkey", *SAMPLES) or monthly.is_inline(found[2])
-    return value if named else (found[1] or "") + absolute(found[2], info)
+    named = found[2] in ("", "clear", "typical", "general", "turkey", *SAMPLES) or monthly.is_inline(found[2])
+    return value if named else (found[1] or "") + beside(folder, found[2])

@@ -9,18 +9,21 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from sunshed.core.arrays import Array
 from sunshed.core.given import held
 from sunshed.core.keys import digest_of
-from sunshed.errors import InputError, OptionError, listed
+from sunshed.errors import OptionError, listed
 from sunshed.formats.climatology import town_altitude_m
 from sunshed.formats.series.model import Series
 from sunshed.formats.series.reading import Reading
 from sunshed.formats.series.stamps import parse_zone
+from sunshed.formats.series.standard import fetch_pvgis
 from sunshed.formats.yaml_file import validate
+from sunshed.geo.grid import Grid
 from sunshed.geo.ground import WGS84
 from sunshed.inputs.options import SkyOptions, WeatherOptions
 from sunshed.inputs.sky.reader import SkyReader, split_sky
-from sunshed.solar.climate import Climate
+from sunshed.solar.climate import Climate, in_the_open
 from sunshed.solar.plane import Plane
 from sunshed.solar.sky import LAPSE_C_PER_M
 
@@ -39,16 +42,16 @@ class Weather:
     warnings: list[str]
 
 
-def weather_at(options: WeatherOptions, lat: float, lon: float, ground_m: float | None) -> Weather:
+def weather_at(
+    options: WeatherOptions, lat: float, lon: float, ground_m: float | None, terrain: tuple[Array, Grid] | None = None
+) -> Weather:
     from sunshed.solar import timeline  # with pvlib, which a plan does not need
 
-    short = {"weather": options.weather, "sunshine": options.sunshine}
-    skies = [f"{kind}:{source}" for kind, source in short.items() if source] + [options.sky] * (options.sky != "clear")
-    if len(skies) > 1:
-        raise InputError("--sky, --weather and --sunshine each give a sky. Give one of them.")
-    options = options.model_copy(update={"sky": skies[0] if skies else "clear"})
-    reader, (kind, source) = SkyReader(options, shapely.Point(lon, lat)), split_sky(str(options.sky))
-    series, notes = reader.weather(source, options) if kind == "weather" else (None, {})
+    options = options.model_copy(update={"sky": options.whole_sky})
+    reader, (kind, source) = SkyReader(options, shapely.Point(lon, lat), options), split_sky(str(options.sky))
+    series, notes = None, dict[str, str]()
+    if kind == "weather":
+        series, notes = reader.weather(fetch_pvgis(lat, lon, options.pvgis_url) if source == "pvgis" else source)
     heights = {
         "--elevation": options.elevation,
         "the DEM": ground_m,
@@ -56,7 +59,7 @@ def weather_at(options: WeatherOptions, lat: float, lon: float, ground_m: float 
         "a 5′ world grid; --elevation sets it": town_altitude_m(reader.extent_deg),
     }
     origin, elevation_m = next((name, height) for name, height in heights.items() if height is not None)
-    climate = reader.climate(notes=notes)
+    climate = in_the_open(reader.climate(notes=notes), terrain, {})
     zone: tzinfo = timezone(timedelta(hours=round(lon / 15)))
     if series is None:
         steps = timeline.modelled(climate, timeline.year_times(lon), lat, lon, elevation_m)
@@ -102,8 +105,8 @@ def _measured_at(
 
 def climate_over(options: SkyOptions, extent_deg: shapely.Geometry, flags: str | None) -> tuple[Climate, SkyReader]:
     """For a map, with the reader's account of it. `flags` are those of a weather file."""
-    reader, (kind, source) = SkyReader(options, extent_deg), split_sky(str(options.sky))
-    parts = _typical_year(reader, *reader.weather(source, _reading(flags))) if kind == "weather" else {}
+    reader, (kind, source) = SkyReader(options, extent_deg, reading_of(flags)), split_sky(str(options.sky))
+    parts = _typical_year(reader, *reader.weather(source)) if kind == "weather" else {}
     return reader.climate(**parts), reader
 
 
@@ -128,7 +131,7 @@ def _typical_year(reader: SkyReader, series: Series, notes: dict[str, str]) -> d
     return {"typical": timeline.typical_sky(steps, series.lat, elevation_m), "notes": notes | taken}
 
 
-def _reading(flags: str | None) -> Reading:
+def reading_of(flags: str | None) -> Reading:
     """The options of a weather file, written as for a command: --timezone UTC+3 --unit kW/m2."""
     try:
         words, found = shlex.split(flags or ""), dict[str, Any]()

@@ -1,0 +1,77 @@
+"""The world's climate and outlines in config/world, as scripts/build_world.py packs them."""
+
+import json
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import rasterio
+import shapely
+from affine import Affine
+
+from sunshed.core.arrays import Array
+from sunshed.core.resources import shipped
+
+STEP_DEG = 0.001  # of the outlines' coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class WorldGrid:
+    codes: Array  # (rows, columns, bands)
+    scale: float
+    to_cell: Affine
+
+    def at(self, lat_deg: float, lon_deg: float) -> Array:
+        """By Catmull–Rom's cubic, whose slope has no jump, so that no cell shows in a map."""
+        (col, east), (row, south) = (divmod(place - 0.5, 1) for place in self.to_cell @ (lon_deg, lat_deg))
+        rows = np.clip(int(row) + _AROUND, 0, len(self.codes) - 1)
+        patch = self.codes[rows[:, None], (int(col) + _AROUND) % self.codes.shape[1]]
+        return _cubic(east) @ np.tensordot(_cubic(south), patch, 1) * self.scale
+
+
+_AROUND = np.arange(-1, 3)
+
+
+def _cubic(t: float) -> Array:
+    return np.array([-t * (1 - t) ** 2, 2 + t * t * (3 * t - 5), t * (1 + t * (4 - 3 * t)), t * t * (t - 1)]) / 2
+
+
+@cache
+def grid(name: str) -> WorldGrid:
+    """light (yearly GHI and DNI in kWh/m²), seasons (a month's clearness over the year's) or air (°C at sea level)."""
+    with rasterio.open(shipped("config") / "world" / f"{name}.tif") as file:
+        return WorldGrid(np.moveaxis(file.read(), 0, 2), file.scales[0], ~file.transform)
+
+
+@dataclass(frozen=True, eq=False)
+class Outlines:
+    """Multipolygons in degrees. One across the date line runs on past 180°."""
+
+    records: list[dict[str, Any]]  # names, codes, country, and how many of the first parts are `home_parts`
+    shapes: Array
+
+    def near(self, shape_deg: shapely.Geometry) -> list[tuple[int, shapely.Geometry]]:
+        """The numbers and outlines of those that meet a shape, moved to its turn of the globe."""
+        found = []
+        for turn in (0, 360, -360):
+            hits = np.sort(self._tree.query(shapely.affinity.translate(shape_deg, -turn), "intersects"))
+            found += [
+                (int(n), shapely.affinity.translate(self.shapes[n], turn) if turn else self.shapes[n]) for n in hits
+            ]
+        return found
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        return shapely.STRtree(self.shapes)
+
+
+@cache
+def outlines(name: str) -> Outlines:
+    """Natural Earth's countries, provinces or lakes."""
+    with np.load(shipped("config") / "world" / f"{name}.npz") as data:
+        zigzag = data["steps"].T.copy().view("<i4")
+        points = np.cumsum(zigzag >> 1 ^ -(zigzag & 1), axis=0) / round(1 / STEP_DEG)
+        offsets = data["rings"], data["parts"], data["shapes"]
+        shapes = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points, offsets)
+        return Outlines(json.loads(data["records"].tobytes()), shapes)
