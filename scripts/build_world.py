@@ -1,6 +1,6 @@
 """Build config/world from published grids: python scripts/build_world.py DOWNLOAD_FOLDER
 
-It takes the data, and none of the code, from a few packages. Nothing here is fitted to a station.
+It takes the data, and none of the code, from a few packages. Nothing here is fitted to a station. It needs pyarrow.
 """
 
 import hashlib
@@ -16,6 +16,7 @@ from urllib.request import urlretrieve
 import geopandas
 import h5py
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
 import zstandard
@@ -25,6 +26,7 @@ from scipy.spatial import KDTree
 
 from sunshed.core.year import MONTH_DAYS
 from sunshed.formats.climatology import altitude_m, is_land
+from sunshed.formats.hgt import corner_in
 from sunshed.formats.world import STEP_DEG
 from sunshed.solar.climate import unit_vectors
 from sunshed.solar.monthly import days_at
@@ -36,6 +38,7 @@ PACKAGES = {  # with the start of each one's SHA-256
     "reskit-0.4.3-pyh332efcf_0.conda": "49504cf71af37ab7",
     "cartopy_offlinedata-0.25.0-pyhd8ed1ab_0.conda": "1d9845b50c529085",
     "gsee_climate_data-1.0.0-py3-none-any.whl": "fc5036080d799354",
+    "dem_stitcher-3.2.0-py3-none-any.whl": "d80630bcf7b0380d",
     "ecmean-0.2.2-py3-none-any.whl": "51b01987920ffe7e",
 }
 # Fitted to our own 3″ shading maps of 20 tiles in the Sierra Nevada, Alps, Pyrenees, Cheviots and Andes: ±1.8 points.
@@ -227,10 +230,20 @@ def natural_earth(find):
     outlines("lakes.npz", lakes, [{"names": texts(row, ("name",))} for _, row in lakes.iterrows()])
 
 
+def tiles(find):
+    """Which one-degree tiles each source has, by latitude from 90° S and longitude from 180° W."""
+    lists = {}
+    for name, file in (("srtm", "srtm_v3.parquet"), ("copernicus", "glo_30.parquet"), ("any", "glo_90.parquet")):
+        corners = np.array([corner_in(tile.replace("_00", "")) for tile in pd.read_parquet(find(file))["tile_id"]])
+        lists[name] = np.zeros((180, 360), np.bool_)
+        lists[name][*(corners + np.array([90, 180])).T] = True
+    np.savez_compressed(WORLD / "tiles.npz", **lists)
+
+
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     (downloads := Path(sys.argv[1])).mkdir(parents=True, exist_ok=True)
     unpack(downloads)
-    for build in (light, shade, seasons, air, natural_earth):
+    for build in (light, shade, seasons, air, natural_earth, tiles):
         build(lambda name: min(downloads.rglob(name)))

@@ -126,7 +126,7 @@ def test_heights_in_feet(run, out, tmp_path):
     run(dem=write_tif(tmp_path / "said.tif", heights, *place, unit="ft"), **NEAR)
     np.testing.assert_allclose(read(out, "elevation"), heights * 0.3048, atol=0.01)
     unsaid = write_tif(tmp_path / "unsaid.tif", heights, *place)
-    assert "height_unit=foot" in run(dem=unsaid, **NEAR)["warnings"][0]
+    assert "height_unit to foot" in run(dem=unsaid, **NEAR)["warnings"][0]
     run(dem=unsaid, height_unit="foot", **NEAR)
     np.testing.assert_allclose(read(out, "elevation"), heights * 0.3048, atol=0.01)
 
@@ -157,15 +157,11 @@ BAD = {
     r"N98E039\.hgt is misnamed": lambda t, z: write_hgt(t / "N98E039.hgt", z),
     r"misnamed: it holds N10E010": lambda t, z: write_hgt(t / "N38E039.hgt.zip", z, "N10E010.hgt"),
     r"d\.tif has no coordinate reference system": lambda t, z: write_tif(t / "d.tif", z, crs=None),
-    r"Mixed resolutions.*N38E039.*3″.*N38E040.*1″": lambda t, z: two(
-        write_hgt(t / "N38E039.hgt", z), write_hgt(t / "N38E040.hgt", np.zeros((3601, 3601)))
-    ),
     r"same tile with different heights": lambda t, z: two(
         write_hgt(t / "N38E039.hgt", z), write_hgt(t / "N38E039.hgt.gz", z + 1)
     ),
     r"no file or folder.*nowhere": lambda t, z: t / "nowhere",
     r"holds no elevation files": lambda t, z: t,
-    r"limit is 4,000": lambda t, z: write_tif(t / "d.tif", z, Affine(1, 0, 5e5, 0, -1, 4e6), "EPSG:32637"),
     r"no valid height": lambda t, z: write_tif(t / "d.tif", z[:40, :40] * 0 - 32768, degrees(), nodata=-32768),
 }
 

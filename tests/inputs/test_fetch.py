@@ -8,6 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 import shapely
+from affine import Affine
 
 import sunshed
 from made import at, computed, degrees, read, write_hgt, write_tif
@@ -121,3 +122,25 @@ def test_a_wrong_mirror_is_refused(out, value, cause):
     with pytest.raises(InputError, match=cause) as error:
         sunshed.plan("turkey", {"mirror": value}, out=out)
     assert "hush" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("region", "chosen", "first", "notice"),
+    [
+        ("44.75,41.68,44.8,41.72", "copernicus", "N41E044.SRTM", "lacks N41E044"),
+        ("10.7,59.98,10.75,60.02", "srtm", "N59_E010", "SRTM ends at 60° N"),
+        ("-56.2,-35.02,-56.15,-34.9", "srtm", "S35W057.SRTM", ""),
+    ],
+    ids=("Tbilisi", "Oslo", "Montevideo"),
+)
+def test_the_shipped_mirrors_stand_in_for_each_other(run, out, site, monkeypatch, region, chosen, first, notice):
+    patterns = {"srtm": site.url + "{tile}.SRTMGL1.hgt.zip", "copernicus": site.url + "{lat}_{lon}.tif"}
+    monkeypatch.setattr(mirror, "_known", lambda: patterns)
+    for name in ("N41E044", "S35W057"):
+        write_hgt(site.root / f"{name}.SRTMGL1.hgt.zip", HEIGHTS * (np.arange(1201) < 1150)[:, None])
+    for lat, wide in ((59, 1.5), (60, 2)):
+        heights = np.full((1200, round(1200 / wide)), 100, np.float32)
+        write_tif(site.root / f"N{lat}_E010.tif", heights, degrees(10, lat + 1) @ Affine.scale(wide, 1))
+    record = run("country", region=region, mirror=chosen, cache=site.options["cache"], max_distance_km=3)
+    assert first in record["inputs"][0]["path"] and notice in " ".join(record["warnings"])
+    assert np.isfinite(read(out, "pv_yield")).all() and len(site.asked) == len(record["inputs"])

@@ -9,7 +9,7 @@ from pyproj import Geod, Transformer
 from scipy.ndimage import map_coordinates
 
 
-def horizon(terrain, transform, crs, row, col, directions=48, distance_m=30_000, observer_m=2.0):
+def horizon(terrain, transform, crs, row, col, directions=48, distance_m=30_000, observer_m=2.0, eye_m=None, from_m=0):
     """March along geodesics in steps of an eighth of a pixel, over bilinear terrain."""
     to_map = Transformer.from_crs(4326, crs, always_xy=True)
     geod = Geod(ellps="WGS84")
@@ -29,9 +29,9 @@ def horizon(terrain, transform, crs, row, col, directions=48, distance_m=30_000,
     for azimuth in np.arange(directions) * 360 / directions:
         rows, cols = pixels(azimuth, np.array([step_m]))
         ring_m = step_m / max(abs(rows[0] - row), abs(cols[0] - col))
-        distances = np.arange(ring_m, distance_m, step_m)
+        distances = np.arange(max(ring_m, from_m), distance_m, step_m)
         heights = map_coordinates(terrain, pixels(azimuth, distances), np.float64, order=1, cval=np.nan)
-        rise = heights - distances**2 / (2 * 6_371_000) - terrain[row, col] - observer_m
+        rise = heights - distances**2 / (2 * 6_371_000) - (eye_m or terrain[row, col]) - observer_m
         angles.append(np.degrees(np.arctan(np.nanmax(np.append(rise / distances, 0)))))
     return np.array(angles)
 

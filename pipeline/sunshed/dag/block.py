@@ -15,7 +15,8 @@ from sunshed.geo.grid import Window
 from sunshed.stages import OWN
 from sunshed.stages._base import BlockOperation, Stage
 from sunshed.store.base import Store
-from sunshed.store.layers import TERRAIN, Layer
+from sunshed.store.layers import BYTE_NODATA, FAR, TERRAIN, TERRAIN_FLAGS, Layer
+from sunshed.terrain.surroundings import Surroundings
 
 Seconds = Counter[str]
 
@@ -55,8 +56,9 @@ def ingest_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
         if all(plan.holders[name] for name in names):
             arrays = {name: _home(plan, name).read(plan.entries[name], window) for name in names}
         else:
-            assert plan.survey.reader is not None
-            arrays = plan.survey.reader(window)
+            reader = plan.survey.far_reader if FAR in names else plan.survey.reader
+            assert reader is not None
+            arrays = reader(window)
         for name in names:
             entry = plan.entries[name]
             values = _stored_form(entry.layer, arrays[name], None)
@@ -96,6 +98,14 @@ class _Block:
         with self.watch.part(self.makers[names[0]].name):
             self.terrain(window.padded(1, 1))
             self.inside = plan.survey.area.inside(window) & ~np.isnan(self.terrain(window))
+            if "far_dem" in plan.entries[TERRAIN].notes.get("_options", ()):  # its heights are not to be mapped
+                self.inside &= self.fetch(TERRAIN_FLAGS)[0] != BYTE_NODATA
+
+    @property
+    def surroundings(self) -> Surroundings:
+        entries, factor = self.plan.entries, self.plan.entries[TERRAIN].notes.get("_far_factor")
+        far = (lambda window: _home(self.plan, FAR).read(entries[FAR], window)[0]) if factor else None
+        return Surroundings(self.grid, self.terrain, far, factor or 1)
 
     def terrain(self, window: Window) -> Array:
         for held, heights in self._terrain.items():
@@ -146,6 +156,7 @@ def _checked(stage: Stage, layer: Layer, values: Array | None, shape: tuple[int,
 
 def seal_layer(plan: Plan, task: tuple[int, str]) -> Seconds:
     (store, name), watch = task, Stopwatch()
-    with watch.part(next(s.name for s in plan.dag.stages if any(layer.name == name for layer in s.layers))):
+    makers = (s.name for s in plan.dag.stages if any(layer.name == name for layer in s.layers))
+    with watch.part(next(makers, plan.dag.stages[0].name)):
         plan.stores[store].seal(plan.entries[name])
     return watch.seconds

@@ -66,10 +66,10 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> di
         store.discard_unfinished(entries)
     terrain = [entry.name for entry in plan.survey.entries]
     others = [name for name in plan.entries if name not in terrain]
-    reading = _terrain_mapper(plan, folder, cluster)
-    seconds = _write(
-        plan, cluster, partial(reading, "Reading terrain", block.ingest_block), plan.terrain_blocks, terrain
-    )
+    reading = partial(_terrain_mapper(plan, folder, cluster), "Reading terrain", block.ingest_block)
+    seconds = _write(plan, cluster, reading, plan.terrain_blocks, terrain[:2])
+    for far in plan.survey.entries[2:]:
+        seconds += _write(plan, cluster, reading, list(far.grid.window.split(1024)), [far.name])
     _check_for_ground(plan)
     seconds += _write(plan, cluster, partial(cluster.map, "Computing layers", block.compute_block), plan.blocks, others)
     finals.run()

@@ -15,7 +15,7 @@ from sunshed.stages._base import FinalOperation, Stage
 from sunshed.stages.ingest import Ingest
 from sunshed.store.base import Store
 from sunshed.store.folder import Folder
-from sunshed.store.layers import Entry
+from sunshed.store.layers import FAR, TERRAIN_FLAGS, Entry
 
 RECORD = "run.json"
 
@@ -77,14 +77,15 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
         survey = survey_dem(source.operation, reach_m, published[stores[0]], track)
 
     keys = {source.name: fingerprint(survey.content_key, survey.area.key)}
-    entries = {entry.name: entry for entry in survey.entries}
+    entries, flags_key = {entry.name: entry for entry in survey.entries}, survey.entries[1].key
     documents, files, table_names, tables = {}, [RECORD], [], stores[0].published_tables()
     for stage in dag.stages[1:]:
         operation = stage.operation
         with located(stage):
             survey = replace(survey, warnings=list(dict.fromkeys([*survey.warnings, *operation.load(survey.area)])))
             own = stage.operation_name, operation.revision, operation.identity()
-        keys[stage.name] = key = fingerprint(own, sorted(keys[name] for name in stage.reads))
+        flags = [flags_key] * (flags_key != survey.entries[0].key and TERRAIN_FLAGS in operation.inputs())
+        keys[stage.name] = key = fingerprint(own, sorted(keys[name] for name in stage.reads), *flags)
         if isinstance(operation, FinalOperation):
             # A document also shows which layers there are, and where.
             shown = [layer.name for s in stage.before for layer in s.layers if layer.stored], stores[0].address("")
@@ -118,6 +119,8 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
     if tables is not None:
         stores[0].check_names(name for name in table_names if name not in tables)
     retired = {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores}
+    for store in (store for store in stores if FAR in published[store] and FAR not in holders):
+        retired[store].append(FAR)
     retired[stores[0]] += [n for n, old in (tables or {}).items() if n not in table_names and outdated(old.lineage)]
     area, side = survey.area, dag.block_px or (1024 if survey.area.shape.area > 4 * 1024**2 else 512)
     around = area.blocks(survey.entries[0].grid.window, side, survey.halo_px)

@@ -55,13 +55,3 @@ def town_altitude_m(place_deg: shapely.Geometry) -> float:
     inside, middle = shapely.contains_xy(place_deg, lons, lats), place_deg.representative_point()
     lon, lat = np.append(lons[inside], middle.x), np.append(lats[inside], middle.y)
     return float(np.percentile(altitude_m(((90 - lat) * 12).astype(int), ((lon + 180) * 12).astype(int) % 4320), 10))
-
-
-@lru_cache(maxsize=1)
-def _land_by_degree() -> Array:
-    return (_altitude_codes() != 255).reshape(180, 12, 360, 12).any((1, 3))
-
-
-def has_land(lat: int, lon: int) -> bool:
-    """Whether the one-degree cell with this south-west corner has land. Small islands are missed."""
-    return bool(_land_by_degree()[89 - lat, (lon + 180) % 360])

@@ -13,6 +13,7 @@ from affine import Affine
 from sunshed.core.arrays import Array
 from sunshed.core.resources import shipped
 
+SRTM_LATITUDES = range(-56, 60)
 STEP_DEG = 0.001  # of the outlines' coordinates
 
 
@@ -75,3 +76,18 @@ def outlines(name: str) -> Outlines:
         offsets = data["rings"], data["parts"], data["shapes"]
         shapes = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points, offsets)
         return Outlines(json.loads(data["records"].tobytes()), shapes)
+
+
+@cache
+def _tile_lists() -> dict[str, Array]:
+    with np.load(shipped("config") / "world/tiles.npz") as data:
+        return dict(data)
+
+
+def has_tile(source: str, corner: tuple[int, int]) -> bool:
+    """Whether srtm or copernicus has the one-degree tile with this south-west corner."""
+    return bool(_tile_lists()[source][corner[0] + 90, (corner[1] + 180) % 360])
+
+
+def has_land(corner: tuple[int, int]) -> bool:
+    return has_tile("srtm" if corner[0] in SRTM_LATITUDES else "any", corner)

@@ -93,3 +93,8 @@ def to_lattice(shapes_deg: Any, grid: Grid) -> Any:
 
 def on_lattice(region_deg: shapely.Geometry, grid: Grid) -> shapely.Geometry:
     return shapely.make_valid(to_lattice(region_deg, grid)).buffer(0)
+
+
+def turned(shape_deg: shapely.Geometry, toward_deg: shapely.Geometry) -> shapely.Geometry:
+    """On the turn of the globe nearest another shape."""
+    return shapely.affinity.translate(shape_deg, 360 * round((toward_deg.centroid.x - shape_deg.centroid.x) / 360))

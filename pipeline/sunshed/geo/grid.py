@@ -80,6 +80,13 @@ class Grid:
     def at(self, window: Window) -> "Grid":
         return replace(self, window=window)
 
+    def coarser(self, factor: int) -> "Grid":
+        """The pixels that cover it, on a lattice of so many times the size."""
+        w = self.window
+        row, col = w.row // factor, w.col // factor
+        window = Window(row, col, -(-w.row_end // factor) - row, -(-w.col_end // factor) - col)
+        return Grid(self.crs, self.lattice @ Affine.scale(factor), window)
+
     def to_map(self, cols: Array, rows: Array) -> tuple[Array, Array]:
         t = self.lattice
         return t.a * cols + t.b * rows + t.c, t.d * cols + t.e * rows + t.f
@@ -102,6 +109,12 @@ def paste(target: Array, target_window: Window, source: Array, source_window: Wi
     """Copy the pixels that two arrays (..., rows, columns) have in common."""
     if common := target_window.overlap(source_window):
         target[..., *common.within(target_window)] = source[..., *common.within(source_window)]
+
+
+def finer(values: Array, coarse: Window, fine: Window, factor: int) -> Array:
+    """For each pixel of a window, the value of the coarser pixel that it lies in."""
+    rows, cols = np.arange(fine.row, fine.row_end) // factor, np.arange(fine.col, fine.col_end) // factor
+    return values[rows - coarse.row][:, cols - coarse.col]
 
 
 def centres(window: Window) -> tuple[Array, Array]:

@@ -16,8 +16,14 @@ RULES = option("default", "Rules for land in config/rules, or a YAML file like t
 
 
 class TerrainOptions(Model):
-    dem: Text = option(None, "A file, folder or glob: .hgt tiles, also zipped, or any one-band raster that GDAL reads.")
-    height_unit: Literal["metre", "foot", "us_survey_foot"] | None = option(None, "Overrides the DEM's unit of height.")
+    dem: Text = option(None, "A file, folder, archive or glob: .hgt tiles, or any one-band raster that GDAL reads.")
+    far_dem: Text = option(None, "Coarser terrain around and beyond the DEM, for the skyline only.")
+    height_unit: Literal["metre", "foot", "us_survey_foot", "kilometre", "decimetre", "centimetre"] | None = option(
+        None, "Overrides the DEM's unit of height."
+    )
+    nodata: float | None = option(None, "A value that stands for no data in the DEM, though the file does not say so.")
+    resolution: float | None = option(None, "Metres a pixel; the DEM's own if left out.", ge=0.05, le=10_000)
+    crs: Text = option(None, "The CRS of the maps, such as EPSG:32637; the DEM's own if left out.")
 
 
 class DemOptions(TerrainOptions):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +18,14 @@ from sunshed.inputs.dem.survey import survey_dem
 from sunshed.inputs.options import DemOptions, SkylineOptions, TerrainOptions
 from sunshed.solar import cell_shade
 from sunshed.store.base import Store
-from sunshed.store.layers import TERRAIN, Entry
+from sunshed.store.layers import BYTE_NODATA, FAR, TERRAIN, TERRAIN_FLAGS, Entry
 from sunshed.store.opening import finished_run
-from sunshed.terrain import angles, search
-from sunshed.terrain.horizon import horizon_codes, terrain_window
+from sunshed.terrain import angles, flags
 from sunshed.terrain.slope import slope_aspect_deg
+from sunshed.terrain.surroundings import Surroundings
 
 _AROUND_DEG = 2e-5
+_VOIDS_PX = 10
 
 
 @dataclass
@@ -33,7 +35,7 @@ class Skyline:
     elevation_m: float | None = None
     ground_deg: tuple[float, float] | None = None  # slope and aspect
     warnings: list[str] = field(default_factory=list)
-    terrain: tuple[Array, Grid] | None = None  # where there is enough of it to tell a sky's own shade
+    terrain: Callable[[], tuple[Array, Grid] | None] = lambda: None  # enough to tell a sky's own shade, or None
 
 
 def skyline(options: SkylineOptions, lat: float, lon: float) -> Skyline:
@@ -42,6 +44,9 @@ def skyline(options: SkylineOptions, lat: float, lon: float) -> Skyline:
         > 1
     ):
         raise InputError(f"{' and '.join(given)} each give a horizon. Give one of them.")
+    for name in TerrainOptions.model_fields:
+        if options.dem is None and getattr(options, name) is not None:
+            raise OptionError(name, "it is about the DEM. Also give --dem.")
     if options.horizon is not None:
         path = Path(options.horizon).expanduser()
         found, words, warnings = read_horizon(path, options.horizon_zero, lat >= 0)
@@ -70,11 +75,16 @@ def _from_dem(options: SkylineOptions, lat: float, lon: float) -> Skyline:
         if error.option == "region":
             raise InputError(f"--lat {lat:g} --lon {lon:g}: {error.message.replace('region', 'site')}") from None
         raise
-    reader = survey.reader
+    reader, far = survey.reader, survey.far_reader
     assert reader is not None
-    found = _from_terrain(lambda window: reader(window)[TERRAIN], _pixel(survey.area.grid, lat, lon), options)
+    factor, pixel = survey.entries[0].notes["_far_factor"], _pixel(survey.area.grid, lat, lon)
+    fine = lru_cache(1)(lambda window: reader(window)[TERRAIN])
+    around = Surroundings(
+        pixel, fine, lru_cache(1)(lambda window: far(window)[FAR]) if far and factor else None, factor or 1
+    )
+    found = _from_terrain(around, lambda window: reader(window)[TERRAIN_FLAGS], options)
     found.words += f", on {Path(str(options.dem)).name}"
-    found.warnings += [warning for warning in survey.warnings if "height_unit" in warning]
+    found.warnings += [warning for warning in survey.warnings if not warning.startswith("Neighbouring")]
     return found
 
 
@@ -85,7 +95,13 @@ def _from_store(store: Store, entries: dict[str, Entry], options: SkylineOptions
     pixel, reach_km = _pixel(terrain.grid, lat, lon), terrain.notes["_reach_m"] / 1000
     if reach_km and "max_distance_km" not in options.model_fields_set:
         options = options.model_copy(update={"max_distance_km": reach_km})
-    found = _from_terrain(lambda window: store.read(terrain, window)[0], pixel, options)
+
+    def reader(name: str) -> Callable[[Window], Array]:
+        return lru_cache(1)(lambda window: store.read(entries[name], window)[0])
+
+    factor = terrain.notes.get("_far_factor")
+    around = Surroundings(pixel, reader(TERRAIN), reader(FAR) if factor else None, factor or 1)
+    found = _from_terrain(around, reader(TERRAIN_FLAGS), options)
     asked = options.model_fields_set & {"directions", "observer_height"} or options.max_distance_km != reach_km
     if stored and not asked and (codes := store.read(stored, pixel.window).ravel())[0] != angles.NODATA:
         found.horizon_deg, found.words = codes * stored.layer.scale, stored.notes["horizon"]
@@ -93,20 +109,27 @@ def _from_store(store: Store, entries: dict[str, Entry], options: SkylineOptions
     return found
 
 
-def _from_terrain(read: Callable[[Window], Array], pixel: Grid, options: SkylineOptions) -> Skyline:
-    reach_m = options.max_distance_km * 1000
-    outer = terrain_window(pixel, reach_m)
-    terrain = read(outer)
-    if np.isnan(elevation_m := terrain[pixel.window.within(outer)].item()):
+def _from_terrain(around: Surroundings, read_flags: Callable[[Window], Array], options: SkylineOptions) -> Skyline:
+    reach_m, pixel = options.max_distance_km * 1000, around.grid
+    marks, near = read_flags(pixel.window.padded(_VOIDS_PX, _VOIDS_PX)), around.fine(pixel.window.padded(1, 1))
+    if (mark := marks[_VOIDS_PX, _VOIDS_PX]) == BYTE_NODATA:
         raise InputError("--lat and --lon lie off the terrain, or on a void in it. Check them, and their order.")
-    codes = horizon_codes(terrain, pixel, options.directions, reach_m, options.observer_height)
-    slope, aspect = slope_aspect_deg(terrain[pixel.window.padded(1, 1).within(outer)], ground.pixels_per_metre(pixel))
-    cut = f"The terrain ends within {options.max_distance_km:g} km of the site, so the horizon may be too low."
+    codes = around.horizon_codes(options.directions, reach_m, options.observer_height)
+    slope, aspect = slope_aspect_deg(near, ground.pixels_per_metre(pixel))
+    doubts = {
+        f"The terrain ends within {options.max_distance_km:g} km of the site, so the horizon may be too low.": (
+            around.cut_short(reach_m).item()
+        ),
+        "The DEM has a void at or beside the site. The ground there is made up, and its shade may be far off.": (
+            mark == flags.VOID_FILLED or (marks == flags.VOID_FILLED).mean() > 0.1
+        ),
+        "The site lies on water, by the DEM.": mark == flags.WATER,
+    }
     return Skyline(
         codes.ravel() * angles.STEP_DEG,
         options.horizon_words,
-        elevation_m,
+        near[1, 1].item(),
         (slope.item(), np.nan_to_num(aspect).item()),
-        [cut] * search.cut_short(np.isnan(terrain), outer, pixel, reach_m).item(),
-        (terrain, pixel.at(outer)) if reach_m >= cell_shade.REACH_M else None,
+        [warning for warning, holds in doubts.items() if holds],
+        lambda: around.widest(cell_shade.REACH_M) if reach_m >= cell_shade.REACH_M else None,
     )

@@ -18,6 +18,7 @@ from sunshed.geo.area import Area
 from sunshed.geo.grid import Grid, Window
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry, Layer, Table
+from sunshed.terrain.surroundings import Surroundings
 
 Op = TypeVar("Op", bound="Operation")
 
@@ -83,6 +84,10 @@ class Block(Protocol):
 
     def layer(self, kind: str) -> Array:
         """(bands, rows, columns) of an earlier stage."""
+
+    @property
+    def surroundings(self) -> Surroundings:
+        """The terrain, as far as horizons are searched."""
 
     def terrain(self, window: Window) -> Array:
         """Heights in metres, NaN where unknown, also outside the block and the region."""

@@ -7,7 +7,6 @@ from sunshed.inputs.options import HorizonOptions
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.store.layers import TERRAIN, Layer
 from sunshed.terrain import angles
-from sunshed.terrain.horizon import horizon_codes, terrain_window
 
 
 class Horizon(BlockOperation, HorizonOptions):
@@ -36,5 +35,4 @@ class Horizon(BlockOperation, HorizonOptions):
         return self.max_distance_km * 1000
 
     def compute(self, block: Block) -> dict[str, Array]:
-        terrain = block.terrain(terrain_window(block.grid, self.reach_m()))
-        return {"horizon": horizon_codes(terrain, block.grid, self.directions, self.reach_m(), self.observer_height)}
+        return {"horizon": block.surroundings.horizon_codes(self.directions, self.reach_m(), self.observer_height)}

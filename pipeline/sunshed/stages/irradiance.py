@@ -24,7 +24,6 @@ from sunshed.solar.plane import Plane
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.stages.slope_aspect import ground_deg
 from sunshed.store.layers import TERRAIN, Layer
-from sunshed.terrain.horizon import terrain_window
 
 MONTHLY = option(False, "Also write 12-band layers of ghi, poa, shading_loss and pv_yield.", keyed=False)
 _A_YEAR = "kWh/m² a year"
@@ -82,8 +81,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
         terrain, reach_m = None, max(stage.operation.reach_m() for stage in block.stage.before)
         if self._climate.shaded and reach_m >= cell_shade.REACH_M:
-            outer = terrain_window(block.grid, cell_shade.REACH_M)
-            terrain = block.terrain(outer), block.grid.at(outer)
+            terrain = block.surroundings.widest(cell_shade.REACH_M)
         sky = partial(node_sky, in_the_open(self._climate, terrain, self._kept_shares))
         horizon = block.layer("horizon")
         slopes = np.stack(ground_deg(block)) if self.tilt == "terrain" else None

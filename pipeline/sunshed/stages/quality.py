@@ -5,8 +5,7 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.store.layers import TERRAIN, TERRAIN_FLAGS, Layer
-from sunshed.terrain import flags, search
-from sunshed.terrain.horizon import terrain_window
+from sunshed.terrain import flags
 
 _MEANINGS = {flags.VOID_FILLED: "void filled", flags.SEARCH_CUT_SHORT: "search cut short", flags.WATER: "water"}
 
@@ -24,7 +23,5 @@ class Quality(BlockOperation):
     def compute(self, block: Block) -> dict[str, Array]:
         marks = block.layer(TERRAIN_FLAGS)[0].copy()
         if reach_m := max(stage.operation.reach_m() for stage in block.stage.before):
-            outer = terrain_window(block.grid, reach_m)
-            cut = search.cut_short(np.isnan(block.terrain(outer)), outer, block.grid, reach_m)
-            marks |= cut * np.uint8(flags.SEARCH_CUT_SHORT)
+            marks |= block.surroundings.cut_short(reach_m) * np.uint8(flags.SEARCH_CUT_SHORT)
         return {"quality": marks}

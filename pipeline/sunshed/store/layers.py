@@ -72,11 +72,12 @@ class Layer:
         )
 
 
-TERRAIN, TERRAIN_FLAGS = "_dem", "_dem_flags"
+TERRAIN, TERRAIN_FLAGS, FAR = "_dem", "_dem_flags", "_dem_far"
 TERRAIN_LAYERS = [
     Layer(TERRAIN, "Terrain, with a margin for the horizon search", "m", step=2**-8),
     Layer(TERRAIN_FLAGS, "Flags of the terrain", "flags", "uint8", averaged=False),
 ]
+FAR_LAYER = Layer(FAR, "Coarser terrain, for the far part of the horizon search", "m", step=2**-8)
 
 
 @dataclass(frozen=True)

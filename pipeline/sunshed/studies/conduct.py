@@ -45,7 +45,11 @@ def _flag(option: object) -> str:
 
 
 def _with_flags(message: str) -> str:
-    return re.sub(r"(?<=[Ss]et )(sky_[a-z]+|temperature)\b|(?<=or )sky_row", lambda found: _flag(found[0]), message)
+    return re.sub(
+        r"(?<=[Ss]et )(sky_[a-z]+|temperature|height_unit|nodata|sky(?= to))\b|(?<=or )sky_row",
+        lambda found: _flag(found[0]),
+        message,
+    )
 
 
 def _write(files: dict[Path, str], inputs: list[str]) -> None:

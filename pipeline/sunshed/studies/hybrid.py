@@ -155,7 +155,7 @@ def _site(document: yaml_file.Document, config: Config) -> Site | None:
     if config.panel.site is None:
         return None
     given = {
-        k: _beside(document, str(v), "panel", "site", k) if k in ("dem", "horizon", "run") else v
+        k: _beside(document, str(v), "panel", "site", k) if k in ("dem", "far_dem", "horizon", "run") else v
         for k, v in config.panel.site.items()
     }
     return yaml_file.validate(Site, given, lambda keys: str(document.place("panel", "site", *keys)))

@@ -37,7 +37,7 @@ NEAR_M = 1030.0  # from here on that multiplier fits
 STRETCH = 8  # far samples that are skipped together
 PEAK_PX = 16  # side of the cells whose highest points bound a stretch
 
-_CODE_OF_TANGENT = angles.encode(np.degrees(np.arctan(np.arange(32768) / UNITS_PER_TANGENT)))
+CODE_OF_TANGENT = angles.encode(np.degrees(np.arctan(np.arange(32768) / UNITS_PER_TANGENT)))
 
 
 def terrain_window(grid: Grid, distance_m: float) -> Window:
@@ -82,7 +82,7 @@ def horizon_codes(terrain_m: Array, grid: Grid, directions: int, distance_m: flo
             azimuth_rad,
             float(distance_m),
             float(observer_height_m),
-            _CODE_OF_TANGENT,
+            CODE_OF_TANGENT,
             out,
         )
     unknown = np.isnan(terrain_m[w.within(outer)])

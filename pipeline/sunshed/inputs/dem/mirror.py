@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http.client import HTTPException
 from pathlib import Path
 from urllib.error import HTTPError
@@ -19,11 +19,10 @@ from sunshed import __version__
 from sunshed.core.arrays import Array
 from sunshed.core.keys import fingerprint
 from sunshed.core.work import Tracker
-from sunshed.errors import InputError, OptionError, SunshedError, suggest
-from sunshed.formats import climatology, hgt, yaml_file
+from sunshed.errors import InputError, OptionError, SunshedError, listed, suggest
+from sunshed.formats import hgt, world, yaml_file
 from sunshed.formats.hgt import Corner, tile_name
-from sunshed.geo.area import lonlat_outline
-from sunshed.inputs.dem.sources import Source, open_sources
+from sunshed.inputs.dem.sources import Source, corner_of, open_sources
 
 MOST_TILE_BYTES = 200_000_000
 MOST_TILES = 4000  # Russia at 1″ is 3,300
@@ -33,9 +32,13 @@ _AT_ONCE = 4
 _ENDINGS = (".hgt", ".hgt.zip", ".hgt.gz", ".zip", ".tif", ".tiff")
 
 
+def _known() -> dict[str, str]:
+    return yaml_file.load("mirrors", "config").data
+
+
 def url_pattern(name: str) -> str:
     """A mirror in config/mirrors.yaml, or a pattern of the user's. Raises ValueError, for a validator."""
-    known = yaml_file.load("mirrors", "config").data
+    known = _known()
     if "://" not in name and name not in known:
         raise ValueError(f"there is no mirror '{name}'. {suggest(name, known)} Or give a URL with {{tile}} in it.")
     pattern = known.get(name, name)
@@ -64,14 +67,6 @@ def tiles_near(region_deg: shapely.Geometry, reach_m: float) -> list[Corner]:
     if len(found) > MOST_TILES:
         raise InputError(f"The region needs {len(found):,} tiles; the limit is {MOST_TILES:,}. Give a smaller one.")
     return list(found)
-
-
-def corner_of(source: Source) -> Corner | None:
-    """None unless the source is a one-degree tile."""
-    edges = np.array(lonlat_outline(source.grid).bounds)
-    west, south, east, north = np.rint(edges).astype(int).tolist()
-    whole = np.abs(edges - np.rint(edges)).max() < 0.01 and (east - west, north - south) == (1, 1)
-    return (south, west) if whole else None
 
 
 class Awaited(hgt.Tile):
@@ -125,7 +120,7 @@ class Mirror:
                     draft.write_bytes(self._download(corner))
                     _verify(draft, corner)
                 except FileNotFoundError:
-                    if not climatology.has_land(*corner):  # absent land is asked for again next time
+                    if not world.has_land(corner):  # absent land is asked for again next time
                         self._sea_mark(corner).touch()
                     return
                 except InputError as error:
@@ -156,30 +151,53 @@ class Mirror:
 
 def _verify(path: Path, corner: Corner) -> None:
     """Unpack all of it, which checks an archive's checksum, and see that it lies where it should."""
-    sources = open_sources(str(path))
+    sources = open_sources(str(path))[0]
     if [corner_of(source) for source in sources] != [corner]:
         raise InputError("the file covers another place")
     sources[0].read(*(slice(0, size) for size in sources[0].grid.window.shape))
 
 
+def _chosen(mirror: Mirror, corners: list[Corner]) -> tuple[dict[Corner, Mirror], list[str]]:
+    """Where to ask for each tile. What the mirrors that ship have is known, and one stands in for the other."""
+    mirrors = {name: replace(mirror, pattern=pattern) for name, pattern in _known().items()}
+    order, notices = sorted(mirrors, key=lambda name: mirrors[name] != mirror), []
+    if mirror not in mirrors.values():
+        return dict.fromkeys(corners, mirror), []
+    if order[0] == "srtm" and any(c[0] not in world.SRTM_LATITUDES and world.has_land(c) for c in corners):
+        order.reverse()
+        notices.append(
+            "SRTM ends at 60° N and 56° S, so the terrain is the Copernicus DEM, which holds trees and roofs."
+        )
+    names = {c: next((n for n in order if world.has_tile(n, c)), None) for c in corners if world.has_land(c)}
+    if others := [tile_name(corner) for corner, name in names.items() if name not in (order[0], None)]:
+        notices.append(f"The mirror {order[0]} lacks {listed(others)}, so they come from {order[1]}.")
+    return {corner: mirrors[name] for corner, name in names.items() if name}, notices
+
+
 def completed(
     own: list[Source], mirror: Mirror, region: shapely.Geometry, reach_m: float, track: Tracker | None
-) -> tuple[list[Source], list[Corner]]:
-    """The user's sources, then the mirror's; and, without `track`, the land tiles that were left unfetched."""
+) -> tuple[list[Source], list[Corner], list[str]]:
+    """The user's sources, then the mirror's; without `track`, the land tiles that were left unfetched; and notices."""
     have = {corner_of(source) for source in own}
     if None in have:
         raise OptionError("fetch", "only a DEM of one-degree tiles can be completed. Leave out dem or fetch.")
-    wanted = [corner for corner in tiles_near(region, reach_m) if corner not in have]
-    lacking = [corner for corner in wanted if not mirror.is_settled(corner)]
-    awaited = [] if track else [corner for corner in lacking if climatology.has_land(*corner)]
+    wanted, notices = _chosen(mirror, [corner for corner in tiles_near(region, reach_m) if corner not in have])
+    lacking = [corner for corner, home in wanted.items() if not home.is_settled(corner)]
+    awaited = [] if track else [corner for corner in lacking if world.has_land(corner)]
     if track and lacking:
         pool = ThreadPoolExecutor(_AT_ONCE)
         try:
-            list(track("Fetching tiles", pool.map(mirror.fetch, lacking), len(lacking)))
+            list(track("Fetching tiles", pool.map(lambda corner: wanted[corner].fetch(corner), lacking), len(lacking)))
         finally:
             pool.shutdown(cancel_futures=True)
-    cached = [s for c in wanted if mirror.path(c).exists() for s in open_sources(str(mirror.path(c)))]
-    sources = [*own, *cached, *(Awaited(mirror.path(corner), None, corner, 3600, (0, 0)) for corner in awaited)]
+    paths = {corner: home.path(corner) for corner, home in wanted.items()}
+    cached = [source for path in paths.values() if path.exists() for source in open_sources(str(path))[0]]
+    sources = [*own, *cached, *(Awaited(paths[corner], None, corner, 3600, (0, 0)) for corner in awaited)]
     if not sources:
         raise OptionError("mirror", f"{mirror.host} has no tile of the region. Check the region and the mirror.")
-    return sources, awaited
+    if awaited:
+        home = wanted[awaited[0]]
+        notices.append(
+            f"{len(awaited)} tiles, of 10 to 40 MB each, would be fetched from {home.host} into {home.folder}."
+        )
+    return sources, awaited, notices

@@ -6,15 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.formats import climatology
+from sunshed.formats import world
 from sunshed.formats.hgt import Corner
-from sunshed.formats.raster import Raster
 from sunshed.geo import ground
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid, Window
-from sunshed.inputs.dem.sources import Source
-
-LOWEST_M, HIGHEST_M = -500.0, 9000.0  # of any land; what lies outside is a void or a spike
+from sunshed.inputs.dem.sources import HIGHEST_M, LOWEST_M, Source
 
 
 @dataclass(frozen=True)
@@ -23,8 +20,12 @@ class Mosaic:
 
     grid: Grid
     placed: tuple[tuple[Source, Window], ...]
-    metres_per_unit: float | None = None  # overrides what the files say
     sea: tuple[Window, ...] = ()
+
+    @classmethod
+    def around_the_globe(cls, grid: Grid, placed: list[tuple[Source, Window]]) -> "Mosaic":
+        turn = ground.turn_px(grid)
+        return cls(grid, tuple((s, replace(w, col=w.col + n)) for s, w in placed for n in {-turn, 0, turn}))
 
     def read(self, window: Window) -> tuple[Array, Array, Array]:
         """Heights in metres with NaN where unknown; the voids among those; and open sea, which is at 0."""
@@ -32,8 +33,6 @@ class Mosaic:
         for source, place in self.placed:
             if common := place.overlap(window):
                 values = source.read(*common.within(place))
-                if isinstance(source, Raster) and (unit := self.metres_per_unit or source.metres_per_unit or 1) != 1:
-                    values *= unit
                 target = heights[common.within(window)]
                 if values.min() >= LOWEST_M and values.max() <= HIGHEST_M and not covered[common.within(window)].any():
                     target[:] = values  # the usual case, and several times quicker
@@ -85,8 +84,8 @@ class Mosaic:
         return [corner for corner in cells if corner not in self._tiles]
 
     def is_open_sea(self, corner: Corner) -> bool:
-        """No land on the world grid, and none running into the cell from the tiles around it."""
-        if climatology.has_land(*corner):
+        """No source has a tile there, and no land is running into it."""
+        if world.has_land(corner):
             return False
         w = self.degree_window(corner).padded(1, 1)
         strips = (
@@ -95,4 +94,4 @@ class Mosaic:
             replace(w, width=2),
             replace(w, col=w.col_end - 2, width=2),
         )
-        return sum(int((np.abs(self.read(strip)[0]) > 2).sum()) for strip in strips) <= 10
+        return sum(int((self.read(strip)[0] > 2).sum()) for strip in strips) <= 10

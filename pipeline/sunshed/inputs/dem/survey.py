@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
 import shapely
 from pyproj import CRS
 
@@ -13,20 +12,26 @@ from sunshed.core.keys import fingerprint
 from sunshed.core.work import Tracker
 from sunshed.errors import OptionError, listed
 from sunshed.formats import raster
-from sunshed.formats.hgt import tile_name
+from sunshed.formats.hgt import Corner, tile_name
 from sunshed.geo import ground
 from sunshed.geo.area import Area, lonlat_outline, on_lattice, trimmed, window_around
 from sunshed.geo.grid import Window
-from sunshed.inputs.dem.layout import Layout, checked_halo, lay_out, off_the_dem
+from sunshed.inputs.dem.doubts import doubts, heights_in
+from sunshed.inputs.dem.far import far_terrain
+from sunshed.inputs.dem.heights import Far, read_far, read_terrain
+from sunshed.inputs.dem.layout import Layout, checked_halo, is_two_level, lay_out, off_the_dem
 from sunshed.inputs.dem.mirror import Mirror, completed
-from sunshed.inputs.dem.mosaic import Mosaic
-from sunshed.inputs.dem.sources import Source, matches, open_sources
+from sunshed.inputs.dem.resampled import Resampled
+from sunshed.inputs.dem.shores import sea_and_lakes
+from sunshed.inputs.dem.sources import UNITS, Source, matches
 from sunshed.inputs.options import DemOptions
 from sunshed.inputs.region import read_region
-from sunshed.store.layers import TERRAIN, TERRAIN_FLAGS, TERRAIN_LAYERS, Entry
-from sunshed.terrain import flags, voids, water
+from sunshed.store.layers import FAR, FAR_LAYER, TERRAIN, TERRAIN_FLAGS, TERRAIN_LAYERS, Entry
+from sunshed.terrain.horizon import terrain_window
 
 _REVISION = 1  # raise it when a change to the code changes heights or flags
+_SHAPING = ("resolution", "crs", "nodata", "far_dem")
+_COARSE_M = 150.0
 
 
 @dataclass(frozen=True)
@@ -35,13 +40,14 @@ class Survey:
 
     area: Area
     content_key: str  # of the heights, whatever the region
-    entries: list[Entry]  # the terrain and its flags
+    entries: list[Entry]  # the terrain, its flags, and for a long search the far terrain
     halo_px: tuple[int, int]
     inputs: list[dict[str, str]]
     missing_tiles: list[str]
     warnings: list[str]
     reader: Callable[[Window], dict[str, Array]] | None  # None where only the stored terrain is at hand
     covers: Callable[[Window], bool] | None = None  # false where `reader` would find nothing
+    far_reader: Callable[[Window], dict[str, Array]] | None = None
 
 
 def survey_dem(options: DemOptions, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
@@ -58,39 +64,32 @@ def _survey(
     stored: dict[str, Entry],
     track: Tracker | None,
 ) -> Survey:
-    if options.fetch is True or (options.fetch == "auto" and options.dem is None):
-        return _from_mirror(options, region, reach_m, track)
-    if TERRAIN in stored and TERRAIN_FLAGS in stored:
-        moved = options.dem == stored[TERRAIN].notes["_dem"] != raster.SAMPLE and not matches(str(options.dem))
-        if options.dem is None or moved:
-            return _from_store(region, reach_m, [stored[TERRAIN], stored[TERRAIN_FLAGS]])
-    if options.dem is None:
+    fetching = options.fetch is True or (options.fetch == "auto" and options.dem is None)
+    if TERRAIN in stored and TERRAIN_FLAGS in stored and not fetching:
+        same = options.dem == stored[TERRAIN].notes["_dem"] != raster.SAMPLE
+        if options.dem is None or (same and not matches(raster.split_name(options.dem)[1])):
+            return _from_store(options, region, reach_m, stored)
+    if options.dem is None and not fetching:
         raise OptionError("dem", "no DEM is given. Add --set dem=PATH, with a file, a folder or a glob.")
-    return _from_files(options, open_sources(options.dem), region, reach_m, track is None)
-
-
-def _from_mirror(options: DemOptions, region: shapely.Geometry | None, reach_m: float, track: Tracker | None) -> Survey:
-    if region is None:
-        raise OptionError(
-            "fetch", "fetching needs a region. Add --set region=COUNTRY, W,S,E,N or a boundary file; or give dem."
-        )
-    mirror = Mirror(options.mirror, options.cache)
-    own = open_sources(options.dem) if options.dem else []
-    sources, awaited = completed(own, mirror, region, reach_m, track)
-    placed = options.model_copy(update={"dem": options.dem or str(mirror.folder)})
-    survey = _from_files(placed, sources, region, reach_m, track is None)
-    notice = f"{len(awaited)} tiles, of 10 to 40 MB each, would be fetched from {mirror.host} into {mirror.folder}."
-    return replace(
-        survey,
-        missing_tiles=[*survey.missing_tiles, *map(tile_name, awaited)],
-        warnings=[*survey.warnings, *[notice] * bool(awaited)],
-    )
+    sources, notices = heights_in(options.dem, options.height_unit, options.nodata) if options.dem else ([], [])
+    awaited: list[Corner] = []
+    if fetching:
+        if region is None:
+            raise OptionError(
+                "fetch", "fetching needs a region. Add --set region=COUNTRY, W,S,E,N or a file; or give dem."
+            )
+        mirror = Mirror(options.mirror, options.cache)
+        sources, awaited, said = completed(sources, mirror, region, reach_m, track)
+        options, notices = options.model_copy(update={"dem": options.dem or str(mirror.folder)}), notices + said
+    found = _from_files(options, sources, region, reach_m, track is None)
+    missing = [*found.missing_tiles, *map(tile_name, awaited)]
+    return replace(found, missing_tiles=missing, warnings=[*found.warnings, *notices])
 
 
 def _from_files(
     options: DemOptions, sources: list[Source], region: shapely.Geometry | None, reach_m: float, preview: bool
 ) -> Survey:
-    layout = lay_out(sources, region, reach_m, all_sea=options.missing_tiles == "sea")
+    layout = lay_out(sources, region, reach_m, options)
     missing = [tile_name(corner) for corner in layout.missing_inside]
     if missing and region is not None and options.missing_tiles == "error" and not preview:
         raise OptionError(
@@ -98,12 +97,13 @@ def _from_files(
             f"the region needs land tiles that are missing: {listed(missing, 20)}. "
             "Add them, or leave them blank with --set missing_tiles=nodata.",
         )
-    unit = raster.METRES_PER_UNIT[options.height_unit] if options.height_unit else None
-    mosaic, area = replace(layout.mosaic, metres_per_unit=unit), layout.area
-    digests = {source: source.digest() for source in dict(mosaic.placed)}
-    content_key = fingerprint(_REVISION, [(digests[s], w) for s, w in mosaic.placed], mosaic.sea, unit)
+    dem, area, warnings = layout.mosaic, layout.area, _warnings(options, layout)
+    far, far_sources = far_terrain(options, layout, reach_m, warnings)
+    digests = {source: source.digest() for source in (*layout.sources, *far_sources)}
+    grid = area.grid.at(area.grid.window.padded(*layout.halo_px))
+    content_key = _content_key(options, layout, digests, far)
     inputs = [{"path": str(source.path), "checksum": digest} for source, digest in digests.items()]
-    warnings = _warnings(options, layout)
+    two_level = is_two_level(grid, reach_m, options.far_dem)
     notes = {
         "_dem": options.dem,
         "_content_key": content_key,
@@ -111,35 +111,77 @@ def _from_files(
         "_inputs": inputs,
         "_shape": area.shape.wkb_hex,
         "_warnings": warnings,
+        "_far_factor": far.factor if far and two_level else None,
+        "_options": options.model_dump(include=set(_SHAPING), exclude_none=True),
     }
-    grid = area.grid.at(area.grid.window.padded(*layout.halo_px))
     key = fingerprint(content_key, area.key, reach_m)
     entries = [Entry(layer, grid, key, notes=notes) for layer in TERRAIN_LAYERS]
-    reader = partial(_read, mosaic)
-    return Survey(area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, mosaic.covers)
+    if sea_and_lakes(area.shape_deg)[1].intersects(area.shape_deg):  # heights stay as they were; flags may not
+        entries[1] = replace(entries[1], key=fingerprint(key, "lakes"))
+    if far and two_level:
+        coarse = area.grid.coarser(far.factor)
+        entries.append(Entry(FAR_LAYER, coarse.at(terrain_window(coarse, reach_m).padded(2, 2)), key))
+    beyond = far if options.far_dem else None
+    reader, covers = partial(read_terrain, dem, beyond), None if beyond else dem.covers
+    return Survey(
+        area,
+        content_key,
+        entries,
+        layout.halo_px,
+        inputs,
+        missing,
+        warnings,
+        reader,
+        covers,
+        partial(read_far, far) if far else None,
+    )
+
+
+def _content_key(options: DemOptions, layout: Layout, digests: dict[Source, str], far: Far | None) -> str:
+    """The plain case keeps the key that it has had since the first release."""
+    dem, unit = layout.mosaic, UNITS[options.height_unit][0] if options.height_unit else None
+    sizes = sorted({getattr(source, "metres_per_unit", 1) for source in digests} - {1, 0.3048, 1200 / 3937, unit})
+    outlines = shapely.union_all([lonlat_outline(source.grid) for source in layout.sources])
+    coastal = outlines.intersects(sea_and_lakes(lonlat_outline(layout.area.grid).buffer(0.3))[0])
+    more = [coastal, sizes, options.nodata is not None and [options.nodata], far and [far.factor, *digests.values()]]
+    if isinstance(dem, Resampled):
+        return fingerprint(_REVISION, list(digests.values()), dem.sea.wkb_hex, unit, more)
+    return fingerprint(_REVISION, [(digests[s], w) for s, w in dem.placed], dem.sea, unit, *[more] * any(more))
 
 
 def _warnings(options: DemOptions, layout: Layout) -> list[str]:
-    found = []
+    found, grid = [], layout.area.grid
     if layout.missing_inside:
         found.append(f"Land tiles are missing and stay blank: {listed(map(tile_name, layout.missing_inside))}.")
     elif layout.uncovered_share > 0.001:
         found.append(f"{layout.uncovered_share:.1%} of the region is off the DEM and stays blank.")
-    if layout.missing_around:
+    if layout.missing_around and not options.far_dem:
         names = listed(map(tile_name, layout.missing_around))
         found.append(f"Neighbouring tiles are absent, so horizons toward them are flagged as cut short: {names}.")
-    crs = CRS(layout.area.grid.crs)
-    unlabelled = any(getattr(source, "metres_per_unit", 1) is None for source, _ in layout.mosaic.placed)
-    if crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1 and unlabelled and not options.height_unit:
+    for source in layout.sources[:1]:
+        axis = CRS(source.grid.crs).axis_info[0]
+        if "foot" in axis.unit_name.lower() and getattr(source, "unit", "m") == "" and not options.height_unit:
+            found.append(
+                f"The DEM's coordinates are in {axis.unit_name}, and its heights have no unit. They "
+                "were taken as metres; if they are feet, set height_unit to foot."
+            )
+    if isinstance(layout.mosaic, Resampled) and len(layout.mosaic.groups) > 1:
+        found.append(f"The DEM's files lie on {len(layout.mosaic.groups)} grids, and were resampled onto one.")
+    if (pixel_m := ground.nominal_pixel_m(grid)) > _COARSE_M:
         found.append(
-            f"The DEM's coordinates are in {crs.axis_info[0].unit_name}, and its heights have no unit. They "
-            "were taken as metres; if they are feet, add --set height_unit=foot."
+            f"Pixels of {pixel_m:,.0f} m flatten slopes and miss near shade: enough for a first look, not for a site."
         )
-    return found
+    return found + doubts(layout.sources)
 
 
-def _from_store(region: shapely.Geometry | None, reach_m: float, entries: list[Entry]) -> Survey:
-    grid, notes = entries[0].grid, entries[0].notes
+def _from_store(
+    options: DemOptions, region: shapely.Geometry | None, reach_m: float, stored: dict[str, Entry]
+) -> Survey:
+    grid, notes = stored[TERRAIN].grid, stored[TERRAIN].notes
+    entries = [stored[name] for name in (TERRAIN, TERRAIN_FLAGS, FAR)[: 3 if notes.get("_far_factor") else 2]]
+    for name in _SHAPING:
+        if getattr(options, name) not in (None, notes.get("_options", {}).get(name)):
+            raise OptionError(name, "the stored terrain was made without that. Give the DEM.")
     if reach_m > notes["_reach_m"]:
         stored_km = notes["_reach_m"] / 1000
         raise OptionError("dem", f"the stored terrain serves a search of {stored_km:g} km at most. Give the DEM.")
@@ -149,24 +191,11 @@ def _from_store(region: shapely.Geometry | None, reach_m: float, entries: list[E
         mapped = grid.at(window_around(shape))
         asked = trimmed(on_lattice(region, mapped))
         if not asked.intersects(shape):
-            raise off_the_dem(lonlat_outline(mapped))
+            raise off_the_dem(lonlat_outline(mapped), region)
         if (share := (asked - shape).area / asked.area) > 0.001:
             warnings.append(f"{share:.1%} of the region is off the stored terrain and stays blank.")
         if (shape - asked).area > 0.01:
             shape = (asked & shape).buffer(0)
     area = Area(grid.at(window_around(shape)), shape)
-    halo = checked_halo(area.grid, reach_m)
+    halo = checked_halo(area.grid, reach_m, notes.get("_far_factor"))
     return Survey(area, notes["_content_key"], entries, halo, notes["_inputs"], [], warnings, None)
-
-
-def _read(mosaic: Mosaic, block: Window) -> dict[str, Array]:
-    pixel_m = ground.nominal_pixel_m(mosaic.grid)
-    around = block.padded(water.halo_px(pixel_m), water.halo_px(pixel_m))
-    heights, void, sea = mosaic.read(around)
-    wet = water.find(heights, pixel_m) | sea
-    heights, void, wet = (values[block.within(around)] for values in (heights, void, wet))
-    if void.any():
-        around = block.padded(voids.halo_px(pixel_m), voids.halo_px(pixel_m))
-        heights = voids.fill(*mosaic.read(around)[:2], pixel_m)[block.within(around)]
-    marks = void * np.uint8(flags.VOID_FILLED) | wet * np.uint8(flags.WATER) | np.isnan(heights) * np.uint8(255)
-    return {TERRAIN: heights, TERRAIN_FLAGS: marks}

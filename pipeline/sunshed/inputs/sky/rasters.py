@@ -23,7 +23,7 @@ _MARGIN_NODES = 6  # a raster's gaps, as along a coast, are bridged this far
 
 
 def is_raster(text: str) -> bool:
-    return Path(text).is_dir() or raster.is_raster(text) or Path(text).suffix.lower() == ".nc"
+    return Path(text).is_dir() or raster.is_raster(text)
 
 
 def gridded(source: str, extent_deg: shapely.Geometry) -> tuple[Gridded, Array]:

@@ -1,6 +1,7 @@
 """The sky options as a map's climate, or as one place's timeline with its local clock."""
 
 import shlex
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
 from typing import Any
@@ -9,7 +10,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from sunshed.core.arrays import Array
 from sunshed.core.given import held
 from sunshed.core.keys import digest_of
 from sunshed.errors import OptionError, listed
@@ -19,7 +19,6 @@ from sunshed.formats.series.reading import Reading
 from sunshed.formats.series.stamps import parse_zone
 from sunshed.formats.series.standard import fetch_pvgis
 from sunshed.formats.yaml_file import validate
-from sunshed.geo.grid import Grid
 from sunshed.geo.ground import WGS84
 from sunshed.inputs.options import SkyOptions, WeatherOptions
 from sunshed.inputs.sky.reader import SkyReader, split_sky
@@ -43,7 +42,7 @@ class Weather:
 
 
 def weather_at(
-    options: WeatherOptions, lat: float, lon: float, ground_m: float | None, terrain: tuple[Array, Grid] | None = None
+    options: WeatherOptions, lat: float, lon: float, ground_m: float | None, terrain: Callable[[], Any] = lambda: None
 ) -> Weather:
     from sunshed.solar import timeline  # with pvlib, which a plan does not need
 
@@ -59,7 +58,8 @@ def weather_at(
         "a 5′ world grid; --elevation sets it": town_altitude_m(reader.extent_deg),
     }
     origin, elevation_m = next((name, height) for name, height in heights.items() if height is not None)
-    climate = in_the_open(reader.climate(notes=notes), terrain, {})
+    climate = reader.climate(notes=notes)
+    climate = in_the_open(climate, terrain() if climate.shaded else None, {})
     zone: tzinfo = timezone(timedelta(hours=round(lon / 15)))
     if series is None:
         steps = timeline.modelled(climate, timeline.year_times(lon), lat, lon, elevation_m)
