@@ -5,7 +5,7 @@
 pv_yield:
   group: Solar
   ramp: ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"]
-  about: AC energy of a fixed plant, after reflection, heat, inverter and system losses.
+  about: AC energy of the plant, after reflection, heat, inverter and system losses.
 shading_loss:
   group: Solar
   ramp: ["#ffffe5", "#fee391", "#fe9929", "#e31a1c", "#7a0177", "#2d004b"]

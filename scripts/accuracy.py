@@ -9,9 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sunshed.core.year import MONTH_DAYS
+from sunshed.inputs.objects import labelled
 from sunshed.inputs.sky import typical
 from sunshed.solar.climate import at_point
 from sunshed.solar.sky import LAPSE_C_PER_M
+from sunshed.solar.uncertainty import p90_share
+from sunshed.studies._plant import Setting
+from sunshed.studies.options import Site
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
@@ -27,6 +31,23 @@ def stations(folder):
         "months": (table["ghi_" + months].to_numpy() * MONTH_DAYS, ghi),
         "air": (table["temp_" + months].to_numpy(), air - LAPSE_C_PER_M * table[["elevation"]].to_numpy()),
     }
+
+
+def plants(folder, every=1):
+    """With our yield on level ground under the typical sky, for each one's mount and DC/AC, and no rear side."""
+    table = pd.read_csv(Path(folder) / "plants.csv")[::every]
+    table = table[table["mount"].isin(["fixed-tilt", "single-axis"])]
+
+    def modelled(plant):
+        ratio = float(np.clip(plant.mw_dc / plant.mw_ac, 0.5, 2))
+        name = "fixed" if plant.mount == "fixed-tilt" else "tracker"
+        system = {"extends": name, "bifaciality": 0, "inverter": {"dc_ac_ratio": ratio}}
+        tilt = plant.tilt if plant.tilt > 0 else table["tilt"][table["mount"] == "fixed-tilt"].median()
+        with labelled({"system": system}) as given:
+            setting = Setting.of(Site(lat=plant.lat, lon=plant.lon, sky="typical", tilt=tilt, **given))
+        return setting.powers(setting.weather.steps[::7])["pv_yield"].mean() * 8760
+
+    return table.assign(ours=[modelled(plant) for plant in table.itertuples()])
 
 
 def percent(measured, ours):
@@ -62,14 +83,31 @@ def main(folder):
     table += row("monthly GHI, above 30 kWh/m²", percent(*found["months"])[bright], "%")
     table += row("monthly GHI, darker months", percent(*found["months"])[~bright], "%")
     table += row("monthly air temperature", found["air"][1] - found["air"][0], " K")
-    figure = Figure((12, 4.2), layout="constrained")
+    metered, lines = dict(list(plants(folder).groupby("mount"))), []
+    for mount, group in metered.items():
+        table += row(f"yield of {mount} plants", percent(group["kwh_per_kwp"], group["ours"]), "%")
+        years = group.filter(regex=r"^y\d{4}").div(group["ours"] * p90_share(group["lat"], 0), axis=0).stack().dropna()
+        beaten = (group["kwh_per_kwp"] > group["ours"] * p90_share(group["lat"], 0)).mean()
+        density = (group["mw_dc"] / group["area_m2"] * 1e4).median()
+        lines.append(
+            f"- Of the {mount} plants, {beaten:.0%} beat their P90, as do {(years > 1).mean():.0%} of their "
+            f"single years. Their arrays hold {density:.2f} MWp/ha.\n"
+        )
+    figure = Figure((15, 4), layout="constrained")
     panels = [("Yearly GHI", "kWh/m²", "year"), ("Monthly GHI", "kWh/m²", "months"), ("Monthly air", "°C", "air")]
-    for axes, (title, unit, key) in zip(figure.subplots(1, 3), panels, strict=True):
+    for axes, (title, unit, key) in zip((all_axes := figure.subplots(1, 4))[:3], panels, strict=True):
         scatter(axes, title, unit, {"": found[key]})
+    groups = {mount: (group["kwh_per_kwp"], group["ours"]) for mount, group in metered.items()}
+    scatter(all_axes[3], "Metered plants", "kWh/kWp", groups)
     figure.savefig(DOCS / "images/accuracy.png", dpi=100)
     page = DOCS / "accuracy.md"
-    page.write_text(re.sub(r"(?m)(^\|.*\n)+", table, page.read_text("utf-8"), count=1), "utf-8")
-    print(table)
+    page.write_text(
+        re.sub(
+            r"(?m)(^\|.*\n)+", table, re.sub(r"(?m)(^- Of the .*\n)+", "".join(lines), page.read_text("utf-8")), count=1
+        ),
+        "utf-8",
+    )
+    print(table, *lines)
 
 
 if __name__ == "__main__":

@@ -120,7 +120,7 @@ def site(lat: float, lon: float, **options: Any) -> dict[str, Any]:
     return _study("site", {"lat": lat, "lon": lon, **options})
 
 
-def rows(lat: float, length: float, tilt: float, **options: Any) -> dict[str, Any]:
+def rows(lat: float, length: float, tilt: float | None = None, **options: Any) -> dict[str, Any]:
     """What `sunshed rows --json` prints, with options as for `site`: `pitch=6, ground_slope=2`."""
     return _study("rows", {"lat": lat, "length": length, "tilt": tilt, **options})
 

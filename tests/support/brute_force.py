@@ -46,11 +46,11 @@ def _sun(lat, lon):
     return sun[sun.apparent_elevation > 0]
 
 
-def sky_view(horizon_at, tilt, azimuth):
+def sky_view(horizon_at, tilt, azimuth, step=0.1):
     """Sum the sky, patch by patch."""
-    az, el = np.meshgrid(np.arange(0.5, 360), np.arange(0.05, 90, 0.1))
+    az, el = np.meshgrid(np.arange(0.5, 360, 1 + 3 * (step == 1)), np.arange(step / 2, 90, step))
     cosine = np.maximum(pvlib.irradiance.aoi_projection(tilt, azimuth, 90 - el, az), 0)
-    patch = np.cos(np.radians(el)) * np.radians(1) * np.radians(0.1)
+    patch = np.cos(np.radians(el)) * np.radians(360 / az.shape[1]) * np.radians(step)
     return (cosine * patch * (el > horizon_at(az))).sum() / np.pi
 
 
@@ -87,7 +87,9 @@ def year(lat, lon, elevation_m, horizon_deg, tilt, azimuth, linke=3.0, dc_ac_rat
     absorbed = direct * pvlib.iam.physical(pvlib.irradiance.aoi(tilt, azimuth, zenith, sun.azimuth)) + diffuse
     cell_c = pvlib.temperature.sapm_cell(direct + diffuse, 20, 1, *sapm)
     dc = pvlib.pvsystem.pvwatts_dc(absorbed, cell_c, 1000, -0.0037)
-    ac = pvlib.inverter.pvwatts(dc, 1000 / dc_ac_ratio / 0.96) * (1 - pvlib.pvsystem.pvwatts_losses(shading=0) / 100)
+    kept = 1 - pvlib.pvsystem.pvwatts_losses(shading=0) / 100
+    before = kept if dc_ac_ratio > 1 else 1
+    ac = pvlib.inverter.pvwatts(dc * before, 1000 / dc_ac_ratio / 0.96) * kept / before
     series = {"ghi": ghi, "poa": direct + diffuse, "poa_open": sum(on_plane(np.zeros(4))[1:]), "pv_yield": ac}
     return pd.DataFrame(series).groupby(sun.month).sum() / 12 / 1000
 
@@ -106,3 +108,32 @@ def loss_of_load(hours, battery_wh, efficiency, turbines, panels, batteries):
             else:
                 charge, unserved = 0.0, unserved + 1
     return unserved / len(hours)
+
+
+def tracker_year(lat, lon, elevation_m, horizon_deg, slope_deg, aspect_deg):
+    """Yearly kWh/m² on the shipped tracker, behind a horizon and in the open, under a clear sky of turbidity 3."""
+    sun = _sun(lat, lon)[::3]
+    zenith, pressure = sun.apparent_zenith, pvlib.atmosphere.alt2pres(elevation_m)
+    air_mass = pvlib.atmosphere.get_absolute_airmass(pvlib.atmosphere.get_relative_airmass(zenith), pressure)
+    sky = pvlib.clearsky.ineichen(zenith, air_mass, 3, elevation_m, sun.extra)
+    axis = 180 if np.cos(np.radians(aspect_deg)) < 0 else 0  # pvlib's axes point downhill
+    along = pvlib.tracking.calc_axis_tilt(aspect_deg, slope_deg, axis)
+    across = pvlib.tracking.calc_cross_axis_tilt(aspect_deg, slope_deg, axis, along)
+    turned = pvlib.tracking.singleaxis(zenith, sun.azimuth, along, axis, 60, True, 0.35, across)
+    poses = turned.sort_values("tracker_theta").iloc[np.linspace(0, len(turned) - 1, 13).astype(int)]
+
+    def light(profile):
+        def horizon_at(az):
+            return np.interp(az, np.arange(len(profile)) * 360 / len(profile), profile, period=360)
+
+        circumsolar = sky.dhi * sky.dni / sun.extra
+        direct = (sky.dni + circumsolar / np.maximum(np.cos(np.radians(zenith)), 0.01745)) * (
+            90 - zenith > horizon_at(sun.azimuth)
+        )
+        ghi = direct * np.cos(np.radians(zenith)) + (sky.dhi - circumsolar) * sky_view(horizon_at, 0, 0, 1)
+        views = [sky_view(horizon_at, pose.surface_tilt, pose.surface_azimuth, 1) for pose in poses.itertuples()]
+        diffuse = (sky.dhi - circumsolar) * np.interp(turned.tracker_theta, poses.tracker_theta, views)
+        ground = pvlib.irradiance.get_ground_diffuse(turned.surface_tilt, ghi, 0.2)
+        return (direct * np.maximum(np.cos(np.radians(turned.aoi)), 0) + diffuse + ground).sum() / 4000
+
+    return light(np.asarray(horizon_deg)), light(np.zeros(4))

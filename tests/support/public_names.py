@@ -34,7 +34,8 @@ def public_names():
         yield f"sunshed.{name}"
         if inspect.isfunction(function := getattr(sunshed, name)):
             for n, p in enumerate(inspect.signature(function).parameters.values()):
-                yield f"sunshed.{name}({p.name}={p.default!r}) {n if p.kind == p.POSITIONAL_OR_KEYWORD else ''}"
+                yield f"sunshed.{name}({p.name}) {n if p.kind == p.POSITIONAL_OR_KEYWORD else ''}"
+                yield from [f"sunshed.{name}({p.name}={p.default!r})"] * (p.default is not p.empty)
     app = getattr(import_module("sunshed.cli.main"), "app", None) or import_module("sunshed.cli.app").app
     yield from flags(typer.main.get_command(app), "sunshed")
     for name in stages.operation_names():

@@ -178,7 +178,7 @@ def _misfit(stage: Stage, earlier: list[Stage]) -> str | None:
     for other in earlier:
         if shared := sorted(_outputs(stage) & _outputs(other)):
             return f"'{name}' and '{other.name}' both make '{shared[0]}'. Give one a suffix, as in 'suffix: _b'."
-    return None
+    return (why := operation.misfit(stage)) and f"'{name}': {why}"
 
 
 def _outputs(stage: Stage) -> set[str]:

@@ -85,7 +85,9 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
             survey = replace(survey, warnings=list(dict.fromkeys([*survey.warnings, *operation.load(survey.area)])))
             own = stage.operation_name, operation.revision, operation.identity()
         flags = [flags_key] * (flags_key != survey.entries[0].key and TERRAIN_FLAGS in operation.inputs())
-        keys[stage.name] = key = fingerprint(own, sorted(keys[name] for name in stage.reads), *flags)
+        keys[stage.name] = key = fingerprint(
+            own, sorted(keys[name] for name in stage.reads), *flags, *operation.corrections(stage)
+        )
         if isinstance(operation, FinalOperation):
             # A document also shows which layers there are, and where.
             shown = [layer.name for s in stage.before for layer in s.layers if layer.stored], stores[0].address("")

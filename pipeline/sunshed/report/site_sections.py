@@ -65,6 +65,12 @@ def site_sections(data: dict[str, Any], curves: tuple[pd.DataFrame, ...]) -> lis
             rows=[[name.replace("_", "-"), *list(mount.values())[-4:]] for name, mount in data["mounts"].items()],
         ),
         Section(
+            "Fixed rows against trackers, on this ground",
+            f"The systems fixed and tracker, {under(data['sky'])}.",
+            ("", "Plane kWh/m²", "Shading %", "Yield kWh/kWp", "MWp/ha", "MWh/ha"),
+            [[name, *list(plant.values())[-5:]] for name, plant in data["plants"].items()],
+        ),
+        Section(
             "Losses step by step",
             header=("", "kWh/m², then kWh/kWp", "Change %"),
             rows=[list(step.values()) for step in data["losses"]],

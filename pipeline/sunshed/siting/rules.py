@@ -22,6 +22,9 @@ class Layout(Model):
     module_w_per_m2: float = Field(ge=50, le=500)
     built_share: float = Field(gt=0, le=1)
 
+    def mwp_ha(self, ground_cover: float) -> float:
+        return float(density_mwp_ha(ground_cover, 1, self.module_w_per_m2, self.built_share))
+
     def density_mwp_ha(
         self, slope_deg: Array, aspect_deg: Array, lat_deg: Array, tilt: Array | float | str, azimuth: float | str
     ) -> Array:
@@ -131,8 +134,8 @@ class Rules(Model):
         limits += [f"over {item.max_m:g} m from {name}" for name, item in self.distances.items() if item.max_m]
         return {
             "rows": f"{layout.table_length_m:g} m tables of {layout.module_w_per_m2:g} W/m² on "
-            f"{layout.built_share:.0%} of the land, clear of each other for {layout.shade_free_hours:g} hours "
-            "at the winter solstice",
+            f"{layout.built_share:.0%} of the land, at the system's ground cover, "
+            f"or else clear of each other for {layout.shade_free_hours:g} hours at the winter solstice",
             "excluded": listed(["water"] * self.exclude_water + limits, 100) or "nothing",
         }
 
@@ -148,8 +151,8 @@ def judge(
 ) -> tuple[Array, Array]:
     """Suitability, 0 where land is out and from 1 to 100 elsewhere, and the number of the reason.
 
-    `land` has slope, turned_away, shading_loss, pv_yield, capacity_density and water. `excluded` follows
-    `rules.exclusions`; `far` and `distances_m` follow `rules.distances`.
+    `land` has slope, turned_away, shading_loss, pv_yield, capacity_density, water, and for rows too_steep.
+    `excluded` follows `rules.exclusions`; `far` and `distances_m` follow `rules.distances`.
     """
     slope, aspect = land["slope"], rules.aspect
     scored = [(getattr(rules, name), land[name]) for name in ("slope", "shading_loss", "pv_yield")]
@@ -165,7 +168,7 @@ def judge(
     out = [
         land["water"] & rules.exclude_water,
         *excluded,
-        steep,
+        steep | land.get("too_steep", False),
         turned,
         shaded,
         poor,

@@ -34,7 +34,7 @@ def sampled_horizons(heights_m: Array, grid: Grid, node: Node) -> Array:
     return angles.encode(np.degrees(np.arctan(rise)))[:, np.isfinite(along[0, 0])]
 
 
-def kept_share(sky: NodeSky, lat_deg: float, codes: Array) -> float:
+def unshaded_share(sky: NodeSky, lat_deg: float, codes: Array) -> float:
     """Of a year's GHI, as the mean over horizons (directions, points)."""
     if not codes.size:
         return 1.0

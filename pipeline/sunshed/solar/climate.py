@@ -9,13 +9,14 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.geo.grid import Grid
 from sunshed.solar import monthly
-from sunshed.solar.cell_shade import kept_share, sampled_horizons
+from sunshed.solar.cell_shade import sampled_horizons, unshaded_share
 from sunshed.solar.lattice import HEIGHTS_M, NODES_PER_DEG, Node, node_latitude, node_longitude, nodes_around
 from sunshed.solar.sky import Air, NodeSky, clear_sky, split_hay_davies
 from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2
 
 Months = Callable[[Node], Array]  # twelve values at any node
 DAY_WARMTH_C = 3.0  # air in sunshine, above the month's mean
+_SPELL_SHARE = 0.96  # of the clear sky; it matches the clipping of seven hourly years, from Alaska to Miami
 _WARMTH_C = np.full((12, len(KNOTS_DEG)), DAY_WARMTH_C)
 
 
@@ -56,6 +57,7 @@ class Climate:
     """At most one of `sunshine_h`, `ghi_kwh_m2` and `typical` is given; with none, the sky is clear."""
 
     turbidity: Months
+    ground_m: Months  # one mean height
     sunshine_h: Months | None = None
     angstrom: monthly.Angstrom = monthly.GENERAL
     ghi_kwh_m2: Months | None = None
@@ -77,8 +79,11 @@ class Climate:
         dni, dhi = monthly.hourly_light(lat_deg, ghi, self.diffuse, value(self.beam) if self.beam else 1.0)
         sine = np.sin(np.radians(KNOTS_DEG))[:, None]
         direct, isotropic = split_hay_davies(dni, dhi, extraterrestrial_w_m2()[:, None, None], sine)
-        # A month's beam comes in spells about as strong as a clear sky's, and heats the cells accordingly.
-        sunny = np.clip(direct.mean(axis=2) / np.maximum(clear_sky((3.0,) * 12).direct[..., 2], 1), 0.2, 1)
+        # A month's beam comes in spells in which the light is nearly a clear sky's; those heat the cells, and clip.
+        clear, height_m = clear_sky((3.0,) * 12), np.clip(value(self.ground_m), HEIGHTS_M[0], HEIGHTS_M[-1])
+        weights = np.array([np.interp(height_m, HEIGHTS_M, level) for level in np.eye(len(HEIGHTS_M))])
+        room = _SPELL_SHARE * (clear.direct * sine + clear.isotropic) @ weights - isotropic.mean(axis=2)
+        sunny = np.clip(direct.mean(axis=2) * sine[:, 0] / np.maximum(room, 1e-3), 0.2, 1)
         return [dni, dhi, direct, isotropic, sunny]
 
 
@@ -92,7 +97,9 @@ def in_the_open(climate: Climate, terrain: tuple[Array, Grid] | None, shares: di
         if terrain is None:
             return ghi(node) / (1 - shaded(node))
         if node not in shares:
-            shares[node] = kept_share(node_sky(climate, node), node_latitude(node[0]), sampled_horizons(*terrain, node))
+            shares[node] = unshaded_share(
+                node_sky(climate, node), node_latitude(node[0]), sampled_horizons(*terrain, node)
+            )
         return ghi(node) / shares[node]
 
     return replace(climate, ghi_kwh_m2=open_ghi, shaded=None)

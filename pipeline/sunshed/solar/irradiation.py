@@ -5,7 +5,7 @@ horizon angle alone. One table holds those functions for all 16 lanes of a latti
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,13 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.core.simd import aligned_zeros, fma, kernel, like, load16, maximum, store, total
 from sunshed.solar import skyview
+from sunshed.solar.field import Field, slopes_deg
 from sunshed.solar.lattice import LANES, Cell, node_latitude
-from sunshed.solar.plane import Plane, normal, own_horizon
-from sunshed.solar.sky import LAPSE_C_PER_M, Sky, coursed_terms
+from sunshed.solar.plane import Plane, best_tilt_deg, normal, own_horizon
+from sunshed.solar.row_tables import RowLight, row_light, shared_node
+from sunshed.solar.sky import LAPSE_C_PER_M, Course, Sky, coursed_terms
 from sunshed.solar.sunpath import KNOTS_DEG, YearTrack, year_track
+from sunshed.solar.system import Rows
 from sunshed.terrain.angles import CODES
 
 WHOLE_YEAR = range(12)
@@ -43,16 +46,30 @@ class Irradiation:
 class CellLight:
     """The sky, the horizons and the panel planes of one lattice cell.
 
-    `codes` is (directions, pixels). `ground_deg` is slope and aspect (2, pixels), for planes on the terrain.
+    `codes` is (directions, pixels). `ground_deg` is slope and aspect (2, pixels), for planes on the terrain and for
+    rows. `wide_sky` is the sky of rows' tables, which must not depend on the block.
     """
 
-    def __init__(self, cell: Cell, sky: Sky, plane: Plane, codes: Array, ground_deg: Array | None) -> None:
+    def __init__(
+        self,
+        cell: Cell,
+        sky: Sky,
+        plane: Plane,
+        codes: Array,
+        ground_deg: Array | None,
+        tracker: Rows | None = None,
+        wide_sky: Sky | None = None,
+    ) -> None:
         self.cell, self.plane, self.codes = cell, plane, skyview.refined(codes)
         self.skies = skies = [sky(node) for node in cell.nodes]
         self.direct = np.concatenate([node.direct[..., cell.levels] for node in skies], axis=2)
         self.isotropic = np.concatenate([node.isotropic[..., cell.levels] for node in skies], axis=2)
         self.lane_normals: Array | None = None
-        if ground_deg is not None:
+        self.tracker, self.ground_deg, self.wide_sky = tracker, ground_deg, wide_sky or sky
+        if tracker:  # with `sun_on_planes`, these give the cosine of incidence
+            along = np.radians(self._slopes_deg(tracker)[0])
+            self.normals = np.stack([np.ones_like(along), np.sin(along), np.cos(along)]).astype(np.float32)
+        elif plane.tilt_deg == "terrain" and ground_deg is not None:
             self.normals = normal(*ground_deg)
         else:
             self.lane_tilts_deg = plane.lane_tilts_deg(cell, skies)
@@ -61,27 +78,67 @@ class CellLight:
 
     def irradiation(self, months: range = WHOLE_YEAR) -> Irradiation:
         """Totals over consecutive months, counted from 0."""
-        if self.lane_normals is not None:
+        if self.tracker:
+            rows = self.in_rows(self.tracker, 0, months)
+            direct, direct_open = self._direct(_AXES[2], months, 0.0, self.codes, None, self.tracker)
+            direct, direct_open = direct * rows.direct, direct_open * rows.direct_open
+        elif self.lane_normals is not None:
             direct, direct_open = self._direct(self.lane_normals, months, 0.0, self.codes, None)
         else:  # incidence is linear in the normal, so three tables serve every slope
             parts = [self._direct(axis, months, -np.inf, self._codes_on_plane, self._own_codes) for axis in _AXES]
             direct, direct_open = np.maximum(sum(n * np.stack(p) for n, p in zip(self.normals, parts, strict=True)), 0)
         level, level_open = self._direct(_AXES[2], months, 0.0, self.codes, None)
 
-        hours = np.stack([self._track(side).knot_hours for side in (0, 1)], axis=-1).repeat(LANES // 2, axis=-1)
-        isotropic = self.cell.blend((hours * self.isotropic)[months.start : months.stop].sum(axis=(0, 1)) / 1000)
-        level_view, view, view_open = self._views
+        isotropic = self.cell.blend(
+            (self._knot_hours * self.isotropic)[months.start : months.stop].sum(axis=(0, 1)) / 1000
+        )
+        level_view, (view, view_open) = self._level_view, (rows.view, rows.view_open) if self.tracker else self._views
         ghi, ghi_open = level + isotropic * level_view, level_open + isotropic
-        reflected = self._albedo(months, hours) / 2 * (1 - self.normals[2])
+        reflected = self.albedo(months) / 2 * (1 - (rows.up if self.tracker else self.normals[2]))
         poa = direct + isotropic * view + reflected * ghi
         return Irradiation(ghi, poa, direct, direct_open + isotropic * view_open + reflected * ghi_open)
 
-    def _albedo(self, months: range, knot_hours: Array) -> Array | np.float32:
+    def in_rows(self, rows: Rows, bifaciality: float, months: range) -> RowLight:
+        node, slopes = (self.cell.row, self.cell.col), self._slopes_deg(rows)
+        return row_light(self.wide_sky, node, rows, self.row_plane(rows), bifaciality, months, slopes, self.codes)
+
+    def row_plane(self, rows: Rows) -> tuple[float, float]:
+        """The tilt and facing that the tables of fixed rows are made for."""
+        middle, facing = shared_node((self.cell.row, self.cell.col)), self.plane.facing_deg(self.cell.northern)
+        if rows.tracks or not isinstance(self.plane.tilt_deg, str):
+            return (0.0, 180.0) if rows.tracks else (float(self.plane.tilt_deg), facing)
+        return round(
+            float(best_tilt_deg(self.wide_sky(middle), node_latitude(middle[0]), facing, self.plane)[2]), 1
+        ), facing
+
+    def sun_on_planes(self, sun: Array) -> Array:
+        """(3, steps) whose product with `normals` is the cosine of incidence. A tracker turns as on level ground."""
+        if not self.tracker:
+            return sun
+        turn = Field(self.tracker, sun).turn_rad
+        return np.stack([-sun[0] * np.sin(turn), -sun[1] * np.cos(turn), sun[2] * np.cos(turn)])
+
+    def _slopes_deg(self, rows: Rows) -> Array:
+        assert self.ground_deg is not None
+        slope, aspect = np.nan_to_num(self.ground_deg)
+        return np.stack(slopes_deg(slope, aspect, rows, self.plane.facing_deg(self.cell.northern)))
+
+    @cached_property
+    def _knot_hours(self) -> Array:
+        return np.stack([self._track(side).knot_hours for side in (0, 1)], axis=-1).repeat(LANES // 2, axis=-1)
+
+    @cached_property
+    def _level_view(self) -> Array:
+        return skyview.level_view(self.codes)
+
+    def albedo(self, months: range) -> Array | np.float32:
         """With snow, each pixel's mean over the months, weighted by their light."""
         airs = [sky.air.sea_level_c.astype(np.float32) for sky in self.skies if sky.air]
         if self.plane.snow_albedo is None or not airs:
             return np.float32(self.plane.albedo)
-        light = (knot_hours * (self.direct * np.sin(np.radians(KNOTS_DEG))[:, None] + self.isotropic)).sum(axis=(1, 2))
+        light = (self._knot_hours * (self.direct * np.sin(np.radians(KNOTS_DEG))[:, None] + self.isotropic)).sum(
+            axis=(1, 2)
+        )
         shares = ((light + 1e-6) / (light[months] + 1e-6).sum()).astype(np.float32)
         corners, cooling_c = self.cell.factors[4:8], self.cell.factors[8] * np.float32(LAPSE_C_PER_M)
         albedo, coldest_c = np.full(len(cooling_c), self.plane.albedo, np.float32), np.min(airs, 0) - cooling_c.max()
@@ -104,17 +161,23 @@ class CellLight:
         return np.maximum(self.codes, self._own_codes)
 
     @cached_property
-    def _views(self) -> tuple[Array, Array, Array]:
+    def _views(self) -> tuple[Array, Array]:
         if self.lane_normals is None:
             shaded = skyview.sky_vector(self._codes_on_plane)
         else:
             shaded = skyview.sky_vector(self.codes, self._own_codes[:, 0])
         on_plane = (vector * self.normals for vector in (shaded, skyview.sky_vector(self._own_codes)))
         view, view_open = (east + north + up for east, north, up in on_plane)
-        return skyview.level_view(self.codes), view, view_open
+        return view, view_open
 
     def _direct(
-        self, normals: Array, months: range, least_cosine: float, codes: Array, open_codes: Array | None
+        self,
+        normals: Array,
+        months: range,
+        least_cosine: float,
+        codes: Array,
+        open_codes: Array | None,
+        tracker: Rows | None = None,
     ) -> tuple[Array, Array]:
         """Direct kWh/m² on planes (3, LANES) above `codes`, and above `open_codes` or else a flat horizon."""
         table = aligned_zeros((len(codes), CODES, LANES))
@@ -122,7 +185,8 @@ class CellLight:
             track = self._track(side)
             span = slice(track.month_starts[months.start], track.month_starts[months.stop])
             course = self.skies[0].course  # one file's, so the same at every node
-            terms = coursed_terms(course, node_latitude(self.cell.row + side), len(codes))[span]
+            place = course, node_latitude(self.cell.row + side), len(codes)
+            terms = (_tracked_terms(tracker, *place) if tracker else coursed_terms(*place))[span]
             _gather(
                 table,
                 track.slot[span],
@@ -138,6 +202,15 @@ class CellLight:
         if open_codes is None:
             return shaded, self.cell.blend(flat)
         return shaded, _look_up(table, sectors, open_codes, self.cell.factors, _FACTOR_LANES)
+
+
+@lru_cache(maxsize=64)
+def _tracked_terms(tracker: Rows, course: Course | None, latitude_deg: float, sectors: int) -> Array:
+    """The year's terms, with the sun as far from the zenith as it is from the normal of a tracker on level ground."""
+    terms = coursed_terms(course, latitude_deg, sectors).copy()
+    hours = np.linalg.norm(terms[:, :3], axis=1)
+    terms[:, 2] = hours * Field(tracker, terms[:, :3].T / hours).cos_incidence
+    return terms
 
 
 @kernel

@@ -24,9 +24,8 @@ class Plane:
     snow_albedo: float | None = None
 
     def albedo_at(self, air_c: Array) -> Array:
-        """Snow covers the ground all month at a mean of −2 °C, and never at +2 °C."""
         snow = self.albedo if self.snow_albedo is None else self.snow_albedo
-        return self.albedo + (snow - self.albedo) * np.clip(0.5 - air_c / 4, 0, 1)
+        return self.albedo + (snow - self.albedo) * snowy_share(air_c)
 
     def facing_deg(self, northern: bool) -> float:
         if self.azimuth_deg is not None:
@@ -40,6 +39,11 @@ class Plane:
         pairs = zip(skies, cell.nodes, strict=True)
         tilts = [best_tilt_deg(sky, node_latitude(node[0]), facing, self) for sky, node in pairs]
         return np.concatenate([by_height[cell.levels] for by_height in tilts])
+
+
+def snowy_share(air_c: Array) -> Array:
+    """Snow lies all month at a mean of −2 °C, and never at +2 °C."""
+    return np.clip(0.5 - air_c / 4, 0, 1)
 
 
 def normal(tilt_deg: Array, azimuth_deg: Array | float) -> Array:

@@ -2,22 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pvlib import atmosphere, irradiance, pvsystem, tracking
+from pvlib import atmosphere, irradiance, pvsystem
 
 from sunshed.core.arrays import Array
 from sunshed.geo.grid import azimuths_deg
+from sunshed.solar.field import Field
 from sunshed.solar.module import Module
-from sunshed.solar.plane import normal
+from sunshed.solar.plane import normal, snowy_share
 from sunshed.solar.sky import split_hay_davies
-from sunshed.solar.system import System
+from sunshed.solar.system import Rows, System, kept_share
 
 SkyModel = Literal["haydavies", "isotropic", "perez"]
 Angle = Array | float
-MAX_ROTATION_DEG, GROUND_COVER = 60.0, 0.35  # of a single-axis tracker, which lies north–south and backtracks
+LONE_TRACKER = Rows(mount="single_axis", ground_cover=0.35)  # for a system without rows: it turns so, on level ground
 ENERGIES = ("ghi", "poa", "poa_beam", "poa_diffuse", "poa_ground", "shading_loss", "pv_yield")
 FLAT = np.zeros(4)
 _SECTORS_DEG = azimuths_deg(144)
@@ -32,13 +33,13 @@ def sun_is_visible(steps: pd.DataFrame, horizon_deg: Array) -> Array:
     return 90 - steps["zenith"].to_numpy() > horizon_toward(horizon_deg, steps["azimuth"].to_numpy())
 
 
-def orientation(steps: pd.DataFrame, mount: str) -> tuple[Array, Array]:
+def orientation(steps: pd.DataFrame, mount: str, field: Field | None = None) -> tuple[Array, Array]:
     """A tracker's tilt and azimuth; level at night."""
     zenith, azimuth = steps["zenith"].to_numpy(), steps["azimuth"].to_numpy()
     if mount == "two_axis":
         return np.where(zenith < 90, zenith, 0), azimuth
-    turned = tracking.singleaxis(zenith, azimuth, max_angle=MAX_ROTATION_DEG, backtrack=True, gcr=GROUND_COVER)
-    return np.nan_to_num(turned["surface_tilt"]), np.nan_to_num(turned["surface_azimuth"])
+    east, north, up = (field or Field(LONE_TRACKER, normal(zenith, azimuth))).normal
+    return np.degrees(np.arccos(np.minimum(up, 1))), np.degrees(np.arctan2(east, north)) % 360
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Light:
     sky: Array  # the rest of the sky's diffuse light
     ground: Array
     cos_incidence: Array
+    rear: Array | float = 0.0
 
     @property
     def poa(self) -> Array:
@@ -71,12 +73,36 @@ class Exposure:
         )
 
     @cached_property
+    def _level(self) -> Light:
+        return self._from_above(0.0, 0.0, np.zeros(1))
+
+    @cached_property
     def ghi(self) -> Array:
-        return self._from_above(0.0, 0.0, np.zeros(1)).poa
+        return self._level.poa
 
     def on(self, tilt_deg: Angle, azimuth_deg: Angle) -> Light:
         reflected = self.steps["albedo"].to_numpy() * self.ghi * (1 - np.cos(np.radians(tilt_deg))) / 2
         return self._from_above(tilt_deg, azimuth_deg, reflected)
+
+    def in_rows(self, light: Light, field: Field) -> Light:
+        """What rows leave of the light on their open plane, and what reaches their rear."""
+        shares, level, albedo = field.shares, self._level, self.steps["albedo"].to_numpy()
+        direct = level.beam + level.circumsolar
+        ground = albedo * (direct * shares.ground_sun + level.sky * shares.ground_sky)
+        rear = direct / np.maximum(field.sun[2], 0.02) * shares.rear_beam + level.sky * shares.rear_sky
+        beam, circumsolar, (front_view, rear_view) = (
+            light.beam * shares.beam,
+            light.circumsolar * shares.beam,
+            shares.ground_views,
+        )
+        return Light(
+            beam,
+            circumsolar,
+            light.sky * shares.sky,
+            ground * front_view,
+            light.cos_incidence,
+            rear + ground * rear_view,
+        )
 
     def _from_above(self, tilt_deg: Angle, azimuth_deg: Angle, reflected: Array) -> Light:
         dni, dhi, extra, up, zenith = (self.steps[c].to_numpy() for c in ("dni", "dhi", "extra", "up", "zenith"))
@@ -98,6 +124,11 @@ class Exposure:
 
     def _views(self, facing: Array) -> tuple[Array, Array]:
         """The planes' shares of an evenly bright sky, and of the band along the horizon that they face."""
+        if facing.shape[1] > 2000:  # a moving plane comes back to the same half degree again and again
+            keys = np.rint(facing * 120).T @ np.array([1, 256, 65536])
+            _, first, again = np.unique(keys, return_index=True, return_inverse=True)
+            views = [self._views(facing[:, part]) for part in np.array_split(first, len(first) // 2000 + 1)]
+            return np.concatenate([v[0] for v in views])[again], np.concatenate([v[1] for v in views])[again]
         terrain, azimuth = horizon_toward(self.horizon_deg, _SECTORS_DEG)[:, None], np.radians(_SECTORS_DEG)
         ahead = np.column_stack([np.sin(azimuth), np.cos(azimuth)]).astype(np.float32) @ facing[:2]
         angle = np.maximum(np.radians(terrain).astype(np.float32), np.arctan2(-ahead, facing[2]))
@@ -117,6 +148,7 @@ class Plant:
         if self.plain_loss_percent is not None:
             return {"plain loss": light.poa / 1000 * (1 - self.plain_loss_percent / 100)}
         system, sunny, diffuse = self.system, steps["sunny"].to_numpy(), light.sky + light.ground
+        diffuse = diffuse + system.bifaciality * light.rear
         air_c = steps["air_c"].fillna(system.cell_temperature.air_temperature_c).to_numpy()
         wind = steps["wind_m_s"].fillna(system.cell_temperature.wind_speed_m_s).to_numpy()
         transmitted = system.transmitted_share(np.degrees(np.arccos(light.cos_incidence.astype(float))))
@@ -127,15 +159,24 @@ class Plant:
                 dc = self.module.dc_kw_per_kwp(absorbed, cell_c)
             else:
                 dc = pvsystem.pvwatts_dc(absorbed, cell_c, 1, system.power_per_c)
-            return np.stack([absorbed / 1000, dc, system.ac_kw_per_kwp(dc)])
+            return np.stack([absorbed / 1000, dc, system.ac_kw_per_kwp(dc * kept_share(system.dc_losses_percent))])
 
         stages = power((light.beam + light.circumsolar) / sunny)
         stages = stages * sunny + power(0.0) * (1 - sunny) if (sunny < 1).any() else stages
         heat = "heat and weak light" if self.module else "cell temperature"
-        found, left = dict(zip(("reflection", heat, "inverter"), stages, strict=True)), stages[-1]
-        for name, loss in system.losses_percent.items():
-            found[name.replace("_", " ")] = left = left * (1 - loss / 100)
+        found = {"row shade": light.poa / 1000} if system.rows else {}
+        found |= {"rear side": (light.poa + system.bifaciality * light.rear) / 1000} if system.bifaciality else {}
+        found |= {"reflection": stages[0], heat: stages[1]}
+        snow = system.snow_loss_percent * snowy_share(
+            steps["month_air_c"].fillna(system.cell_temperature.air_temperature_c).to_numpy()
+        )
+        after: dict[str, Any] = {"snow": snow} if system.snow_loss_percent else {}
+        inverter = "inverter and clipping" if system.dc_losses_percent else "inverter"
+        left = stages[1]
+        for name, loss in (
+            *system.dc_losses_percent.items(),
+            (inverter, 0),
+            *(after | system.ac_losses_percent).items(),
+        ):
+            found[name.replace("_", " ")] = left = stages[2] if name == inverter else left * (1 - loss / 100)
         return found
-
-    def ac_kw_per_kwp(self, light: Light, steps: pd.DataFrame) -> Array:
-        return list(self.chain(light, steps).values())[-1]

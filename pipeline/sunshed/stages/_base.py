@@ -46,6 +46,14 @@ class Operation(Model):
         """All that decides its results, besides the stages that it reads."""
         return self.keyed()
 
+    def corrections(self, stage: "Stage") -> list[str]:
+        """Names of mended faults that bear on this stage, so that only the results which had them go stale."""
+        return []
+
+    def misfit(self, stage: "Stage") -> str | None:
+        """Why it cannot follow the stages before it."""
+        return None
+
     def notes(self) -> dict[str, str]:
         """Assumptions in words. They go with its layers and with all made from them."""
         return {}

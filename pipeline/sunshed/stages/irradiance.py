@@ -11,9 +11,10 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator, model_validat
 from sunshed.core.arrays import Array
 from sunshed.core.keys import fingerprint
 from sunshed.core.model import Text, base_folder, option
+from sunshed.formats import yaml_file
 from sunshed.geo import ground
 from sunshed.geo.area import Area
-from sunshed.inputs.options import PlaneOptions, SkyOptions
+from sunshed.inputs.options import SYSTEM, PlaneOptions, SkyOptions
 from sunshed.inputs.sky.reader import WITH_FILES, placed
 from sunshed.inputs.sky.weather import climate_over
 from sunshed.solar import cell_shade
@@ -21,6 +22,7 @@ from sunshed.solar.climate import Climate, in_the_open, node_sky
 from sunshed.solar.irradiation import CellLight
 from sunshed.solar.lattice import Node, cells
 from sunshed.solar.plane import Plane
+from sunshed.solar.system import System
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.stages.slope_aspect import ground_deg
 from sunshed.store.layers import TERRAIN, Layer
@@ -29,8 +31,13 @@ MONTHLY = option(False, "Also write 12-band layers of ghi, poa, shading_loss and
 _A_YEAR = "kWh/m² a year"
 
 
+def load_system(name: Any, info: ValidationInfo) -> System:
+    return yaml_file.load(name, "config/systems", base_folder(info)).validate(System)
+
+
 class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     sky_reading: Text = option(None, "Flags for a weather or station file, such as --timezone UTC+3.")
+    system: System = SYSTEM  # only a tracker changes the light; pv_yield does the rest
     monthly: bool = MONTHLY
 
     needs = (TERRAIN, "horizon")
@@ -45,11 +52,17 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     def _place_file(cls, value: str | None, info: ValidationInfo) -> str | None:
         return placed(value, base_folder(info))
 
+    _load = field_validator("system", mode="before")(load_system)
+
     @model_validator(mode="after")
     def _terrain_sets_azimuth(self) -> "Irradiance":
         if self.tilt == "terrain" and self.azimuth != "equator":
             raise ValueError(f"with tilt=terrain the ground sets the azimuth. Leave out azimuth={self.azimuth:g}.")
         return self
+
+    @property
+    def has_best_tilt(self) -> bool:
+        return self.tilt == "best" and not self.system.tracker
 
     def layers(self) -> list[Layer]:
         totals = [
@@ -58,35 +71,45 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             Layer("shading_loss", "Terrain shading loss", "percent", step=2**-8),
             Layer("poa_direct", "Direct part of the panel-plane irradiation", _A_YEAR, step=2**-4, stored=False),
         ]
-        tilt = [Layer("panel_tilt", "Best panel tilt", "degrees", step=2**-4)] if self.tilt == "best" else []
+        tilt = [Layer("panel_tilt", "Best panel tilt", "degrees", step=2**-4)] if self.has_best_tilt else []
         return [*totals, *tilt, *(layer.monthly() for layer in totals if self.monthly)]
 
     def load(self, area: Area) -> list[str]:
         self._climate, reader = climate_over(self, area.shape_deg, self.sky_reading)
         self._contents_key = fingerprint(reader.contents)
-        return reader.warnings
+        idle = self.system.tracker and (self.tilt, self.azimuth) != ("best", "equator")
+        return reader.warnings + ["The system is a tracker, so tilt and azimuth are not used."] * bool(idle)
 
     def identity(self) -> Any:
-        return super().identity(), self._contents_key, version("pvlib")
+        own = {name: value for name, value in self.keyed().items() if name != "system"}
+        return (
+            own | ({"tracker": self.system.tracker.keyed()} if self.system.tracker else {}),
+            self._contents_key,
+            version("pvlib"),
+        )
 
     def notes(self) -> dict[str, str]:
         facing = "facing the equator" if self.azimuth == "equator" else f"at azimuth {self.azimuth:g}°"
         plane = {"terrain": "lying on the terrain", "best": f"at the best tilt for the place, {facing}"}
+        panels = plane[self.tilt] if isinstance(self.tilt, str) else f"tilted {self.tilt:g}°, {facing}"
         return self._climate.notes | {
-            "panels": plane[self.tilt] if isinstance(self.tilt, str) else f"tilted {self.tilt:g}°, {facing}",
+            "panels": f"{self.system.tracker.words}, on each pixel's slope" if self.system.tracker else panels,
             "transposition": f"Hay–Davies, ground albedo {self.albedo:g}",
         }
 
-    def lights(self, block: Block) -> Iterator[CellLight]:
+    def lights(self, block: Block, in_rows: bool = False) -> Iterator[CellLight]:
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
         terrain, reach_m = None, max(stage.operation.reach_m() for stage in block.stage.before)
         if self._climate.shaded and reach_m >= cell_shade.REACH_M:
             terrain = block.surroundings.widest(cell_shade.REACH_M)
         sky = partial(node_sky, in_the_open(self._climate, terrain, self._kept_shares))
         horizon = block.layer("horizon")
-        slopes = np.stack(ground_deg(block)) if self.tilt == "terrain" else None
+        tracker, wide_sky = self.system.tracker, partial(node_sky, self._climate)
+        slopes = np.stack(ground_deg(block)) if self.tilt == "terrain" or tracker or in_rows else None
         for cell in cells(*ground.pixel_lonlat(block.grid), block.terrain(block.grid.window), block.inside):
-            yield CellLight(cell, sky, plane, cell.take(horizon), None if slopes is None else cell.take(slopes))
+            yield CellLight(
+                cell, sky, plane, cell.take(horizon), None if slopes is None else cell.take(slopes), tracker, wide_sky
+            )
 
     def compute(self, block: Block) -> dict[str, Array]:
         monthly = any(kind.endswith("_monthly") for kind in block.wanted)
@@ -99,6 +122,6 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
                 for kind in ("ghi", "poa", "poa_direct"):
                     flat[kind + suffix][band][light.cell.index] = getattr(found, kind)
                 flat["shading_loss" + suffix][band][light.cell.index] = found.shading_loss_percent
-            if self.tilt == "best":
+            if self.has_best_tilt:
                 flat["panel_tilt"][0][light.cell.index] = np.maximum(light.cell.blend(light.lane_tilts_deg), 0)
         return out

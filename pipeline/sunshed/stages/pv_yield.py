@@ -1,18 +1,16 @@
 """AC yield of a PV system on the plane, and under the sky, of an irradiance stage."""
 
-from typing import Any
-
 import numpy as np
-from pydantic import ValidationInfo, field_validator
+from pydantic import field_validator
 
 from sunshed.core.arrays import Array
-from sunshed.core.model import base_folder
-from sunshed.formats import yaml_file
 from sunshed.inputs.options import SYSTEM
+from sunshed.inputs.sky.reader import split_sky
+from sunshed.solar.irradiation import WHOLE_YEAR, CellLight
 from sunshed.solar.pv import yield_kwh_kwp
 from sunshed.solar.system import System
-from sunshed.stages._base import Block, BlockOperation
-from sunshed.stages.irradiance import MONTHLY, Irradiance
+from sunshed.stages._base import Block, BlockOperation, Stage
+from sunshed.stages.irradiance import MONTHLY, Irradiance, load_system
 from sunshed.store.layers import TERRAIN, Layer
 
 
@@ -20,16 +18,26 @@ class PvYield(BlockOperation):
     system: System = SYSTEM
     monthly: bool = MONTHLY
 
-    needs = (TERRAIN, "horizon", "poa", "poa_direct")
     cpu_ns_per_pixel = 450
 
-    @field_validator("system", mode="before")
-    @classmethod
-    def _load(cls, name: Any, info: ValidationInfo) -> System:
-        return yaml_file.load(name, "config/systems", base_folder(info)).validate(System)
+    _load = field_validator("system", mode="before")(load_system)
 
     def inputs(self) -> tuple[str, ...]:
-        return (*self.needs, "poa_monthly", "poa_direct_monthly") if self.monthly else self.needs
+        lights = ("poa", "poa_direct", *["ghi"] * bool(self.system.rows))
+        return (TERRAIN, "horizon", *lights, *(f"{kind}_monthly" for kind in lights if self.monthly))
+
+    def misfit(self, stage: Stage) -> str | None:
+        light = stage.earlier(Irradiance)
+        if light and light.system.tracker != self.system.tracker:
+            return "its system is mounted otherwise than that of its irradiance stage. Give both the same system."
+        if light and light.tilt == "terrain" and self.system.rows and not self.system.tracker:
+            return "panels that lie on the terrain stand in no rows. Give a tilt, or the system default."
+        return None
+
+    def corrections(self, stage: Stage) -> list[str]:
+        light = stage.earlier(Irradiance)
+        monthly = light is not None and split_sky(str(light.sky))[0] in ("sunshine", "ghi")
+        return ["clipping"] * (monthly or bool(self.system.dc_losses_percent))
 
     def layers(self) -> list[Layer]:
         annual = Layer("pv_yield", "PV yield", "kWh/kWp a year", step=2**-4)
@@ -42,14 +50,17 @@ class PvYield(BlockOperation):
         irradiance = block.stage.earlier(Irradiance)
         assert irradiance is not None  # it makes the layers that this stage needs
         out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers()}
-        for light in irradiance.lights(block):
-            cell = light.cell
-            poa, direct = cell.take(block.layer("poa")), cell.take(block.layer("poa_direct"))
-            annual = yield_kwh_kwp(light, self.system, poa[0], direct[0])
-            out["pv_yield"].reshape(-1)[cell.index] = annual
+        for light in irradiance.lights(block, bool(self.system.rows)):
+            out["pv_yield"].reshape(-1)[light.cell.index] = annual = self._yields(block, light, "", [WHOLE_YEAR])[0]
             if self.monthly:
-                poa, direct = (cell.take(block.layer("poa_monthly")), cell.take(block.layer("poa_direct_monthly")))
-                months = [yield_kwh_kwp(light, self.system, poa[m], direct[m], range(m, m + 1)) for m in range(12)]
+                months = self._yields(block, light, "_monthly", [range(m, m + 1) for m in range(12)])
                 scale = annual / np.maximum(sum(months), np.float32(1e-6))  # they differ by about 0.01%
-                out["pv_yield_monthly"].reshape(12, -1)[:, cell.index] = months * scale
+                out["pv_yield_monthly"].reshape(12, -1)[:, light.cell.index] = months * scale
         return out
+
+    def _yields(self, block: Block, light: CellLight, suffix: str, periods: list[range]) -> list[Array]:
+        poa, direct = (light.cell.take(block.layer(kind + suffix)) for kind in ("poa", "poa_direct"))
+        ghi = light.cell.take(block.layer("ghi" + suffix)) if self.system.rows else [None] * len(periods)
+        return [
+            yield_kwh_kwp(light, self.system, poa[n], direct[n], months, ghi[n]) for n, months in enumerate(periods)
+        ]

@@ -14,8 +14,10 @@ from sunshed.inputs.land.rules import load_rules
 from sunshed.inputs.options import RULES
 from sunshed.siting import nearness
 from sunshed.siting.rules import MapFile, Rules, judge, turned_away_deg
+from sunshed.solar.field import slopes_deg
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.stages.irradiance import Irradiance
+from sunshed.stages.pv_yield import PvYield
 from sunshed.store.layers import TERRAIN_FLAGS, Layer
 from sunshed.terrain.flags import WATER
 
@@ -56,10 +58,18 @@ class Suitability(BlockOperation):
         lat = ground.pixel_lonlat(grid)[1].astype(np.float32)
         land["turned_away"] = turned_away_deg(land["aspect"], lat >= 0)
         land["water"] = block.layer(TERRAIN_FLAGS)[0] & WATER > 0
-        panels = block.stage.earlier(Irradiance)
-        assert panels is not None  # it makes the layers that this stage needs
-        tilt = block.layer("panel_tilt")[0] if panels.tilt == "best" else panels.tilt
-        land["capacity_density"] = rules.rows.density_mwp_ha(land["slope"], land["aspect"], lat, tilt, panels.azimuth)
+        panels, plant = block.stage.earlier(Irradiance), block.stage.earlier(PvYield)
+        assert panels and plant  # they make the layers that this stage needs
+        if rows := plant.system.rows:  # at the pitch whose shade is in the yield
+            facing = np.float32(180) * (lat >= 0) if panels.azimuth == "equator" else panels.azimuth
+            along, across = np.abs(slopes_deg(land["slope"], land["aspect"], rows, facing))
+            land["too_steep"] = (along > rows.max_slope_along_deg) | (across > rows.max_slope_across_deg)
+            land["capacity_density"] = np.full(along.shape, rules.rows.mwp_ha(rows.ground_cover), np.float32)
+        else:
+            tilt = block.layer("panel_tilt")[0] if panels.tilt == "best" else panels.tilt
+            land["capacity_density"] = rules.rows.density_mwp_ha(
+                land["slope"], land["aspect"], lat, tilt, panels.azimuth
+            )
 
         def shapes(item: MapFile) -> nearness.ShapesIn:
             with holding(self._objects):

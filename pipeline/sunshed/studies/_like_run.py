@@ -38,7 +38,12 @@ def beside_run(options: Site) -> tuple[Site, System, list[str]]:
     ours = options.model_dump() | {"sky": options.whole_sky}
     ours |= {name: placed(ours[name], Path.cwd()) for name in WITH_FILES}
     differing = [f"{name}={value}" for name, value in theirs.items() if ours[name] != value]
-    if system != their_system or (theirs and any(ours[name] != value for name, value in _AS_IN_MAPS.items())):
+    remounted = "mount" in given and options.mount != (system.rows.mount if system.rows else "fixed")
+    if (
+        system != their_system
+        or remounted
+        or (theirs and any(ours[name] != value for name, value in _AS_IN_MAPS.items()))
+    ):
         differing.append(f"the system '{their_system.description}'")
     warning = f"The run has {listed(differing, 4)}, so these figures are not its map's."
     return (

@@ -14,9 +14,11 @@ from sunshed.inputs.options import SkyOptions
 from sunshed.inputs.sky.weather import Weather, weather_at
 from sunshed.inputs.skyline import Skyline, skyline
 from sunshed.solar.best import best_tilts_deg
+from sunshed.solar.field import Field, slopes_deg
 from sunshed.solar.module import CEC_KEYS, Module
-from sunshed.solar.plane import Plane
-from sunshed.solar.plant import ENERGIES, FLAT, GROUND_COVER, MAX_ROTATION_DEG, Exposure, Plant, orientation
+from sunshed.solar.plane import Plane, normal
+from sunshed.solar.plant import ENERGIES, FLAT, LONE_TRACKER, Exposure, Plant, orientation
+from sunshed.solar.system import System
 from sunshed.studies._like_run import beside_run
 from sunshed.studies.options import Site
 
@@ -58,7 +60,9 @@ class Setting:
         azimuth = Plane(azimuth_deg=None if options.azimuth == "equator" else options.azimuth).facing_deg(
             options.lat >= 0
         )
-        setting = cls(options, found, weather, plant, 0.0, azimuth, options.mount)
+        setting = cls(options, found, weather, plant, 0.0, azimuth, "fixed")
+        rows = plant.system.rows
+        setting = setting.mounted(rows.mount if rows and "mount" not in options.model_fields_set else options.mount)
         if options.tilt == "terrain":
             if found.ground_deg is None or options.azimuth != "equator":
                 raise InputError(
@@ -70,6 +74,16 @@ class Setting:
             (best,) = best_tilts_deg(Exposure(lit, FLAT, options.model), azimuth, weights, np.zeros(len(lit), int))
             return replace(setting, tilt_deg=round(float(best[0]), 1))
         return replace(setting, tilt_deg=options.tilt)
+
+    def mounted(self, mount: str, system: System | None = None) -> "Setting":
+        """The system's rows take the mount too; two axes stand in none."""
+        system = system or self.plant.system
+        if system.rows:
+            lone = {"rows": None, "bifaciality": 0}
+            system = system.model_copy(
+                update=lone if mount == "two_axis" else {"rows": system.rows.model_copy(update={"mount": mount})}
+            )
+        return replace(self, mount=mount, plant=replace(self.plant, system=system))
 
     @cached_property
     def daylight(self) -> tuple[pd.DataFrame, Array]:
@@ -83,7 +97,9 @@ class Setting:
     def notes(self) -> dict[str, str]:
         mounts = {
             "fixed": f"tilted {self.tilt_deg:.1f}° at azimuth {self.azimuth_deg:.0f}°",
-            "single_axis": "on a level north–south axis",
+            "single_axis": "on a north–south axis that follows the ground"
+            if self.plant.system.rows
+            else "on a level north–south axis",
             "two_axis": "always facing the sun",
         }
         plant = self.plant
@@ -96,17 +112,22 @@ class Setting:
             "horizon": self.skyline.words,
             "panels": mounts[self.mount],
             "transposition": f"{_MODEL_NAMES[self.options.model]}, ground albedo {self.options.albedo:g}",
-            "single axis": f"±{MAX_ROTATION_DEG:g}°, backtracking at {GROUND_COVER:.0%} ground cover",
+            "single axis": (plant.system.rows or LONE_TRACKER).model_copy(update={"mount": "single_axis"}).words,
             **(system if plant.plain_loss_percent is None else {"losses": f"{plant.plain_loss_percent:g}% in all"}),
         }
 
     def powers(self, steps: pd.DataFrame) -> pd.DataFrame:
         """kW/m² and kW/kWp at each step; and under 'loss: …', what is left after each cause."""
         lit = steps[steps["dni"] + steps["dhi"] > 0]
-        plane = (self.tilt_deg, self.azimuth_deg) if self.mount == "fixed" else orientation(lit, self.mount)
+        rows, field = self.plant.system.rows, None
+        if rows:
+            sun = normal(lit["zenith"].to_numpy(), lit["azimuth"].to_numpy())
+            slopes = slopes_deg(*(self.skyline.ground_deg or (0.0, 0.0)), rows, self.azimuth_deg)
+            field = Field(rows, sun, *slopes, self.tilt_deg, self.azimuth_deg)
+        plane = (self.tilt_deg, self.azimuth_deg) if self.mount == "fixed" else orientation(lit, self.mount, field)
         shaded, open_sky = (Exposure(lit, h, self.options.model) for h in (self.skyline.horizon_deg, FLAT))
         light, unshaded = shaded.on(*plane), open_sky.on(*plane)
-        chain = self.plant.chain(light, lit)
+        chain = self.plant.chain(shaded.in_rows(light, field) if field else light, lit)
         watts = {
             "ghi": shaded.ghi,
             "poa": light.poa,
@@ -117,7 +138,7 @@ class Setting:
             "poa_open": unshaded.poa,
         }
         columns = {name: values / 1000 for name, values in watts.items()} | {f"loss: {k}": v for k, v in chain.items()}
-        columns |= {"pv_yield": list(chain.values())[-1], "pv_yield_open": self.plant.ac_kw_per_kwp(unshaded, lit)}
+        columns |= {"pv_yield": list(chain.values())[-1]}
         return pd.DataFrame(columns, lit.index).reindex(steps.index, fill_value=0.0)
 
 

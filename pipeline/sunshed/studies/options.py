@@ -22,7 +22,9 @@ class Location(Model):
 
 
 class Plant(PlaneOptions):
-    mount: Literal["fixed", "single_axis", "two_axis"] = option("fixed", "How the panels are held.")
+    mount: Literal["fixed", "single_axis", "two_axis"] = option(
+        "fixed", "How the panels are held; otherwise as the system has them."
+    )
     model: Literal["haydavies", "isotropic", "perez"] = option("haydavies", "The model of diffuse light.")
     system: Text = SYSTEM
     module: Text = option(None, "A module of the CEC's list, for the single-diode model.")
@@ -45,8 +47,13 @@ class Site(Reported, WeatherOptions, Plant, SkylineOptions, Location):
 class _Field(Model):
     lat: Latitude
     length: float = option(..., "A table's length up its slope, in metres.", ge=0.1, le=50)
-    tilt: float = option(..., "Degrees; the rows face the equator.", ge=0, le=90)
-    pitch: float | None = option(None, "Level metres from row to row; otherwise the least.", ge=0.1, le=1000)
+    tilt: float | None = option(None, "Degrees, for fixed rows; they face the equator.", ge=0, le=90)
+    mount: Literal["fixed", "single_axis"] | None = option(None, "Otherwise as the system has its rows.")
+    system: Text = SYSTEM
+    cross_slope: float = option(0, "Degrees, for trackers; positive where the ground falls to the west.", ge=-45, le=45)
+    pitch: float | None = option(
+        None, "Level metres from row to row; otherwise the system's, or the least.", ge=0.1, le=1000
+    )
     ground_slope: float = option(0, "Degrees; positive where it falls toward the equator.", ge=-45, le=45)
     date: Text = option(None, "MM-DD; otherwise the winter solstice.")
     window: float = option(4, "The shade-free hours wanted around solar noon.", ge=0, le=16)

@@ -1,4 +1,4 @@
-"""`sunshed rows`: shade between long rows that face the equator."""
+"""`sunshed rows`: shade between long rows that face the equator, or between trackers."""
 
 from functools import partial
 
@@ -13,8 +13,10 @@ from sunshed.siting import rows
 from sunshed.siting.rules import Rules
 from sunshed.solar.monthly import cooper_declination_deg
 from sunshed.solar.plane import Plane, normal
-from sunshed.solar.plant import FLAT, Exposure
+from sunshed.solar.plant import FLAT, LONE_TRACKER, Exposure
+from sunshed.solar.system import System
 from sunshed.studies._days import clock, parse_day
+from sunshed.studies._tracker_rows import tracker_study
 from sunshed.studies.options import Rows
 
 _STEPS_AN_HOUR = 600
@@ -22,6 +24,13 @@ _STEPS_AN_HOUR = 600
 
 def study(options: Rows) -> Study:
     layout = yaml_file.load(options.rules, "config/rules").validate(Rules).rows
+    system = yaml_file.load(options.system, "config/systems").validate(System)
+    if system.rows and not options.pitch:
+        options = options.model_copy(update={"pitch": options.length / system.rows.ground_cover})
+    if (options.mount or (system.rows and system.rows.mount)) == "single_axis":
+        return tracker_study(options, system.tracker or LONE_TRACKER, layout, _weather(options))
+    if options.tilt is None or options.cross_slope:
+        raise InputError("Fixed rows need --tilt, and take no --cross-slope. For trackers, give --system tracker.")
     lat, fall, when = (
         options.lat,
         np.tan(np.radians(options.ground_slope)),

@@ -10,16 +10,19 @@ import pandas as pd
 from sunshed.core.given import RETURNED
 from sunshed.core.year import MONTH_DAYS
 from sunshed.errors import InputError
+from sunshed.formats import yaml_file
 from sunshed.formats.horizon_file import horizon_text
 from sunshed.formats.tables import series_csv
 from sunshed.report.pictures import degrees_label
 from sunshed.report.site_sections import site_sections
 from sunshed.report.study import Study
+from sunshed.siting.rules import Rules
 from sunshed.solar import uncertainty
 from sunshed.solar.best import best_plane_deg, best_tilts_deg
 from sunshed.solar.module import Module
 from sunshed.solar.plane import Plane
 from sunshed.solar.plant import ENERGIES, Exposure
+from sunshed.solar.system import System
 from sunshed.studies import _days
 from sunshed.studies._days import parse_day
 from sunshed.studies._plant import Setting, energies
@@ -120,8 +123,8 @@ def _alternatives(setting: Setting) -> dict[str, Any]:
     year, monthly, daily = best_tilts_deg(exposure, setting.azimuth_deg, weights, *groupings)
     best = best_plane_deg(exposure, weights, 0.8 * abs(options.lat), Plane().facing_deg(options.lat >= 0))
 
-    def outcome(mount: str = "fixed", **changes: Any) -> dict[str, Any]:
-        other = replace(setting, mount=mount, **changes)
+    def outcome(mount: str = "fixed", system: System | None = None, **changes: Any) -> dict[str, Any]:
+        other = replace(setting.mounted(mount, system), **changes)
         found = energies(_by_month(other, other.powers(other.weather.steps)).sum(skipna=False))
         plane = {"tilt": other.tilt_deg, "azimuth": other.azimuth_deg} if other.mount == "fixed" else {}
         return plane | {name: found[name] for name in ("poa", "shading_loss", "pv_yield")}
@@ -132,6 +135,12 @@ def _alternatives(setting: Setting) -> dict[str, Any]:
         "best_tilt": outcome(tilt_deg=year[0]),
         "best": outcome(tilt_deg=best[0], azimuth_deg=best[1]),
     }
+    layout, plants = yaml_file.load("default", "config/rules").validate(Rules).rows, {}
+    for name in ("fixed", "tracker"):
+        system = yaml_file.load(name, "config/systems").validate(System)
+        assert system.rows
+        plants[name] = found = outcome(system.rows.mount, system) | {"mwp_ha": layout.mwp_ha(system.rows.ground_cover)}
+        found["mwh_ha"] = found["mwp_ha"] * found["pv_yield"]
     for plane in planes.values():
         plane["cost_percent"] = 100 * (1 - plane["poa"] / planes["best"]["poa"])
     for mount in mounts.values():
@@ -139,7 +148,12 @@ def _alternatives(setting: Setting) -> dict[str, Any]:
     monthly, daily = (
         np.pad(found, (0, n - len(found)), constant_values=np.nan) for found, n in ((monthly, 12), (daily, 365))
     )
-    return {"best_tilt": {"annual": year[0], "monthly": monthly, "daily": daily}, "planes": planes, "mounts": mounts}
+    return {
+        "best_tilt": {"annual": year[0], "monthly": monthly, "daily": daily},
+        "planes": planes,
+        "mounts": mounts,
+        "plants": plants,
+    }
 
 
 def _module_curves(module: Module) -> dict[str, Any]:

@@ -73,6 +73,10 @@ def _turbidity(node: Node) -> Any:
     return climatology.linke_turbidity(*node)
 
 
+def _ground_m(node: Node) -> Array:
+    return climatology.altitude_m(*node)
+
+
 @dataclass
 class SkyReader:
     options: SkyOptions
@@ -111,7 +115,7 @@ class SkyReader:
             raise OptionError("snow_albedo", "snow follows the air temperature. Also set temperature.")
         if options.snow_albedo is not None:
             notes["snow"] = f"albedo {options.snow_albedo:g} in months below −2 °C, fading out by +2 °C"
-        return Climate(Everywhere(np.full(12, options.linke)) if fixed else _turbidity, notes=notes, **parts)
+        return Climate(Everywhere(np.full(12, options.linke)) if fixed else _turbidity, _ground_m, notes=notes, **parts)
 
     def weather(self, source: str | Series) -> tuple[Series, dict[str, str]]:
         here = self.extent_deg.centroid
