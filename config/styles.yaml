@@ -2,6 +2,11 @@
 # `limits` fixes an end of the colour scale; a null end follows the data (2nd or 98th percentile).
 # Ramps are sampled from matplotlib's viridis, magma, inferno, cividis and twilight, and from ColorBrewer.
 
+lcoe:
+  group: Land
+  ramp: ["#00441b", "#41ab5d", "#d9ef8b", "#fee08b", "#f46d43", "#a50026"]
+  blank: "#d9d9d9"
+  about: The cost of energy from a plant of the target size. Excluded land is grey.
 pv_yield:
   group: Solar
   ramp: ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"]
@@ -28,11 +33,20 @@ exclusion:
   group: Land
   colours: {0: "#b8e0a8", 1: "#9ecae1"}
   ramp: ["#1b9e77", "#a6761d", "#d95f02", "#7570b3", "#e7298a", "#e6ab02", "#666666", "#1f78b4", "#e31a1c", "#fb9a99"]
+  named:
+    {open water: "#6baed6", wetland: "#66c2c5", forest: "#2d6a3e", buildings: "#c0392b", towns: "#c0392b", ice: "#e0f3f8",
+     cropland: "#f2d16b", no land cover: "#f0f0f0", protected: "#7b3294", slope: "#a6761d", elevation: "#bdbdbd",
+     too narrow: "#f4a582", near grid: "#252525", near roads: "#636363"}
   about: The first rule that excludes each pixel.
 capacity_density:
   group: Land
   ramp: ["#fff7fb", "#a6bddb", "#3690c0", "#016c59", "#014636"]
   about: What rows hold at the pitch that this ground needs, before any rule.
+distance:
+  group: Land
+  ramp: ["#08306b", "#4292c6", "#c6dbef", "#ffffff"]
+  limits: [0, null]
+  about: In a straight line, up to 100 km.
 panel_tilt:
   group: Solar
   ramp: ["#f7fcf0", "#a8ddb5", "#2b8cbe", "#084081"]

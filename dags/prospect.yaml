@@ -1,9 +1,26 @@
 extends: parcels
-description: Where to build solar power, and what it would yield
+description: Where to build solar power, and what it would cost
 
 parameters:
   sky: {default: typical}
   system: {default: tracker}
+  rules: {default: prospect}
   fetch: {default: auto}
+  land_cover: {default: auto}
   zones: {default: "world:provinces"}
   keep_horizon: {default: false}
+  rank_by: null
+  min_site_ha: null
+  min_site_suitability: null
+
+stages:
+  lcoe: {reads: [suitability], parameters: true}
+  parcels:
+    op: shortlist
+    reads: [lcoe, elevation]
+    parameters: true
+    options: {rank_by: null, min_site_ha: null, min_site_suitability: null}
+  zones: {reads: [lcoe, elevation]}
+  supply:
+    reads: [lcoe]
+    options: {source: "${zones}", crs: "${zones_crs}", encoding: "${encoding}"}

@@ -228,6 +228,8 @@ def natural_earth(find):
     outlines("provinces.npz", provinces, records)
     lakes = geopandas.read_file(find("ne_10m_lakes.shp"))
     outlines("lakes.npz", lakes, [{"names": texts(row, ("name",))} for _, row in lakes.iterrows()])
+    towns = geopandas.read_file(find("ne_10m_urban_areas.shp"))
+    outlines("towns.npz", towns.set_geometry(towns.simplify(0.003)), [{}] * len(towns))
 
 
 def tiles(find):

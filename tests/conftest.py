@@ -95,6 +95,22 @@ def schema():
 
 
 @pytest.fixture(scope="session")
+def prospected(tmp_path_factory, scheduler, new_database):
+    """`prospect` on the demo's terrain with a power line, in files and in the schema `sunshed`: (folder, DSN)."""
+    folder, dsn = tmp_path_factory.mktemp("prospected"), new_database()
+    halves = [shapely.box(-84.5, 36.4, -84.25, 36.8), shapely.box(-84.25, 36.4, -84.0, 36.8)]
+    parameters = {
+        "dem": "sample:jacksboro",
+        "grid": shapely.LineString([(-84.5, 36.45), (-84.0, 36.65)]),
+        "zones": geopandas.GeoDataFrame({"name": ["<b>Batı</b>", "Doğu"]}, geometry=halves, crs=4326),
+        "target_mw": 10,
+    }
+    sunshed.run("prospect", parameters, out=folder / "with_db", db=dsn, scheduler=scheduler)
+    sunshed.run("prospect", parameters | {"block": 256}, out=folder / "files", scheduler=scheduler)
+    return folder, dsn
+
+
+@pytest.fixture(scope="session")
 def study(tmp_path_factory, scheduler, new_database):
     """The demo's terrain with made-up parcels and zones, in files and in the schema `sunshed`: (folder, DSN)."""
     folder, dsn = tmp_path_factory.mktemp("study"), new_database()

@@ -20,3 +20,8 @@ cell_temperature:
 
 inverter:
   dc_ac_ratio: 1.3          # near the median of new plants [3]
+
+losses_percent:             # besides those of default.yaml, which describes one open plane at its inverter
+  near_shading: 3.0         # trees, poles and shaded strings; with it the list is the whole of PVWatts' 14% [1]
+  ac_wiring: 1.0            # [5]
+  transformer: 1.0          # a distribution transformer's efficiency is about 99% (US 10 CFR 431.196)

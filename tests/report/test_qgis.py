@@ -65,3 +65,10 @@ def test_zoomed_out_qgis_reads_the_overviews(study, tmp_path):
     for _ in range(50):  # a session reports its statistics as it ends
         time.sleep(0.1 * (query(dsn, scans) == before))
     assert query(dsn, scans) > before
+
+
+def test_sites_are_labelled_outlines_that_leave_the_map_visible(prospected, tmp_path):
+    layers = render(prospected[0] / "files/sunshed.qgs", tmp_path / "seen", 1200, prospected[1])
+    assert layers["parcels"]["labelled"] == "rank" and layers["lcoe"]["valid"] and layers["grid_distance"]["valid"]
+    changed = np.abs(pixels(tmp_path / "seen/project.png") - pixels(tmp_path / "seen/lcoe.png")).max(axis=2) > 0
+    assert 0.002 < changed.mean() < 0.06

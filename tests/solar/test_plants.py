@@ -54,7 +54,7 @@ def test_a_site_in_rows_equals_its_map_pixel(run, out, tmp_path, system, sky, no
         found = yearly(lat=lat, lon=lon, run=out, like_run=True)
         errors.append([100 * (at(out, name, lon, lat) / found[name] - 1) for name in ("poa", "pv_yield")])
     print(system, sky, np.round(errors, 2).T)
-    assert (np.abs(errors).max(axis=0) < [0.5, 1.5 if "weather" in sky else 1]).all()
+    assert (np.abs(errors).max(axis=0) < [0.5, 1 if "weather" in sky else 0.5]).all()
     np.testing.assert_allclose(read(out, "poa_monthly").sum(axis=0), read(out, "poa"), rtol=0.003)
 
 
@@ -118,7 +118,7 @@ def test_level_plants_against_pvwatts(climate, request):
             "system_capacity": 10_000,
             "dc_ac_ratio": ratio,
             "bifaciality": bifaciality,
-            "losses": pvlib.pvsystem.pvwatts_losses(shading=0),
+            "losses": pvlib.pvsystem.pvwatts_losses(),
         }
         mount = (
             {"array_type": 0, "tilt": 25, "gcr": 0.4}
@@ -136,7 +136,7 @@ def test_level_plants_against_pvwatts(climate, request):
         ours = [
             yearly(lat=lat, lon=lon, elevation=elevation, tilt=25, system=system, **sky)["pv_yield"] for sky in skies
         ]
-        errors.append(100 * (np.array(ours) / (model.Outputs.ac_annual / 10_000) - 1))
+        errors.append(100 * (np.array(ours) / (model.Outputs.ac_annual / 10_000 * 0.99**2) - 1))
     print(climate, "hourly, then monthly:", np.round(errors, 1).T)
     assert np.abs(errors).max() < 3
 
@@ -174,3 +174,11 @@ def test_the_rows_of_trackers_and_a_systems_mount():
     dag = {"extends": "demo", "stages": {"pv_yield": {"options": {"system": "tracker"}}}}
     with pytest.raises(InputError, match="Give both the same system"):
         sunshed.plan(dag)
+
+
+def test_no_cell_of_the_sky_shows_in_the_yield(run, out, tmp_path):
+    """Level ground beside the Sierra Nevada, where cloud changes fast."""
+    dem = write_tif(tmp_path / "d.tif", np.full((300, 300), 1200, np.int16), degrees(-118.3, 36.8))
+    run(dem=dem, system="tracker", sky="typical", max_distance_km=1)
+    for axis in (0, 1):
+        assert np.abs(np.diff(read(out, "pv_yield"), axis=axis)).max() < 2  # kWh/kWp from pixel to pixel

@@ -114,7 +114,7 @@ def test_exclusions_and_distances_are_in_true_metres(run, out, tmp_path):
             r"r.yaml:3:25: unknown key 'bufer_m'. Did you mean 'buffer_m'",
         ),
         ("slope: {min: 30}", r"r.yaml:2:1: min 30 is above max 20"),
-        ("distances:\n  road: {file: a.gpkg}", "no effect"),
+        ("distances:\n  road: {max_m: 500}", "'file' is missing"),
     ],
 )
 def test_wrong_rules_are_refused_with_their_place(run, dem, tmp_path, text, message):

@@ -14,8 +14,8 @@ QUERIES = re.findall(r"```sql\n(.*?)```", (ROOT / "docs" / "sql.md").read_text("
 
 
 @pytest.mark.parametrize("text", QUERIES, ids=range(len(QUERIES)))
-def test_each_worked_query_gives_rows(study, text):
-    rows = query(study[1], text)
+def test_each_worked_query_gives_rows(request, text):
+    rows = query(request.getfixturevalue("prospected" if "lcoe" in text else "study")[1], text)
     assert rows and any(value is not None for value in rows[0])
 
 

@@ -39,6 +39,7 @@ for node in tree.findLayers():
         "crs": layer.crs().authid(),
         "errors": draw(project, [layer], extent, pictures / f"{layer.name()}.png", side),
         "renderer": layer.renderer().type(),
+        "labelled": not raster and layer.labelsEnabled() and layer.labeling().settings().fieldName,
         "overviews": raster
         and (layer.dataProvider().hasPyramids() or f"o_4_{layer.name()}" in layer.dataProvider().htmlMetadata()),
     }

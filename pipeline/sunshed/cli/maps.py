@@ -68,6 +68,8 @@ def run(
 
         sky = under(record["layers"]["pv_yield"]["sky"])
         print(f"The land's mean yield is {means['pv_yield']:,.0f} kWh/kWp a year {sky}.")
+    for summary in record["summaries"].values():
+        _print_best(summary["groups"] if summary.get("groups", {}).get("best") else summary)
     for name in record["files"]:
         if name.endswith(".html"):
             print(f"Open {Path(record['out'], name)}")
@@ -127,6 +129,16 @@ def _parameters(settings: list[str] | None) -> dict[str, str]:
         if "=" not in setting:
             raise sunshed.InputError(f"--set {setting}: write it as NAME=VALUE, for example --set tilt=30.")
     return {name.strip(): value.strip() for name, value in (setting.split("=", 1) for setting in settings or ())}
+
+
+def _print_best(summary: dict[str, Any]) -> None:
+    if summary.get("best"):
+        print(f"\n{summary['title']}: the best of {summary['count']:,}")
+        formats = {"label": "", "latitude": ".4f", "longitude": ".4f", "lcoe": ",.1f", "capacity_mwp": ",.1f"}
+        formats |= {"pv_yield_kwh_kwp": ",.0f", "elevation_m": ",.0f"}
+        rows = ([("-" if row[c] is None else format(row[c], f)) for c, f in formats.items()] for row in summary["best"])
+        print_table(("", "Latitude", "Longitude", summary["lcoe_unit"], "MWp", "kWh/kWp", "Elevation (m)"), rows)
+        print(f"Not given, and so not heeded: {summary['not_given']}.\n" * bool(summary["not_given"]))
 
 
 def _print_stages(record: dict[str, Any], stale: str) -> None:

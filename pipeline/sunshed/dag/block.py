@@ -114,6 +114,9 @@ class _Block:
         self._terrain[window] = _home(self.plan, TERRAIN).read(self.plan.entries[TERRAIN], window)[0]
         return self._terrain[window]
 
+    def terrain_flags(self, window: Window) -> Array:
+        return _home(self.plan, TERRAIN_FLAGS).read(self.plan.entries[TERRAIN_FLAGS], window)[0]
+
     def layer(self, kind: str) -> Array:
         layer = self.stage.input(kind)
         if self.stage.operation_name in OWN and layer:

@@ -127,7 +127,7 @@ class _Finals:
         for stage in plan.computed():
             if isinstance(stage.operation, FinalOperation):
                 with located(stage), self.watch.part(stage.name):
-                    prepared = stage.operation.prepare(plan.stores[0], plan.survey.area)
+                    prepared = stage.operation.prepare(stage, plan.stores[0], plan.survey.area)
                 self.waiting.append((stage, stage.operation, prepared))
 
     def run(self) -> None:

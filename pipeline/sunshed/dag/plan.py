@@ -82,7 +82,8 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
     for stage in dag.stages[1:]:
         operation = stage.operation
         with located(stage):
-            survey = replace(survey, warnings=list(dict.fromkeys([*survey.warnings, *operation.load(survey.area)])))
+            said = [*survey.warnings, *operation.fetch_for(stage, survey.area, track), *operation.load(survey.area)]
+            survey = replace(survey, warnings=list(dict.fromkeys(said)))
             own = stage.operation_name, operation.revision, operation.identity()
         flags = [flags_key] * (flags_key != survey.entries[0].key and TERRAIN_FLAGS in operation.inputs())
         keys[stage.name] = key = fingerprint(

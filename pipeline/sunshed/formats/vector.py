@@ -45,11 +45,13 @@ def digest(name: str) -> str:
 
 def read_shapes(name: str) -> np.ndarray:
     """A file's valid shapes in longitude and latitude."""
-    return in_degrees(read_frame(name, attributes=False)[0], name)
+    return in_degrees(read_frame(name, columns=[])[0], name)
 
 
-def read_frame(name: str, encoding: str | None = None, attributes: bool = True) -> tuple[Any, list[str]]:
-    """A GeoDataFrame as the file has it, and a warning if its code page had to be inferred."""
+def read_frame(
+    name: str, encoding: str | None = None, columns: list[str] | None = None, preferred: str = ""
+) -> tuple[Any, list[str]]:
+    """A GeoDataFrame as the file has it, and warnings. Of several layers, it takes one named like `preferred`."""
     import pandas as pd
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
@@ -62,15 +64,15 @@ def read_frame(name: str, encoding: str | None = None, attributes: bool = True) 
     try:
         codecs.lookup(encoding or "utf-8")
         with warnings.catch_warnings(), tempfile.TemporaryDirectory(prefix="sunshed-") as scratch:
-            source, inferred, undeclared = _source(path, layer, encoding, Path(scratch))
+            source, inferred, undeclared = _source(path, layer, preferred, encoding, Path(scratch))
             warnings.simplefilter("ignore")
             layers = [str(row[0]) for row in pyogrio.list_layers(source) if row[1] is not None]
-            layers = _chosen(path, layers, layer)
+            layers = _chosen(path, layers, layer, preferred)
             if sum(pyogrio.read_info(source, n, force_feature_count=True)["features"] for n in layers) > MOST_FEATURES:
                 raise InputError(f"{path} has more than {MOST_FEATURES:,} features. Split it.")
             options: dict[str, Any] = {"force_2d": True, "on_invalid": "fix"}
             options |= {"encoding": "ISO-8859-1"} if undeclared else {}  # byte for byte, to be decoded below
-            options |= {} if attributes else {"columns": []}
+            options |= {"columns": columns}
             frame = pd.concat([pyogrio.read_dataframe(source, n, **options) for n in layers], ignore_index=True)
         if undeclared:
             inferred = _recode(frame, encoding)
@@ -87,7 +89,9 @@ def read_frame(name: str, encoding: str | None = None, attributes: bool = True) 
     return frame, [text.inferred_warning(path, inferred)] if inferred else []
 
 
-def _source(path: Path, layer: str | None, encoding: str | None, scratch: Path) -> tuple[Path | str, str | None, bool]:
+def _source(
+    path: Path, layer: str | None, preferred: str, encoding: str | None, scratch: Path
+) -> tuple[Path | str, str | None, bool]:
     """What GDAL should open; an encoding that was inferred; whether it is a Shapefile whose text we must decode."""
     suffix = path.suffix.lower()
     if suffix in (".geojson", ".json", ".kml"):
@@ -102,7 +106,7 @@ def _source(path: Path, layer: str | None, encoding: str | None, scratch: Path) 
         with zipfile.ZipFile(path) as archive:
             names = [n for n in archive.namelist() if not Path(n).name.startswith(".")]
             members = {Path(n).stem: n for n in names if Path(n).suffix.lower() in SUFFIXES}
-            member = members[_chosen(path, list(members), layer if len(members) != 1 else None)[0]]
+            member = members[_chosen(path, list(members), layer if len(members) != 1 else None, preferred)[0]]
             sides = {Path(n).suffix.lower(): archive.open(n).read(32) for n in names if n[:-4] == member[:-4]}
         return f"/vsizip/{{{path}}}/{member}", None, _is_undeclared(sides, encoding)
     sides = {}
@@ -119,7 +123,9 @@ def _is_undeclared(heads: dict[str, bytes], encoding: str | None) -> bool:
     return bool(encoding) or (".cpg" not in heads and heads[".dbf"][29] in _PLAIN_CODE_PAGES)
 
 
-def _chosen(path: Path, layers: list[str], layer: str | None) -> list[str]:
+def _chosen(path: Path, layers: list[str], layer: str | None, preferred: str) -> list[str]:
+    if layer is None and preferred and len(found := [name for name in layers if preferred in name.lower()]) == 1:
+        return found
     if layer is not None and layer not in layers:
         raise InputError(f"{path} has no layer '{layer}'. {suggest(layer, layers)}")
     if not layers:
@@ -215,3 +221,10 @@ def _as_text(value: Any) -> str:
     if isinstance(value, np.ndarray | list | dict):
         return json.dumps(value.tolist() if isinstance(value, np.ndarray) else value, ensure_ascii=False, default=str)
     return str(value).replace("\0", "")
+
+
+def swap_hint(shapes_deg: np.ndarray, region_deg: shapely.Geometry) -> str:
+    """A sentence, where shapes that miss a region would meet it with their coordinates the other way round."""
+    west, south, east, north = shapely.total_bounds(shapes_deg) if len(shapes_deg) else (np.nan,) * 4
+    swapped = np.isfinite(west) and region_deg.intersects(shapely.box(south, west, north, east))
+    return "Latitude and longitude are swapped in it: longitude comes first." * bool(swapped)

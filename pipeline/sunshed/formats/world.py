@@ -69,7 +69,7 @@ class Outlines:
 
 @cache
 def outlines(name: str) -> Outlines:
-    """Natural Earth's countries, provinces or lakes."""
+    """Natural Earth's countries, provinces, lakes or towns."""
     with np.load(shipped("config") / "world" / f"{name}.npz") as data:
         zigzag = data["steps"].T.copy().view("<i4")
         points = np.cumsum(zigzag >> 1 ^ -(zigzag & 1), axis=0) / round(1 / STEP_DEG)

@@ -13,6 +13,7 @@ from sunshed.core.keys import fingerprint
 from sunshed.geo import ground
 from sunshed.geo.grid import TILE_PX, Grid, Window
 
+Box = tuple[float, float, float, float]  # west, south, east, north
 _SLIVER_PX = 1e-4  # an outline along a pixel's edge does not take in the pixel beyond
 
 
@@ -98,3 +99,21 @@ def on_lattice(region_deg: shapely.Geometry, grid: Grid) -> shapely.Geometry:
 def turned(shape_deg: shapely.Geometry, toward_deg: shapely.Geometry) -> shapely.Geometry:
     """On the turn of the globe nearest another shape."""
     return shapely.affinity.translate(shape_deg, 360 * round((toward_deg.centroid.x - shape_deg.centroid.x) / 360))
+
+
+def window_under(grid: Grid, box_deg: Box) -> Window | None:
+    """The part of a grid that a box may touch, on whichever turn of the globe the grid counts its longitudes."""
+    outline, found = shapely.segmentize(shapely.box(*box_deg).exterior, max(box_deg[2] - box_deg[0], 1e-6) / 16), []
+    lon, lat = shapely.get_coordinates(outline).T
+    for turn in (0, 360, -360) if ground.is_geographic(grid.crs) else (0,):
+        points = np.column_stack(ground.from_lonlat(grid, lon + turn, lat))
+        if len(points := points[np.isfinite(points).all(axis=1)]):
+            found.append(grid.window.overlap(window_around(shapely.multipoints(points)).padded(1, 1)))
+    return window_around(shapely.union_all([outline_of(w) for w in found if w])) if any(found) else None
+
+
+def uncovered_share(region_deg: shapely.Geometry, grids: list[Grid]) -> float:
+    outlines = [lonlat_outline(grid) for grid in grids]
+    turns = [shapely.affinity.translate(outline, turn) for outline in outlines for turn in (0, 360, -360)]
+    region = shapely.make_valid(region_deg)
+    return float((region - shapely.union_all(shapely.make_valid(turns))).area / region.area)

@@ -38,6 +38,10 @@ class DemOptions(TerrainOptions):
     mirror: str = option("srtm", "srtm, copernicus, or a URL with {tile} in its file name.", validate_default=True)
     cache: Text = option(None, "The folder for fetched tiles; ~/.cache/sunshed if left out.")
 
+    @property
+    def fetches(self) -> bool:
+        return self.fetch is True or (self.fetch == "auto" and self.dem is None)
+
 
 class SkyOptions(Model):
     sky: Text = option(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from sunshed.core.arrays import Array
 from sunshed.errors import OptionError, listed
 from sunshed.formats import world
 from sunshed.formats.text import fold
@@ -84,3 +85,10 @@ def provinces_of(extent_deg: shapely.Geometry) -> Any:
     cut = cut or [({"names": ["The region"], "codes": []}, extent_deg)]
     columns = {"name": [r["names"][0] for r, _ in cut], "code": ["".join(r["codes"]) for r, _ in cut]}
     return geopandas.GeoDataFrame(columns, geometry=[part for _, part in cut], crs="EPSG:4326")
+
+
+def province_names(shapes_deg: Array) -> Array:
+    """Of the province in which each shape lies; None at sea."""
+    provinces = world.outlines("provinces")
+    found = (provinces.near(point) for point in shapely.point_on_surface(shapes_deg))
+    return np.array([provinces.records[near[0][0]]["names"][0] if near else None for near in found], object)

@@ -15,8 +15,7 @@ from sunshed.geo.area import Area, lonlat_outline
 from sunshed.geo.grid import Grid, Window
 from sunshed.report import pictures, styles
 from sunshed.report.spread import Spread
-from sunshed.report.templating import render
-from sunshed.siting.figures import COLUMNS
+from sunshed.report.templating import NOT_GIVEN, render
 from sunshed.store import overviews
 from sunshed.store.base import Store
 from sunshed.store.layers import BYTE_NODATA, Entry
@@ -37,11 +36,22 @@ class Sources:
     entries: list[Entry]
     land_only: bool = True
 
+    @property
+    def mapped(self) -> Entry:
+        """A layer that has a value wherever there is ground."""
+        return next(entry for entry in self.entries if entry.layer.kind == "capacity_density")
+
 
 def maps_page(
-    title: str, sources: Sources, blocks: list[Window], mapper: Mapper, tables: list[dict[str, Any]], earlier: list[str]
+    title: str,
+    sources: Sources,
+    blocks: list[Window],
+    mapper: Mapper,
+    tables: list[dict[str, Any]],
+    supply: list[dict[str, Any]],
+    earlier: list[str],
 ) -> tuple[str, dict[str, Any]]:
-    """The HTML and its summary. `tables` are those of the stages before it, and `earlier` the run's warnings."""
+    """The HTML and its summary. `tables` and `supply` come from earlier stages; `earlier` are warnings."""
     ordered, grid = styles.in_order(sources.entries), sources.area.grid
     mapped = [entry for entry in ordered if styles.style_of(entry.layer).about]
     monthly = [entry for entry in ordered if entry.layer.kind.endswith("_monthly")]
@@ -49,7 +59,9 @@ def maps_page(
     spreads = _all_spreads(sources, blocks, mapper)
     land_km2, water_km2, blank_km2 = (_weight_at(spreads[_AREA, 0], value) / 1e6 for value in range(3))
     gaps = [f"{blank_km2:,.2f} km² stay blank: the DEM has voids there that are too wide to fill, or open to its edge."]
-    warnings = gaps * (blank_km2 > 0)
+    warnings = gaps * (blank_km2 > 0) + [
+        w for e in mapped if e.layer.kind == "exclusion" for w in _too_high(e, spreads)
+    ]
     if water_km2 and not land_km2:  # level all over, which is more likely a made-up DEM than a sea
         sources, land_km2, water_km2 = replace(sources, land_only=False), water_km2, 0
         spreads = _all_spreads(sources, blocks, mapper)
@@ -62,11 +74,12 @@ def maps_page(
         title=title,
         frame=frame,
         tables=tables,
+        supply=supply,
         outlines="".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line) for line in lines),
-        marks=frame.place(next((table["_marks"] for table in tables if "_marks" in table), []), grid)[::-1],
+        marks=frame.place(next((table["_marks"] for table in tables if table.get("_marks")), []), grid)[::-1],
         place=_place(grid, land_km2),
         terrain=_terrain(sources.terrain),
-        warnings=[*earlier, *warnings, *(warning for table in tables for warning in table["warnings"])],
+        warnings=[*earlier, *warnings, *(warning for table in tables for warning in table.get("warnings", ()))],
         sheets=[_sheet(e, drawn[e.name], spreads.get((e.name, 0))) for e in mapped],
         months=[(e.layer, [spreads[e.name, m].mean for m in range(12)]) for e in monthly if (e.name, 0) in spreads],
         skies=list(dict.fromkeys(entry.notes["sky"] for entry in ordered if "sky" in entry.notes)),
@@ -110,6 +123,14 @@ def _spreads(sources: Sources, block: Window) -> Spreads:
     return {key: spread for key, spread in found.items() if spread}
 
 
+def _too_high(entry: Entry, spreads: Spreads) -> list[str]:
+    spread, codes = spreads.get((entry.name, 0)), {text: value for value, text in entry.layer.classes}
+    share = _weight_at(spread, codes.get("elevation", -1)) / spread.weights.sum() if spread else 0
+    return [f"{share:.0%} of the region is excluded for its elevation. Set max_elevation_m to build there."] * int(
+        share > 0.5
+    )
+
+
 def _width(entry: Entry) -> float:
     return 0.5 if entry.layer.unit == "m" else 2 * entry.layer.step or 1
 
@@ -129,9 +150,17 @@ def _draw(sources: Sources, entries: list[Entry]) -> dict[str, tuple[str, styles
         )
     shade = pictures.hillshade(store.read(sources.terrain, under, factor)[0], grid, factor)
     water: Array | None = store.read(sources.flags, under, factor)[0] == WATER if sources.land_only else None
+    mapped = (
+        ~np.isnan(store.read(sources.mapped, window, factor)[0])
+        if any(styles.style_of(e.layer).blank for e in entries)
+        else None
+    )
     scales = {entry.name: styles.scale_of(store, entry) for entry in entries}
     return {
-        e.name: (pictures.picture(store.read(e, window, factor)[0], scales[e.name], shade, water, grid), scales[e.name])
+        e.name: (
+            pictures.picture(store.read(e, window, factor)[0], scales[e.name], shade, water, grid, mapped),
+            scales[e.name],
+        )
         for e in entries
     }
 
@@ -142,6 +171,7 @@ def _sheet(entry: Entry, drawn: tuple[str, styles.Scale], spread: Spread | None)
     sheet: dict[str, Any] = {
         "layer": layer,
         "sky": entry.notes.get("sky"),
+        "not_given": entry.notes.get(NOT_GIVEN),
         "title": layer.title + (f" ({layer.suffix[1:]})" if layer.suffix else ""),
         "scale": scale,
         "about": style.about,
@@ -152,8 +182,9 @@ def _sheet(entry: Entry, drawn: tuple[str, styles.Scale], spread: Spread | None)
         "ticks": [(share, f"{value:,g}") for share, value in pictures.ticks(low, high, 6)],
     }
     if spread and scale.coded:
-        shares = [_weight_at(spread, int(value)) / spread.weights.sum() for value in scale.values]
-        sheet["classes"] = [row for row in zip(scale.colours, scale.labels, shares, strict=True) if row[2]]
+        hectares = [_weight_at(spread, int(value)) / 1e4 for value in scale.values]
+        rows = zip(scale.colours, scale.labels, np.divide(hectares, sum(hectares)), hectares, strict=True)
+        sheet["classes"] = sorted((row for row in rows if row[2]), key=lambda row: (row[1] != scale.labels[0], -row[2]))
     elif spread:
         colours = ["#" + bytes(rgb).hex() for rgb in scale.rgb(np.linspace(low, high, _BARS))]
         sheet |= {"spread": spread, "bars": list(zip(spread.shares(low, high, _BARS), colours, strict=True))}
@@ -181,15 +212,3 @@ def _assumptions(entries: list[Entry]) -> list[tuple[str, str, list[str]]]:
         for subject, text in entry.assumptions.items():
             found.setdefault(subject, {}).setdefault(text, []).append(entry.name)
     return [(s, text, names * (len(texts) > 1)) for s, texts in found.items() for text, names in texts.items()]
-
-
-def shown_rows(frame: Any) -> list[dict[str, Any]]:
-    """For the report: the figures, and a label from the most telling of the source's own columns."""
-    own = [c for c in frame.columns if c not in (*COLUMNS, "geometry", "rank") and frame[c].notna().any()]
-    telling = sorted(own[1:], key=lambda column: (-frame[column].nunique(), "name" not in column.lower()))[:2]
-    labels = [
-        " · ".join(str(v)[:40] for v in row.dropna()) for _, row in frame[telling or own[:1]].astype(object).iterrows()
-    ]
-    numbers = frame[[column for column in COLUMNS if column in frame]]
-    figures = numbers.astype(object).where(numbers.notna(), None).to_dict("records")
-    return [{"label": label, **row} for label, row in zip(labels, figures, strict=True)]

@@ -27,13 +27,15 @@ def hillshade(terrain_m: Array, grid: Grid, factor: int) -> Array:
     return 0.95 + 0.22 * np.tanh(rise / np.float32(4 * typical))
 
 
-def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid: Grid) -> str:
-    """A data URI, with north at the top."""
-    rgb = scale.rgb(values)
+def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid: Grid, mapped: Array | None) -> str:
+    """A data URI, with north at the top. A scale's colour for blanks goes on those that are `mapped`."""
+    rgb, blank = scale.rgb(values), values == 255 if scale.coded else np.isnan(values)
+    if scale.blank and mapped is not None:
+        rgb[blank], blank = list(bytes.fromhex(scale.blank[1:])), ~mapped
     if water is not None and not scale.coded:
         rgb[water] = list(bytes.fromhex(WATER_COLOUR[1:]))
     rgb = np.minimum(rgb * shade[..., None], 255).astype(np.uint8)
-    rgb[values == 255 if scale.coded else np.isnan(values)] = 255
+    rgb[blank] = 255
     image = Image.fromarray(rgb[:: -1 if grid.lattice.e > 0 else 1, :: -1 if grid.lattice.a < 0 else 1])
     image.thumbnail((_MOST_PX, _MOST_PX))
     if (zoom := _FRAME_PX // max(image.size)) > 1:  # show a small site's pixels as pixels

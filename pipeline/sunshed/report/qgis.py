@@ -1,6 +1,7 @@
 """QGIS styles and a project, written without QGIS."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import shapely
@@ -22,6 +23,7 @@ class MapLayer:
     scale: Scale | None  # None draws outlines
     provider: str
     source: str
+    labelled: bool = False
 
 
 def raster(layer: Layer, scale: Scale, address: tuple[str, str]) -> MapLayer:
@@ -32,10 +34,20 @@ def raster(layer: Layer, scale: Scale, address: tuple[str, str]) -> MapLayer:
     return MapLayer(layer.name, f"{layer.title} ({layer.unit})", style_of(layer).group, False, scale, *address)
 
 
-def vector(name: str, title: str, filled: bool, address: tuple[str, str]) -> MapLayer:
-    ramp = style_of(Layer("suitability", "", "")).ramp
+def vector(summary: dict[str, Any], address: tuple[str, str]) -> MapLayer:
+    """Parcels by suitability are filled. The rest are outlines, labelled if they are ranked."""
+    ramp, ranked = style_of(Layer("suitability", "", "")).ramp, "ranked_by" in summary
+    filled = ranked and summary.get("_filled", "lcoe_unit" not in summary)
     scale = Scale(np.linspace(0, 100, len(ramp)).tolist(), ramp, [], coded=False) if filled else None
-    return MapLayer(name, title, "Tables", True, scale, *address)
+    return MapLayer(
+        summary["table"],
+        summary["title"],
+        "Tables",
+        True,
+        scale,
+        *address,
+        ranked and not filled and "groups" not in summary,
+    )
 
 
 def style_xml(layer: MapLayer) -> str:

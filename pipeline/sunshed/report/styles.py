@@ -17,7 +17,9 @@ class Style(Model):
     group: str = "Other"
     ramp: list[str] = ["#ffffff", "#000000"]
     limits: tuple[float | None, float | None] = (None, None)
-    colours: dict[int, str] = {}
+    colours: dict[int, str] = {}  # of classes, by value
+    named: dict[str, str] = {}  # and by meaning
+    blank: str = ""  # of mapped ground that has no value
     about: str = ""  # a layer with this has a map in the report
 
 
@@ -31,7 +33,8 @@ def _styles() -> dict[str, Style]:
 
 
 def style_of(layer: Layer) -> Style:
-    style = _styles().get(layer.kind.removesuffix("_monthly"), Style(about="" if layer.bands else layer.title))
+    kind = "distance" if layer.kind.endswith("_distance") else layer.kind.removesuffix("_monthly")
+    style = _styles().get(kind, Style(about="" if layer.bands else layer.title))
     return style.model_copy(update={"group": "By month", "about": ""}) if layer.kind.endswith("_monthly") else style
 
 
@@ -61,6 +64,7 @@ class Scale:
     colours: list[str]
     labels: list[str]
     coded: bool
+    blank: str = ""
 
     def rgb(self, values: Array) -> Array:
         stops = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
@@ -78,7 +82,8 @@ def scale_of(store: Store, entry: Entry) -> Scale:
     layer, style = entry.layer, style_of(entry.layer)
     if layer.classes:
         colours = [
-            style.colours.get(value, style.ramp[n % len(style.ramp)]) for n, (value, _) in enumerate(layer.classes)
+            style.colours.get(value) or style.named.get(text, style.ramp[n % len(style.ramp)])
+            for n, (value, text) in enumerate(layer.classes)
         ]
         return Scale([value for value, _ in layer.classes], colours, [text for _, text in layer.classes], coded=True)
     factor = factor_for(entry, 256 if layer.bands else 1400)
@@ -91,4 +96,10 @@ def scale_of(store: Store, entry: Entry) -> Scale:
     low = np.floor(low / step) * step if fixed_low is None else fixed_low
     high = np.ceil(high / step) * step if fixed_high is None else fixed_high
     values = np.linspace(min(low, high - step) if fixed_low is None else low, max(high, low + step), len(style.ramp))
-    return Scale(values.round(6).tolist(), style.ramp, [f"{value:.4g}" for value in values], coded=False)
+    return Scale(
+        values.round(6).tolist(),
+        style.ramp,
+        [f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}" for value in values],
+        False,
+        style.blank,
+    )

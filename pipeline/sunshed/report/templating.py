@@ -7,6 +7,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sunshed import __version__
 
+NOT_GIVEN = "not given"  # the note that names the constraints which no figure heeds
+
 
 def figure(value: float) -> str:
     """About four digits, with separators."""
@@ -31,6 +33,7 @@ def _environment() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["figure"], environment.filters["under"] = figure, under
+    environment.tests["distance"] = lambda column: column.endswith("_distance_km")
     environment.globals |= {"version": __version__, "zip": zip}
     return environment
 

@@ -27,10 +27,10 @@ class Outlines:
         _, points, (rings, parts, *shapes) = shapely.to_ragged_array(shapely.orient_polygons(polygons))
         return cls(points, rings.astype(np.int64), (parts[shapes[0]] if shapes else parts).astype(np.int64))
 
-    def sums(self, fields: Array, window: Window) -> Array:
-        """(shapes, k) from finite fields (k, rows, columns) that cover a window."""
-        points = self.points - [window.col, window.row]
-        return _sums(points, self.ring_starts, self.shape_starts, fields, np.zeros((window.height, window.width + 1)))
+    def sums(self, fields: Array, window: Window, classes: Array, count: int) -> Array:
+        """(shapes, k + count) from finite fields (k, rows, columns): their sums, then the first one's by class."""
+        points, cells = self.points - [window.col, window.row], np.zeros((window.height, window.width + 1))
+        return _sums(points, self.ring_starts, self.shape_starts, fields, classes, count, cells)
 
 
 @kernel
@@ -53,9 +53,11 @@ def _deposit(cells: Array, left: int, right: int, x0: float, x1: float, height: 
 
 
 @kernel
-def _sums(points: Array, ring_starts: Array, shape_starts: Array, fields: Array, cells: Array) -> Array:
+def _sums(
+    points: Array, ring_starts: Array, shape_starts: Array, fields: Array, classes: Array, kinds: int, cells: Array
+) -> Array:
     count, height, width = fields.shape
-    out = np.zeros((len(shape_starts) - 1, count))
+    out = np.zeros((len(shape_starts) - 1, count + kinds))
     for shape in range(len(out)):
         top, bottom, left, right = height, 0, width, 0
         for n in range(ring_starts[shape_starts[shape]], ring_starts[shape_starts[shape + 1]]):
@@ -79,5 +81,7 @@ def _sums(points: Array, ring_starts: Array, shape_starts: Array, fields: Array,
                 if covered > 1e-12:
                     for field in range(count):
                         out[shape, field] += covered * fields[field, row, col]
+                    if classes[row, col] < kinds:
+                        out[shape, count + classes[row, col]] += covered * fields[0, row, col]
             cells[row, right] = 0
     return out

@@ -1,5 +1,7 @@
 """The figures of a parcel or zone, from sums of the layers over it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from sunshed.core.arrays import Array
@@ -27,33 +29,59 @@ COLUMNS = {
     "capacity_mwp": "What the usable part holds",
     "energy_mwh": "What that capacity yields a year",
 }
-SUMS = ("mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh", "east", "north", *MEANS.values())
+PRICED = {
+    "lcoe": "The cost of a MWh from a plant on it, of its own size or at most of the target's",
+    "longitude": "Of a point inside it",
+    "latitude": "Of that point",
+    "main_obstacle": "The rule that takes most of it; or else too narrow, or smaller than the target",
+}
+TOTALS = ("mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh")
+_RAD = np.float32(np.pi / 180)
+_FAINT = np.float32(1e-9)  # the weight of excluded land in means of the usable: it tells only where all is excluded
+
+
+def mean_columns(kinds: Iterable[str]) -> dict[str, str]:
+    return MEANS | {kind: f"{kind}_km" for kind in kinds if kind.endswith("_distance")}
+
+
+def meanings(columns: Iterable[str], priced: bool) -> dict[str, str]:
+    """Of those among the columns that are ours."""
+    found = COLUMNS | {c: "Mean distance, up to 100 km" for c in columns if c.endswith("_distance_km")}
+    if priced:
+        found |= PRICED | {
+            "mapped_ha": "The part that the maps cover",
+            "usable_ha": "The part that no rule excludes; means are over this, where there is any",
+            "suitability": "Mean suitability",
+        }
+    return {column: found[column] for column in columns if column in found}
 
 
 def summands(layers: dict[str, Array], area_m2: Array) -> Array:
-    """(SUMS, rows, columns): what each pixel adds."""
+    """What each pixel adds, as (fields, rows, columns). With a cost of energy, means are of the usable land."""
     hectares = (area_m2 / 1e4).astype(np.float32) * ~np.isnan(layers["slope"])
     layers = {kind: np.where(np.isnan(values), np.float32(0), values) for kind, values in layers.items()}
-    usable = layers["suitability"] > 0
-    capacity = usable * layers["capacity_density"]
-    fall, aspect = np.tan(np.radians(layers["slope"])), np.radians(layers["aspect"])
-    fields = [
-        np.ones_like(fall),
-        usable,
-        capacity,
-        capacity * layers["pv_yield"],
-        fall * np.sin(aspect),
-        fall * np.cos(aspect),
-    ]
-    return np.stack([*fields, *(layers[kind] for kind in MEANS)]) * hectares
+    usable_ha, means = (layers["suitability"] > 0) * hectares, mean_columns(layers)
+    out = np.empty((len(TOTALS) + 4 + len(means), *hectares.shape), np.float32)
+    out[:3] = hectares, usable_ha, usable_ha * layers["capacity_density"]
+    out[3] = out[2] * layers["pv_yield"]
+    out[4] = out[3] * layers.get("lcoe", 0)
+    out[5] = weight = usable_ha + _FAINT * hectares if "lcoe" in layers else hectares
+    fall, aspect = weight * np.tan(layers["slope"] * _RAD), layers["aspect"] * _RAD
+    out[6:8] = fall * np.sin(aspect), fall * np.cos(aspect)
+    for field, kind in zip(out[8:], means, strict=True):
+        np.multiply(layers[kind], weight, out=field)
+    return out
 
 
-def figures(totals: Array, area_ha: Array) -> dict[str, Array]:
-    """COLUMNS, from (shapes, SUMS)."""
-    sums = dict(zip(SUMS, totals.T, strict=True))
-    mapped = np.where(sums["mapped_ha"] > 0, sums["mapped_ha"], np.nan)
-    means = {column: sums[column] / mapped for column in MEANS.values()}
-    tilted = np.hypot(sums["east"], sums["north"]) / mapped > 1e-6
-    means["aspect_deg"] = np.where(tilted, np.degrees(np.arctan2(sums["east"], sums["north"])) % 360, np.nan)
-    found = {"area_ha": area_ha} | sums | means
-    return {column: found[column].round(3 if column in means else 7) for column in COLUMNS if column in found}
+def figures(totals: Array, kinds: list[str]) -> dict[str, Array]:
+    """From the sums of `summands`, as (shapes, fields)."""
+    columns = list(mean_columns(kinds).values())
+    spent, weight, east, north, *sums = totals.T[len(TOTALS) : len(TOTALS) + 4 + len(columns)]
+    weight, found = np.where(weight > 0, weight, np.nan), dict(zip(TOTALS, totals.T, strict=False))
+    means = {column: total / weight for column, total in zip(columns, sums, strict=True)}
+    tilted = np.hypot(east, north) / weight > 1e-6
+    means["aspect_deg"] = np.where(tilted, np.degrees(np.arctan2(east, north)) % 360, np.nan)
+    if "lcoe" in kinds:
+        means["lcoe"] = spent / np.where(spent > 0, found["energy_mwh"], np.nan)
+    found = {c: v.round(7) for c, v in found.items()} | {c: v.round(3) for c, v in means.items()}
+    return {column: found[column] for column in dict.fromkeys([*COLUMNS, *found]) if column in found}

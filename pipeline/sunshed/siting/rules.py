@@ -1,18 +1,17 @@
 """Rules for land, as the files in config/rules give them, and the score that follows."""
 
-from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from sunshed.core.arrays import Array
-from sunshed.core.model import Model
+from sunshed.core.model import Model, option
 from sunshed.errors import listed
+from sunshed.siting.nearness import MOST_REACH_M
 from sunshed.siting.rows import Rows, density_mwp_ha, winter_declination_deg
 
 MOST_LAYERS = 50
-MOST_REACH_M = 100_000
 
 
 class Layout(Model):
@@ -77,27 +76,31 @@ class Aspect(Criterion):
 
 
 class MapFile(Model):
-    file: str
-    values: list[float] | None = Field(None, description="a list of raster values")
+    file: str | None = None  # for protected, grid and roads, the parameter of that name gives it
+    values: list[float] | None = Field(default=None, description="a list of raster values")
 
 
 class Exclusion(MapFile):
-    buffer_m: float = Field(0, ge=0, le=MOST_REACH_M)
+    buffer_m: float = Field(default=0, ge=0, le=MOST_REACH_M)
 
 
 class Distance(MapFile):
-    max_m: float | None = Field(None, gt=0, le=MOST_REACH_M)
-    best_m: float = Field(0, ge=0, le=MOST_REACH_M)
-    worst_m: float | None = Field(None, ge=0, le=MOST_REACH_M)
+    min_m: float = Field(default=0, ge=0, le=MOST_REACH_M)
+    max_m: float | None = Field(default=None, gt=0, le=MOST_REACH_M)
+    best_m: float = Field(default=0, ge=0, le=MOST_REACH_M)
+    worst_m: float | None = Field(default=None, ge=0, le=MOST_REACH_M)
     weight: float = Field(default=0, ge=0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.weight and self.worst_m in (None, self.best_m):
             raise ValueError("a weight needs 'worst_m', and it must differ from 'best_m'.")
-        if not self.weight and self.max_m is None:
-            raise ValueError("this distance has no effect. Give it 'max_m', or a 'weight' and 'worst_m'.")
         return self
+
+    @property
+    def node_m(self) -> float:
+        """How closely the nearest shape is looked up: finely where short distances decide."""
+        return min(800, (self.max_m or np.inf) / 8, (max(self.best_m, self.worst_m or 0) or np.inf) / 8)
 
     @property
     def criterion(self) -> Criterion:
@@ -111,19 +114,36 @@ class Rules(Model):
     aspect: Aspect | None = None
     shading_loss: Criterion = Criterion()
     pv_yield: Criterion = Criterion()
+    elevation: Criterion = option(Criterion(), "", added=True)
+    min_width_m: float = option(0, "", added=True, ge=0, le=1000)
+    exclude_towns: bool = option(False, "", added=True)
+    max_cover_share: float = option(0.35, "", added=True, ge=0, lt=1)
     exclusions: dict[str, Exclusion] = Field({}, max_length=MOST_LAYERS)
     distances: dict[str, Distance] = Field({}, max_length=MOST_LAYERS)
 
-    @property
-    def reasons(self) -> list[str]:
-        """Why land is out. A pixel gets the number of the first that holds, from 1."""
-        fixed = ["water", "slope", "aspect", "shading_loss", "pv_yield", "no room for rows"]
-        return [fixed[0], *self.exclusions, *fixed[1:], *(f"far from {name}" for name in self.distances)]
+    def reasons(self, cover: list[str]) -> list[str]:
+        """Why land is out, with those of the land cover. A pixel gets the number of the first that holds, from 1."""
+        return [
+            "water",
+            *cover,
+            *self.exclusions,
+            *["elevation"] * (self.elevation.min is not None or self.elevation.max is not None),
+            *("slope", "aspect", "shading_loss", "pv_yield", "no room for rows"),
+            *(f"far from {name}" for name, item in self.distances.items() if item.max_m or item.weight),
+            *(f"near {name}" for name, item in self.distances.items() if item.min_m),
+            *["too narrow"] * bool(self.min_width_m),
+        ]
 
     @property
     def notes(self) -> dict[str, str]:
         layout = self.rows
-        units = {"slope": "°", "aspect": "° from the equator", "shading_loss": "%", "pv_yield": " kWh/kWp"}
+        units = {
+            "slope": "°",
+            "aspect": "° from the equator",
+            "shading_loss": "%",
+            "pv_yield": " kWh/kWp",
+            "elevation": " m",
+        }
         limits = [
             f"{name.replace('_', ' ')} {side} {limit:g}{unit}"
             for name, unit in units.items()
@@ -132,6 +152,8 @@ class Rules(Model):
         ]
         limits += [f"within {item.buffer_m:g} m of {name}" for name, item in self.exclusions.items()]
         limits += [f"over {item.max_m:g} m from {name}" for name, item in self.distances.items() if item.max_m]
+        limits += [f"within {item.min_m:g} m of {name}" for name, item in self.distances.items() if item.min_m]
+        limits += [f"strips narrower than {self.min_width_m:g} m"] * bool(self.min_width_m)
         return {
             "rows": f"{layout.table_length_m:g} m tables of {layout.module_w_per_m2:g} W/m² on "
             f"{layout.built_share:.0%} of the land, at the system's ground cover, "
@@ -146,38 +168,46 @@ def turned_away_deg(aspect_deg: Array, northern: Array) -> Array:
     return np.nan_to_num(np.where(northern, from_south, 180 - from_south))
 
 
-def judge(
-    rules: Rules, land: dict[str, Array], excluded: Iterable[Array], far: Iterable[Array], distances_m: Iterable[Array]
-) -> tuple[Array, Array]:
-    """Suitability, 0 where land is out and from 1 to 100 elsewhere, and the number of the reason.
+def ground_breaches(rules: Rules, land: dict[str, Array], distances_m: dict[str, Array]) -> dict[str, Array]:
+    """Where the rules that need no sunlight are broken, by reason.
 
-    `land` has slope, turned_away, shading_loss, pv_yield, capacity_density, water, and for rows too_steep.
-    `excluded` follows `rules.exclusions`; `far` and `distances_m` follow `rules.distances`.
+    `land` has elevation, slope, turned_away, water, and for rows too_steep.
     """
-    slope, aspect = land["slope"], rules.aspect
-    scored = [(getattr(rules, name), land[name]) for name in ("slope", "shading_loss", "pv_yield")]
-    steep, shaded, poor = (criterion.breaks(values) for criterion, values in scored)
-    scored += zip((distance.criterion for distance in rules.distances.values()), distances_m, strict=True)
-    scores = [(criterion.weight, criterion.score(values)) for criterion, values in scored]
-    turned = np.zeros(slope.shape, np.bool_)
-    if aspect:
-        turned = aspect.breaks(land["turned_away"]) & (slope > aspect.from_slope_deg)
-        felt = np.minimum(slope / aspect.from_slope_deg, 1)
-        scores.append((aspect.weight, felt * aspect.score(land["turned_away"]) + (1 - felt) * aspect.level_score))
+    broken = {
+        "water": land["water"] & rules.exclude_water,
+        "elevation": rules.elevation.breaks(land["elevation"]),
+        "slope": rules.slope.breaks(land["slope"]) | land.get("too_steep", False),
+    }
+    if aspect := rules.aspect:
+        broken["aspect"] = aspect.breaks(land["turned_away"]) & (land["slope"] > aspect.from_slope_deg)
+    for name, item in rules.distances.items():
+        broken[f"far from {name}"] = distances_m[name] >= (item.max_m or np.inf)
+        broken[f"near {name}"] = distances_m[name] < item.min_m
+    return broken
 
-    out = [
-        land["water"] & rules.exclude_water,
-        *excluded,
-        steep | land.get("too_steep", False),
-        turned,
-        shaded,
-        poor,
-        land["capacity_density"] == 0,
-        *far,
-    ]
-    reason = np.zeros(slope.shape, np.uint8)
-    for number, holds in enumerate(out, start=1):
-        reason += (holds & (reason == 0)) * np.uint8(number)
+
+def light_breaches(rules: Rules, land: dict[str, Array]) -> dict[str, Array]:
+    broken = {name: getattr(rules, name).breaks(land[name]) for name in ("shading_loss", "pv_yield")}
+    return broken | {"no room for rows": land["capacity_density"] == 0}
+
+
+def first_reason(reasons: list[str], broken: list[tuple[str, Array]]) -> Array:
+    """Its number, or 0."""
+    reason = np.zeros(broken[0][1].shape, np.uint8)
+    for number, mask in sorted(
+        ((reasons.index(n) + 1, mask) for n, mask in broken if n in reasons), key=lambda r: r[0]
+    ):
+        reason += (mask & (reason == 0)) * np.uint8(number)
+    return reason
+
+
+def score(rules: Rules, land: dict[str, Array], distances_m: dict[str, Array]) -> Array:
+    """The weighted mean of the rules' scores, from 1 to 100."""
+    scored = [(getattr(rules, name), land[name]) for name in ("slope", "shading_loss", "pv_yield", "elevation")]
+    scored += [(item.criterion, distances_m[name]) for name, item in rules.distances.items()]
+    scores = [(criterion.weight, criterion.score(values)) for criterion, values in scored if criterion.weight]
+    if aspect := rules.aspect:
+        felt = np.minimum(land["slope"] / aspect.from_slope_deg, 1)
+        scores.append((aspect.weight, felt * aspect.score(land["turned_away"]) + (1 - felt) * aspect.level_score))
     weights = sum(weight for weight, _ in scores)
-    score = sum(100 * weight / weights * part for weight, part in scores) if weights else np.float32(100)
-    return np.maximum(score, 1) * (reason == 0), reason
+    return np.maximum(sum(100 * weight / weights * part for weight, part in scores) if weights else np.float32(100), 1)

@@ -24,7 +24,7 @@ from sunshed.terrain.angles import CODES
 
 WHOLE_YEAR = range(12)
 _AXES = np.repeat(np.eye(3, dtype=np.float32)[:, :, None], LANES, axis=2)
-_FACTOR_LANES = np.concatenate([np.tile(np.eye(4), 4), np.repeat(np.eye(4), 4, axis=1)]).astype(np.float32)
+FACTOR_LANES = np.concatenate([np.tile(np.eye(4), 4), np.repeat(np.eye(4), 4, axis=1)]).astype(np.float32)
 _NODE_ROW_LANES = np.repeat(np.eye(2, dtype=np.float32), LANES // 2, axis=1)
 
 
@@ -198,10 +198,10 @@ class CellLight:
             )
         sectors = np.union1d(self._track(0).sectors, self._track(1).sectors)
         flat = _cumulate(table, sectors)
-        shaded = _look_up(table, sectors, codes, self.cell.factors, _FACTOR_LANES)
+        shaded = _look_up(table, sectors, codes, self.cell.factors, FACTOR_LANES)
         if open_codes is None:
             return shaded, self.cell.blend(flat)
-        return shaded, _look_up(table, sectors, open_codes, self.cell.factors, _FACTOR_LANES)
+        return shaded, _look_up(table, sectors, open_codes, self.cell.factors, FACTOR_LANES)
 
 
 @lru_cache(maxsize=64)

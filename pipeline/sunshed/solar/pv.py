@@ -1,18 +1,20 @@
 """PV yield: the tables' irradiation times the efficiency with which a pixel's plant converts it.
 
 Reflection, heating and the inverter are not linear in the light, so no table holds them. They
-change slowly, though, so twelve mean days fix the efficiencies for direct and for diffuse light.
+change slowly, though, so twelve mean days fix the efficiencies for direct and for diffuse light. Those are
+worked out for the 16 lanes of a cell, and a pixel blends them and corrects them for its horizon.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, maximum, minimum, store
+from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, maximum, minimum, store, total
 from sunshed.solar.field import Field
-from sunshed.solar.irradiation import WHOLE_YEAR, CellLight
-from sunshed.solar.lattice import node_latitude
+from sunshed.solar.irradiation import FACTOR_LANES, WHOLE_YEAR, CellLight
+from sunshed.solar.lattice import HEIGHTS_M, LANES, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M
 from sunshed.solar.sunpath import MEAN_DAY_STEPS, mean_days
 from sunshed.solar.system import System, kept_share
@@ -20,6 +22,21 @@ from sunshed.terrain import angles
 
 _EDGE_DEG = 8.0  # a step stands for an hour and a month, so the sun clears a horizon by degrees
 _LEAST_SUNLIT = 1e-3  # keeps an efficiency defined where only a glimpse between steps is sunlit
+
+
+_DIMMER = 0.7  # a second level of diffuse light, for the efficiencies' slope
+_ALONG_DEG = np.array([0, -14, 14, -35, 35], np.float32)  # of trackers' axes; the first is level
+_LAGRANGE = np.linalg.inv(np.vander(_ALONG_DEG / 35)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class _Days:
+    """The arguments of `_convert` that hold for a whole cell, and each lane's diffuse light in the open."""
+
+    steps: Array
+    sector: Array
+    air_c: Array
+    diffuse_kwh_m2: Array
 
 
 def yield_kwh_kwp(
@@ -36,52 +53,107 @@ def yield_kwh_kwp(
         rows, reflected = light.in_rows(system.rows, system.bifaciality, months), light.albedo(months) * ghi
         sky = np.maximum(diffuse - reflected * (1 - rows.up) / 2, 0)
         poa_direct, diffuse = poa_direct * rows.direct_kept, sky * rows.diffuse_kept + reflected * rows.ground_gain
-    cell, days, span = (light.cell, mean_days(node_latitude(light.cell.row + 0.5)), slice(months.start, months.stop))
+    days = _mean_days(light, system, months)
+    if light.lane_normals is None and not light.tracker:  # on the terrain, each pixel has a plane of its own
+        (efficiency, from_diffuse), _ = _converted(
+            days, system, light.codes, light.normals, light.cell.factors, diffuse
+        )
+    else:
+        efficiency, from_diffuse = _from_lanes(light, days, system, diffuse)
+    return (poa_direct * efficiency + from_diffuse) * np.float32(kept_share(system.ac_losses_percent))
+
+
+def _converted(days: _Days, system: System, *pixels: Array) -> tuple[Array, Array]:
+    return _convert(days.steps, days.sector, *pixels, days.air_c, *system.polynomials)
+
+
+def _from_lanes(light: CellLight, days: _Days, system: System, diffuse: Array) -> tuple[Array, Array]:
+    cell = light.cell
+    if light.tracker:
+        along = np.radians(np.r_[_ALONG_DEG[0], _ALONG_DEG]).repeat(LANES)
+        normals = np.stack([np.ones_like(along), np.sin(along), np.cos(along)])
+    else:
+        normals = np.tile(light.lane_normals, 2)  # type: ignore[arg-type]
+    count = normals.shape[1] // LANES  # the second set of lanes has dimmer diffuse light
+    factors = np.tile(np.vstack([FACTOR_LANES, np.tile(np.float32(HEIGHTS_M[cell.levels]), 4)]), count)
+    levels = np.outer([1, _DIMMER, 1, 1, 1, 1][:count], days.diffuse_kwh_m2).astype(np.float32).ravel()
+    found, by_step = _converted(
+        days, system, np.zeros((len(light.codes), len(levels)), np.uint8), normals, factors, levels
+    )
+    efficiencies, from_diffuse = found.reshape(2, count, LANES)
+    dimming = (1 - diffuse / cell.blend(days.diffuse_kwh_m2 + 1e-6)) * np.float32(1 / (1 - _DIMMER))
+    efficiency = cell.blend(efficiencies[0])
+    if light.tracker:
+        along = np.arcsin(light.normals[1]).clip(-0.8, 0.8) * np.float32(180 / np.pi / 35)
+        efficiency = np.float32(0)
+        for term in _LAGRANGE @ np.delete(efficiencies, 1, axis=0):
+            efficiency = efficiency * along + cell.blend(term)
+    efficiency += dimming * cell.blend(efficiencies[1] - efficiencies[0])
+    efficiency *= _under_horizon(by_step, days.steps[:, 4].copy(), days.sector, light.codes)
+    from_diffuse = np.maximum(cell.blend(from_diffuse[0]) + dimming * cell.blend(from_diffuse[1] - from_diffuse[0]), 0)
+    if cell.levels.stop == len(HEIGHTS_M):  # above the highest lanes, the air still cools
+        cooler = 1 + np.maximum(cell.factors[8] - HEIGHTS_M[-1], 0) * np.float32(
+            days.air_c[0, 4] * system.power_per_c * 0.93
+        )
+        return efficiency * cooler, from_diffuse * cooler
+    return efficiency, from_diffuse
+
+
+def _mean_days(light: CellLight, system: System, months: range) -> _Days:
+    days, span = mean_days(node_latitude(light.cell.row + 0.5)), slice(months.start, months.stop)
     hours, sun = days.hours[span].ravel(), days.sun[:, span].reshape(3, -1)
     lanes = days.sample(light.direct)[span].reshape(len(hours), 4, 4)
+    isotropic = days.sample(light.isotropic)[span].reshape(len(hours), 4, 4)
     by_height, by_corner = lanes.mean(axis=1), lanes.mean(axis=2) / (lanes.mean(axis=(1, 2))[:, None] + 1e-6)
-    diffuse_shape = days.sample(light.isotropic)[span].reshape(len(hours), 4, 4).mean(axis=2)
+    level, albedo = lanes * sun[2, :, None, None], light.plane.albedo
     if system.rows:  # light from the ground, as on the rear, peaks with the sun
         field = Field(system.rows, sun, 0, 0, *light.row_plane(system.rows))
-        level = lanes.mean(axis=2) * sun[2, :, None]
-        of_sky, of_sun, of_ground = (
-            np.broadcast_to(part, len(hours))[:, None] for part in field.diffuse_shares(system.bifaciality)
-        )
-        diffuse_shape = diffuse_shape * of_sky + light.plane.albedo * (level * of_sun + diffuse_shape * of_ground)
-    diffuse_shape *= 1000 / ((diffuse_shape * hours[:, None]).sum(axis=0) + 1e-6)
-
+        of_sky, of_sun, of_ground = (np.reshape(part, (-1, 1, 1)) for part in field.diffuse_shares(system.bifaciality))
+        course = in_the_open = isotropic * of_sky + albedo * (level * of_sun + isotropic * of_ground)
+    else:
+        up = 1 if light.lane_normals is None else light.lane_normals[2].reshape(4, 4)
+        course, in_the_open = isotropic, isotropic * (1 + up) / 2 + albedo * (level + isotropic) * (1 - up) / 2
+    shape = course.mean(axis=2)
+    shape *= 1000 / (hours @ shape + 1e-6)
     sectors = len(light.codes)
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
     clearance = np.degrees(np.arcsin(sun[2])) / _EDGE_DEG + 0.5
 
     def by_step(tables: list[Array | None], otherwise: float) -> Array:
-        """The corners' mean of (12, knots) at each step."""
+        """(steps, corners) from the corners' (12, knots)."""
         if tables[0] is None:
-            return np.full(len(hours), otherwise)
-        return days.sample(np.mean(np.array(tables), axis=0)[..., None])[span].ravel()
+            return np.full((len(hours), 4), otherwise)
+        return days.sample(np.stack(tables, axis=-1))[span].reshape(-1, 4)  # type: ignore[arg-type]
 
     airs, mount = [sky.air for sky in light.skies], system.cell_temperature
     sunny = by_step([sky.sunny for sky in light.skies], 1.0)
-    warmth_c = by_step([air.warmth_c if air else None for air in airs], 0.0)
-    heating = system.cell_c(
-        np.ones(len(hours)), 0.0, by_step([a.wind_m_s if a else None for a in airs], mount.wind_speed_m_s)
-    )
-    columns = [*light.sun_on_planes(sun), hours, clearance, by_height / sunny[:, None], by_corner, diffuse_shape]
-    columns += [warmth_c - 25, heating, hours * sunny]
+    warmth_c = by_step([air.warmth_c if air else None for air in airs], 0.0)[:, 0]  # these two are one file's, or none
+    wind_m_s = by_step([air.wind_m_s if air else None for air in airs], mount.wind_speed_m_s)[:, 0]
+    columns = [*light.sun_on_planes(sun), hours, clearance, by_height, by_corner / sunny, shape]
+    columns += [warmth_c - 25, system.heating_c_per_w_m2(wind_m_s), hours[:, None] * sunny]
     air_c = np.column_stack([air.sea_level_c if air else np.full(12, mount.air_temperature_c) for air in airs])[span]
     air_c = np.column_stack([air_c, np.full(len(air_c), -LAPSE_C_PER_M if airs[0] else 0)])
-    direct_in, direct_out, diffuse_out = _convert(
-        np.column_stack(columns).astype(np.float32),
-        sector,
-        light.codes,
-        light.normals,
-        cell.factors,
-        diffuse,
-        air_c.astype(np.float32),
-        *system.polynomials,
-    )
-    direct_efficiency = 1000 * direct_out / np.maximum(direct_in, np.float32(1e-9))
-    return (poa_direct * direct_efficiency + diffuse_out) * np.float32(kept_share(system.ac_losses_percent))
+    diffuse_kwh_m2 = hours @ in_the_open.reshape(len(hours), LANES) / 1000
+    return _Days(np.column_stack(columns).astype(np.float32), sector, air_c.astype(np.float32), diffuse_kwh_m2)
+
+
+@kernel
+def _under_horizon(by_step: Array, clearance: Array, sector: Array, codes: Array) -> Array:
+    """The efficiency for direct light over that in the open: hills take the hours in which it is lowest."""
+    count, open_in, open_out = codes.shape[1], 1e-9, 1e-9
+    for s in range(len(sector)):
+        sunlit = min(max(clearance[s], _LEAST_SUNLIT), 1)
+        open_in, open_out = open_in + sunlit * by_step[s, 0], open_out + sunlit * by_step[s, 1]
+    sums = np.empty((2, count), np.float32)
+    for n in range(0, count, 32):
+        light = power = like(load32(sums, 0), 1e-9)
+        for s in range(len(sector)):
+            horizon = bytes_to_float(load32(codes, sector[s] * count + n))
+            sunlit = minimum(maximum(fma(horizon, -angles.STEP_DEG / _EDGE_DEG, clearance[s]), _LEAST_SUNLIT), 1)
+            light, power = fma(sunlit, by_step[s, 0], light), fma(sunlit, by_step[s, 1], power)
+        store(sums, n, light)
+        store(sums, count + n, power)
+    return sums[1] / sums[0] * np.float32(open_in / open_out)
 
 
 @kernel
@@ -101,13 +173,13 @@ def _convert(
     air_c: Array,
     glass: Array,
     power: Array,
-) -> Array:
-    """Over the steps: direct Wh/m² in, the kWh/kWp that it adds, and the kWh/kWp of diffuse light alone.
+) -> tuple[Array, Array]:
+    """The kWh/kWp of a kWh/m² of direct light, and those of the diffuse; by step, the first pixels' light and power.
 
     `air_c` has a row a month: the air at the four corners, and its change with each metre of height.
     """
     count = len(diffuse_kwh_m2)
-    out = np.empty((3, count), np.float32)
+    out, by_step = np.empty((3, count), np.float32), np.empty((len(steps), 2), np.float32)
     for n in range(0, count, 32):
         direct_in = direct_out = diffuse_out = zero = like(load32(diffuse_kwh_m2, n), 0)
         for month in range(len(air_c)):
@@ -116,13 +188,14 @@ def _convert(
                 mean_c = fma(load32(factors, (4 + k) * count + n), air_c[month, k], mean_c)
             bare = 1 - minimum(maximum(fma(mean_c, -0.25, 0.5), 0), 1) * power[6]  # as `snowy_share`
             for s in range(np.uint64(month * MEAN_DAY_STEPS), np.uint64((month + 1) * MEAN_DAY_STEPS)):
-                cosine = normal_light = place = shape = zero
+                cosine = normal_light = place = shape = spells_h = zero
                 for axis in range(3):
                     cosine = fma(load32(normals, axis * count + n), steps[s, axis], cosine)
                 for level in range(4):
                     normal_light = fma(load32(factors, level * count + n), steps[s, 5 + level], normal_light)
                     corner = load32(factors, (4 + level) * count + n)
                     place, shape = fma(corner, steps[s, 9 + level], place), fma(corner, steps[s, 13 + level], shape)
+                    spells_h = fma(corner, steps[s, 19 + level], spells_h)
                 cosine = maximum(cosine, 0)
                 transmitted = like(cosine, glass[0])
                 for term in range(1, 8):
@@ -133,11 +206,17 @@ def _convert(
                 in_sun = _ac(direct + diffuse, fma(direct, transmitted, diffuse), above_25_c, steps[s, 18], power)
                 horizon = bytes_to_float(load32(codes, sector[s] * count + n))
                 sunlit = fma(horizon, -angles.STEP_DEG / _EDGE_DEG, steps[s, 4])
-                sunlit_hours = minimum(maximum(sunlit, _LEAST_SUNLIT), 1) * steps[s, 19]
+                sunlit_hours = minimum(maximum(sunlit, _LEAST_SUNLIT), 1) * spells_h
+                if n == 0:
+                    by_step[s, 0], by_step[s, 1] = (
+                        total(direct * spells_h),
+                        total((in_sun - in_shade) * spells_h * bare),
+                    )
                 direct_in = fma(direct, sunlit_hours, direct_in)
                 direct_out = fma(in_sun - in_shade, sunlit_hours * bare, direct_out)
                 diffuse_out = fma(in_shade, bare * steps[s, 3], diffuse_out)
         store(out, n, direct_in)
         store(out, count + n, direct_out)
         store(out, 2 * count + n, diffuse_out)
-    return out
+    out[1] *= 1000 / np.maximum(out[0], np.float32(1e-9))
+    return out[1:], by_step

@@ -120,6 +120,11 @@ class System(Model):
         mount = self.cell_temperature
         return sapm_cell(poa_w_m2, air_c, wind_m_s, mount.a, mount.b, mount.delta_t_c)
 
+    def heating_c_per_w_m2(self, wind_m_s: Array) -> Array:
+        """The slope of `cell_c`, for the maps' workers, which then need not load pvlib."""
+        mount = self.cell_temperature
+        return np.exp(mount.a + mount.b * wind_m_s) + mount.delta_t_c / 1000
+
     def ac_kw_per_kwp(self, dc_kw_per_kwp: Array) -> Array:
         from pvlib.inverter import pvwatts
 

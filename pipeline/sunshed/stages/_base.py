@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Protocol, TypeVar
 
 from sunshed.core.arrays import Array
 from sunshed.core.model import Model
-from sunshed.core.work import Mapper
+from sunshed.core.work import Mapper, Tracker
 from sunshed.geo.area import Area
 from sunshed.geo.grid import Grid, Window
 from sunshed.store.base import Store
@@ -36,6 +36,10 @@ class Operation(Model):
         return self.needs
 
     def layers(self) -> list[Layer]:
+        return []
+
+    def fetch_for(self, stage: "Stage", area: Area, track: Tracker | None) -> list[str]:
+        """Before `load`, download what it needs; without `track`, only say what that would be. Returns warnings."""
         return []
 
     def load(self, area: Area) -> list[str]:
@@ -100,6 +104,9 @@ class Block(Protocol):
     def terrain(self, window: Window) -> Array:
         """Heights in metres, NaN where unknown, also outside the block and the region."""
 
+    def terrain_flags(self, window: Window) -> Array:
+        """The same for `terrain.flags`."""
+
 
 class BlockOperation(Operation):
     """Makes layers, a block at a time. Other packages know it as `sunshed.Operation`."""
@@ -133,6 +140,11 @@ class Results:
     def shown(self) -> list[Entry]:
         return [entry for entry in self.entries.values() if not entry.layer.hidden]
 
+    @property
+    def tables(self) -> list[dict[str, Any]]:
+        """The summaries of the tables before it, with groups of parcels ahead of their parcels."""
+        return [s for own in self.summaries.values() for s in (own.get("groups", {}), own) if "table" in s]
+
     def entry(self, kind: str) -> Entry:
         layer = self.stage.input(kind)
         assert layer is not None, f"{self.stage.name} does not list {kind} among its inputs"
@@ -152,7 +164,7 @@ class FinalOperation(Operation):
         """Changes when a file or table that it reads does."""
         return None
 
-    def prepare(self, store: Store, area: Area) -> Any:
+    def prepare(self, stage: Stage, store: Store, area: Area) -> Any:
         """Read and check its own inputs before any long work. The result comes back as `prepared`."""
         return None
 

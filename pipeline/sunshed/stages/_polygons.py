@@ -1,5 +1,6 @@
 """What parcels and zones share: read polygons, sum the layers over them, write the table."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -16,13 +17,19 @@ from sunshed.geo.area import Area, outline_of, to_lattice
 from sunshed.geo.grid import Window
 from sunshed.inputs.land import polygons
 from sunshed.inputs.land.polygons import batches
-from sunshed.report.templating import is_clear
+from sunshed.report.tables import shown_rows
+from sunshed.report.templating import NOT_GIVEN, is_clear
 from sunshed.siting.coverage import Outlines
-from sunshed.siting.figures import COLUMNS, MEANS, SUMS, figures, summands
+from sunshed.siting.figures import MEANS, PRICED, TOTALS, figures, mean_columns, meanings, summands
 from sunshed.solar import uncertainty
 from sunshed.stages._base import FinalOperation, Results, Stage
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry, Table
+
+# From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
+Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
+_SHOWN = 15
+_NOTICED = 0.001  # of a polygon; a rule that takes less is not its obstacle
 
 
 class PolygonOperation(FinalOperation):
@@ -33,7 +40,6 @@ class PolygonOperation(FinalOperation):
     needs = (*MEANS, "aspect", "capacity_density")
     cpu_ns_per_pixel = 150
     noun: ClassVar[str]
-
     _place = field_validator("source")(polygons.placed)
 
     def tables(self, stage: Stage) -> list[str]:
@@ -45,59 +51,111 @@ class PolygonOperation(FinalOperation):
     def outside_key(self, store: Store) -> Any:
         return self.source and polygons.digest(self.source, store)
 
-    def prepare(self, store: Store, area: Area) -> Any:
-        return self.source and polygons.read(self.source, self.crs, self.encoding, self.noun, store, area)
+    def prepare(self, stage: Stage, store: Store, area: Area) -> Any:
+        ours = [f"{kind}_km" for kind in _kinds(stage)] + [*PRICED, "group_id"] * bool(stage.input("lcoe"))
+        return self.source and polygons.read(self.source, self.crs, self.encoding, self.noun, ours, store, area)
 
-    def measure(self, results: Results) -> tuple[Any, list[str]]:
-        """A GeoDataFrame with an id, the source's own columns and COLUMNS; and warnings."""
+    def measure(self, results: Results, attributes: Any, shapes: Array, noun: str = "") -> Any:
+        """A GeoDataFrame with an id, the source's own columns and ours."""
         import geopandas
 
-        attributes, shapes, warnings = results.prepared
-        dense = vector.densified(shapes, 0.01)
+        kinds, dense = _kinds(results.stage), vector.densified(shapes, 0.01)
+        reasons = [text for _, text in results.entry("exclusion").layer.classes] if "lcoe" in kinds else []
+        sums = sums_over(
+            results, dense, kinds, partial(_summands, len(reasons)), 8 + len(mean_columns(kinds)) + len(reasons)
+        )
         areas_m2 = [shapely.area(vector.reproject(dense[rows], "EPSG:4326", "EPSG:6933")) for rows in batches(dense)]
-        found = pd.DataFrame(figures(_sum_layers(results, dense), np.concatenate(areas_m2) / 1e4))
+        found = pd.DataFrame({"area_ha": (np.concatenate(areas_m2) / 1e4).round(7)} | figures(sums, kinds), copy=False)
         if not is_clear(results.entry("pv_yield").notes["sky"]):  # an upper bound has no P90
             share = uncertainty.p90_share(shapely.bounds(shapes)[:, 1], found["elevation_m"].to_numpy())
             place = found.columns.get_loc("pv_yield_kwh_kwp") + 1
             found.insert(place, "pv_yield_p90_kwh_kwp", (found["pv_yield_kwh_kwp"] * share).round(3))
-        ids = pd.DataFrame({f"{self.noun}_id": np.arange(len(shapes)) + 1})
-        if partly := int((found["mapped_ha"] < 0.99 * found["area_ha"]).sum()):
-            warnings = [*warnings, f"{partly:,} {self.noun}s lie partly or wholly off the maps; see mapped_ha."]
+        if reasons:
+            lost_ha = sums[:, -len(reasons) :]
+            lost_ha[:, 0] = _NOTICED * found["mapped_ha"]
+            found["main_obstacle"] = np.array([None, *reasons[1:]], object)[lost_ha.argmax(axis=1)]
+        ids = pd.DataFrame({f"{noun or self.noun}_id": np.arange(len(shapes)) + 1})
         table = pd.concat([ids, attributes.reset_index(drop=True), found], axis=1)
-        return geopandas.GeoDataFrame(table, geometry=shapes, crs="EPSG:4326"), warnings
+        return geopandas.GeoDataFrame(table, geometry=shapes, crs="EPSG:4326")
 
-    def write(self, results: Results, frame: Any, title: str, indexed: list[str]) -> dict[str, Any]:
+    def warnings(self, results: Results, frame: Any) -> list[str]:
+        partly = int((frame["mapped_ha"] < 0.99 * frame["area_ha"]).sum()) * (self.source != polygons.PROVINCES)
+        off = [f"{partly:,} {self.noun}s lie partly or wholly off the maps; see mapped_ha."] * bool(partly)
+        return [*(results.prepared[2] if self.source else ()), *off]
+
+    def write(self, results: Results, frame: Any, title: str, indexed: list[str], name: str = "") -> dict[str, Any]:
         """Write the table everywhere; return its totals."""
-        (name,), sky = self.tables(results.stage), results.entry("pv_yield").notes["sky"]
-        tables.write_geopackage(results.drafts / f"{name}.gpkg", frame, f"{title}. Sky: {sky}.")
-        tables.write_csv(results.drafts / f"{name}.csv", frame.drop(columns="geometry").assign(sky=sky.split(" (")[0]))
-        comments = {column: text for column, text in COLUMNS.items() if column in frame}
+        name, sky = name or self.tables(results.stage)[0], results.entry("pv_yield").notes["sky"]
+        cost, lacking = results.stage.input("lcoe"), results.entry("suitability").notes.get(NOT_GIVEN)
+        about = f"{title}. Sky: {sky}." + f" Not given: {lacking}." * bool(lacking)
+        tables.write_geopackage(results.drafts / f"{name}.gpkg", frame, about)
+        remarks = {"sky": sky.split(" (")[0]} | ({"lcoe_unit": cost.unit, "not_given": lacking} if cost else {})
+        tables.write_csv(results.drafts / f"{name}.csv", frame.drop(columns="geometry").assign(**remarks))
+        comments = meanings(frame.columns, cost is not None)
         results.write_table(Table(name, title, sky, results.key, results.lineage, indexed, comments), frame)
-        totals = {column: round(float(frame[column].sum()), 3) for column in ("area_ha", *SUMS[1:4])}
-        return {"table": name, "title": title, "count": len(frame), "sky": sky, **totals} | (
-            {} if is_clear(sky) else {"uncertainty": uncertainty.WORDS}
+        totals = {column: round(float(frame[column].sum()), 3) for column in ("area_ha", *TOTALS[1:])}
+        summary = {"table": name, "title": title, "count": len(frame), "sky": sky, **totals, "not_given": lacking}
+        return (
+            summary
+            | ({"lcoe_unit": cost.unit} if cost else {})
+            | ({} if is_clear(sky) else {"uncertainty": uncertainty.WORDS})
         )
 
+    def write_ranked(self, results: Results, frame: Any, title: str, by: str, name: str = "") -> dict[str, Any]:
+        """For a frame that `ranked` has put in order."""
+        summary = self.write(results, frame, title, ["rank", "usable_ha", "capacity_mwp"], name)
+        best = frame[: 50 * _SHOWN].query("usable_ha > 0").head(_SHOWN)
+        marks = to_lattice(shapely.point_on_surface(best.geometry.to_numpy()), results.area.grid)
+        rows = shown_rows(best, "lcoe_unit" in summary)
+        return summary | {"ranked_by": by, "_rows": rows, "_marks": shapely.get_coordinates(marks).tolist()}
 
-def _sum_layers(results: Results, shapes_deg: Array) -> Array:
+
+def ranked(frame: Any, by: str) -> Any:
+    merit = frame[by].fillna(np.inf) if by == "lcoe" else -frame[by].fillna(-1)
+    frame = frame.take(np.lexsort([-frame["energy_mwh"], merit, frame["usable_ha"] <= 0, frame["mapped_ha"] <= 0]))
+    frame.index = pd.RangeIndex(len(frame))
+    frame.insert(1, "rank", pd.Series(np.arange(len(frame)) + 1, dtype="Int64").where(frame["mapped_ha"] > 0))
+    return frame
+
+
+def _kinds(stage: Stage) -> list[str]:
+    distances = [
+        layer.kind
+        for s in stage.before
+        for layer in s.layers
+        if layer.kind.endswith("_distance") and s.operation_name == "suitability"
+    ]
+    return [*PolygonOperation.needs, *distances, *["lcoe", "exclusion"] * bool(stage.input("lcoe"))]
+
+
+def _summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
+    classes = layers.pop("exclusion") if reasons else np.zeros(layers["slope"].shape, np.uint8)
+    return summands(layers, area_m2), classes, reasons
+
+
+def sums_over(results: Results, shapes_deg: Array, kinds: list[str], fields: Summands, count: int) -> Array:
+    """(shapes, count), as `Outlines.sums` gives them."""
     in_pixels = partial(to_lattice, grid=results.area.grid)
     tree = shapely.STRtree([outline_of(block) for block in results.blocks])
     pairs = [tree.query(in_pixels(shapes_deg[rows])) + np.array([[rows.start], [0]]) for rows in batches(shapes_deg)]
     members, blocks = np.hstack(pairs)
     groups = {int(block): np.sort(members[blocks == block]) for block in np.unique(blocks)}
     tasks = [(n, results.blocks[n], Outlines.of(in_pixels(shapes_deg[group]))) for n, group in groups.items()]
-    entries = {kind: results.entry(kind) for kind in PolygonOperation.needs}
-    sums = np.zeros((len(shapes_deg), len(SUMS)))
-    for n, part in sorted(
-        results.map("Measuring polygons", _sum_block, (results.store, entries), tasks), key=lambda r: r[0]
-    ):
+    shared, sums = (
+        (results.store, {kind: results.entry(kind) for kind in kinds}, fields),
+        np.zeros((len(shapes_deg), count)),
+    )
+    for n, part in results.map("Measuring polygons", _sum_block, shared, tasks):
         sums[groups[n]] += part
     return sums
 
 
-def _sum_block(shared: tuple[Store, dict[str, Entry]], task: tuple[int, Window, Outlines]) -> tuple[int, Array]:
-    (store, entries), (n, block, outlines) = shared, task
+def _sum_block(
+    shared: tuple[Store, dict[str, Entry], Summands], task: tuple[int, Window, Outlines]
+) -> tuple[int, Array]:
+    (store, entries, fields), (n, block, outlines) = shared, task
     (left, top), (right, bottom) = np.floor(outlines.points.min(axis=0)), np.ceil(outlines.points.max(axis=0))
     window = block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block
     layers = {kind: store.read(entry, window)[0] for kind, entry in entries.items()}
-    return n, outlines.sums(summands(layers, ground.pixel_area_m2(entries["slope"].grid.at(window))), window)
+    values, classes, count = fields(layers, ground.pixel_area_m2(entries["capacity_density"].grid.at(window)))
+    return n, outlines.sums(values, window, classes, count)

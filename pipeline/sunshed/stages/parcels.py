@@ -1,25 +1,18 @@
 """Rank parcels; without a cadastre, rank the stretches of suitable land."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
-import shapely
 
 from sunshed.core.arrays import Array
 from sunshed.core.model import option
 from sunshed.formats import vector
-from sunshed.geo.area import to_lattice
 from sunshed.geo.grid import Window
-from sunshed.report.maps import shown_rows
 from sunshed.siting.sites import joined_deg, stretches
 from sunshed.stages._base import Results
-from sunshed.stages._polygons import PolygonOperation
+from sunshed.stages._polygons import PolygonOperation, ranked
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry
-
-_SHOWN = 20
 
 
 class Parcels(PolygonOperation):
@@ -30,29 +23,17 @@ class Parcels(PolygonOperation):
     noun = "parcel"
 
     def finish(self, results: Results) -> dict[str, Any]:
-        if self.source is None:
-            found = results.map(
-                "Finding sites", _stretches, (results.store, results.entry("suitability"), self), results.blocks
-            )
-            sites = vector.as_multipolygons(joined_deg(list(found), results.area.grid, self.min_site_ha))
-            none = ["No stretch of land is large and suitable enough for a site."] * (len(sites) == 0)
-            results = replace(results, prepared=(pd.DataFrame(index=range(len(sites))), sites, none))
-        frame, warnings = self.measure(results)
-        order = np.lexsort(
-            [-frame["energy_mwh"], -frame[self.rank_by].fillna(-1), frame["usable_ha"] <= 0, frame["mapped_ha"] <= 0]
-        )
-        frame = frame.iloc[order].reset_index(drop=True)
-        frame.insert(1, "rank", pd.Series(np.arange(len(frame)) + 1, dtype="Int64").where(frame["mapped_ha"] > 0))
-        title = "Parcels" if self.source else "Candidate sites"
-        summary = self.write(results, frame, title, ["rank", "usable_ha", "capacity_mwp"])
-        best, grid = frame[frame["usable_ha"] > 0].head(_SHOWN), results.area.grid
-        marks = to_lattice(shapely.point_on_surface(best.geometry.to_numpy()), grid)
-        return summary | {
-            "ranked_by": self.rank_by,
-            "warnings": warnings,
-            "_rows": shown_rows(best),
-            "_marks": shapely.get_coordinates(marks).tolist(),
-        }
+        if self.source:
+            attributes, shapes, _ = results.prepared
+        else:
+            shared = results.store, results.entry("suitability"), self
+            found = list(results.map("Finding sites", _stretches, shared, results.blocks))
+            shapes = vector.as_multipolygons(joined_deg(found, results.area.grid, self.min_site_ha))
+            attributes = pd.DataFrame(index=range(len(shapes)))
+        frame = ranked(self.measure(results, attributes, shapes), self.rank_by)
+        none = ["No stretch of land is large and suitable enough for a site."] * (len(shapes) == 0)
+        summary = self.write_ranked(results, frame, "Parcels" if self.source else "Candidate sites", self.rank_by)
+        return summary | {"warnings": none + self.warnings(results, frame), "_filled": bool(self.source)}
 
 
 def _stretches(shared: tuple[Store, Entry, Parcels], block: Window) -> tuple[Array, Array]:

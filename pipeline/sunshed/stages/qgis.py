@@ -16,13 +16,7 @@ class Qgis(FinalOperation):
         return [f"sunshed{stage.suffix}.qgs", *(f"{name}.qml" for name in names)]
 
     def finish(self, results: Results) -> dict[str, Any]:
-        layers = [
-            qgis.vector(
-                summary["table"], summary["title"], "ranked_by" in summary, results.home.address(summary["table"], True)
-            )
-            for summary in reversed(results.summaries.values())
-            if "table" in summary
-        ]
+        layers = [qgis.vector(table, results.home.address(table["table"], True)) for table in results.tables[::-1]]
         for entry in styles.in_order(results.shown):
             layers.append(
                 qgis.raster(entry.layer, styles.scale_of(results.store, entry), results.home.address(entry.name))

@@ -4,6 +4,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.geo import ground
+from sunshed.geo.grid import Window
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.store.layers import TERRAIN, Layer
 from sunshed.terrain.slope import slope_aspect_deg
@@ -11,8 +12,9 @@ from sunshed.terrain.slope import slope_aspect_deg
 _ASPECT_STEP_DEG = 2**-6
 
 
-def ground_deg(block: Block) -> tuple[Array, Array]:
-    return slope_aspect_deg(block.terrain(block.grid.window.padded(1, 1)), ground.pixels_per_metre(block.grid))
+def ground_deg(block: Block, window: Window | None = None) -> tuple[Array, Array]:
+    grid = block.grid.at(window or block.grid.window)
+    return slope_aspect_deg(block.terrain(grid.window.padded(1, 1)), ground.pixels_per_metre(grid))
 
 
 class SlopeAspect(BlockOperation):

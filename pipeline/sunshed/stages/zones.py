@@ -5,7 +5,7 @@ from typing import Any
 import shapely
 
 from sunshed.geo.area import to_lattice
-from sunshed.report.maps import shown_rows
+from sunshed.report.tables import shown_rows
 from sunshed.stages._base import Results, Stage
 from sunshed.stages._polygons import PolygonOperation
 
@@ -21,10 +21,14 @@ class Zones(PolygonOperation):
     def finish(self, results: Results) -> dict[str, Any]:
         if self.source is None:
             return {}
-        frame, warnings = self.measure(results)
+        frame = self.measure(results, *results.prepared[:2])
         summary, grid = self.write(results, frame, "Zones", []), results.area.grid
         shown = frame[frame["mapped_ha"] > 0].sort_values("energy_mwh", ascending=False, kind="stable").head(_SHOWN)
         borders = shapely.boundary(to_lattice(shown.geometry.to_numpy(), grid))
         lines = shapely.get_parts(shapely.simplify(borders, max(grid.window.shape) / 1500))
         outlines = [shapely.get_coordinates(line).round(1).tolist() for line in lines]
-        return summary | {"warnings": warnings, "_rows": shown_rows(shown), "_outlines": outlines}
+        return summary | {
+            "warnings": self.warnings(results, frame),
+            "_rows": shown_rows(shown, "lcoe_unit" in summary),
+            "_outlines": outlines,
+        }

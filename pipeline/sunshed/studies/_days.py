@@ -1,6 +1,7 @@
 """A site on one day, over a period, and at an instant."""
 
 import re
+from dataclasses import replace
 from datetime import date, datetime, time
 from typing import Any
 
@@ -13,7 +14,7 @@ from sunshed.errors import InputError
 from sunshed.solar import timeline
 from sunshed.solar.climate import at_point
 from sunshed.solar.monthly import cooper_declination_deg
-from sunshed.solar.plant import ENERGIES, sun_is_visible
+from sunshed.solar.plant import ENERGIES, FLAT, sun_is_visible
 from sunshed.solar.timing import solar_hours
 from sunshed.studies._plant import Setting, energies
 
@@ -95,6 +96,8 @@ def day(setting: Setting, powers: pd.DataFrame, text: str) -> tuple[dict[str, An
         "energy_kwh": sums["pv_yield"] * options.kwp,
     }
     stamps = steps.index.tz_convert(setting.weather.zone)
+    in_the_open = replace(setting, skyline=replace(setting.skyline, horizon_deg=FLAT))
+    steps = steps.assign(pv_yield_open=in_the_open.powers(setting.weather.steps.loc[steps.index])["pv_yield"])
     return figures, steps.groupby(stamps.hour + stamps.minute / 60).mean()
 
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from http.client import HTTPException
@@ -83,6 +84,9 @@ class Awaited(hgt.Tile):
 class Mirror:
     pattern: str
     cache: str | None = None
+    verify: Callable[[Path, Corner], None] | None = None  # in place of the check that it is a tile of terrain
+    most_bytes: int = MOST_TILE_BYTES
+    remedy: str = "set another mirror"
 
     @property
     def host(self) -> str:
@@ -118,7 +122,7 @@ class Mirror:
                 draft = Path(scratch, self.path(corner).name)
                 try:
                     draft.write_bytes(self._download(corner))
-                    _verify(draft, corner)
+                    (self.verify or _verify)(draft, corner)
                 except FileNotFoundError:
                     if not world.has_land(corner):  # absent land is asked for again next time
                         self._sea_mark(corner).touch()
@@ -130,20 +134,20 @@ class Mirror:
                     return
         raise SunshedError(
             f"{tile_name(corner)} could not be fetched from {self.host} in {len(PAUSES_S) + 1} attempts: {cause}. "
-            "The same command continues with the tiles that are still missing; or set another mirror."
+            "The same command continues with the tiles that are still missing; or {self.remedy}."
         )
 
     def _download(self, corner: Corner) -> bytes:
         request = Request(self.url(corner), headers={"User-Agent": f"sunshed/{__version__}"})
         try:
             with urlopen(request, timeout=_TIMEOUT_S) as response:
-                data, promised = response.read(MOST_TILE_BYTES + 1), response.headers["Content-Length"]
+                data, promised = response.read(self.most_bytes + 1), response.headers["Content-Length"]
         except (OSError, HTTPException) as error:
             if isinstance(error, HTTPError) and error.code == 404:
                 raise FileNotFoundError from None
             raise InputError(str(error).strip("<>").removeprefix("urlopen error ")) from None
-        if len(data) > MOST_TILE_BYTES:
-            raise InputError(f"the file is larger than {MOST_TILE_BYTES // 10**6} MB")
+        if len(data) > self.most_bytes:
+            raise InputError(f"the file is larger than {self.most_bytes // 10**6} MB")
         if promised and promised != str(len(data)):
             raise InputError(f"only {len(data):,} of {promised} bytes arrived")
         return data
@@ -174,6 +178,15 @@ def _chosen(mirror: Mirror, corners: list[Corner]) -> tuple[dict[Corner, Mirror]
     return {corner: mirrors[name] for corner, name in names.items() if name}, notices
 
 
+def fetch_all(title: str, homes: dict[Corner, Mirror], track: Tracker) -> None:
+    pool = ThreadPoolExecutor(_AT_ONCE)
+    try:
+        if homes:
+            list(track(title, pool.map(lambda corner: homes[corner].fetch(corner), homes), len(homes)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def completed(
     own: list[Source], mirror: Mirror, region: shapely.Geometry, reach_m: float, track: Tracker | None
 ) -> tuple[list[Source], list[Corner], list[str]]:
@@ -184,12 +197,8 @@ def completed(
     wanted, notices = _chosen(mirror, [corner for corner in tiles_near(region, reach_m) if corner not in have])
     lacking = [corner for corner, home in wanted.items() if not home.is_settled(corner)]
     awaited = [] if track else [corner for corner in lacking if world.has_land(corner)]
-    if track and lacking:
-        pool = ThreadPoolExecutor(_AT_ONCE)
-        try:
-            list(track("Fetching tiles", pool.map(lambda corner: wanted[corner].fetch(corner), lacking), len(lacking)))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    if track:
+        fetch_all("Fetching tiles", {corner: wanted[corner] for corner in lacking}, track)
     paths = {corner: home.path(corner) for corner, home in wanted.items()}
     cached = [source for path in paths.values() if path.exists() for source in open_sources(str(path))[0]]
     sources = [*own, *cached, *(Awaited(paths[corner], None, corner, 3600, (0, 0)) for corner in awaited)]

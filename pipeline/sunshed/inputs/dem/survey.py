@@ -64,7 +64,7 @@ def _survey(
     stored: dict[str, Entry],
     track: Tracker | None,
 ) -> Survey:
-    fetching = options.fetch is True or (options.fetch == "auto" and options.dem is None)
+    fetching = options.fetches
     if TERRAIN in stored and TERRAIN_FLAGS in stored and not fetching:
         same = options.dem == stored[TERRAIN].notes["_dem"] != raster.SAMPLE
         if options.dem is None or (same and not matches(raster.split_name(options.dem)[1])):

@@ -1,5 +1,6 @@
 """A vector or raster file as shapes by place, for exclusions and distances."""
 
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -7,52 +8,81 @@ import numpy as np
 import shapely
 from pyproj import CRS
 from rasterio.features import shapes as polygons_of
-from rasterio.warp import transform_bounds
 
 from sunshed.core.arrays import Array
-from sunshed.formats import raster, vector
-from sunshed.geo.grid import Window
+from sunshed.core.resources import shipped
+from sunshed.errors import listed
+from sunshed.formats import osm, raster, vector, world
+from sunshed.geo.area import Box, uncovered_share, window_under
 from sunshed.siting.nearness import ShapesIn
 
-Box = tuple[float, float, float, float]
+TOWNS = "world:towns"
 
 
-def checked_digest(name: str) -> str:
-    """It also reads the file, so that a bad one stops a run before any work."""
+def digest(name: str) -> str:
     if raster.is_raster(name):
         return raster.open_raster(vector.split_layer(name)[0]).digest()
-    digest = vector.digest(name)
-    _indexed(name, digest)
-    return digest
+    return vector.digest(str(shipped("config") / "world/towns.npz") if name == TOWNS else name)
 
 
-def open_overlay(name: str, digest: str, values: list[float] | None) -> ShapesIn:
+@dataclass(frozen=True)
+class Overlay:
     """A raster's shapes are its pixels with one of the values, or else with any but 0 and nodata."""
-    if raster.is_raster(name):
-        return partial(_raster_shapes, raster.open_raster(Path(name)), values)
-    return partial(_vector_shapes, _indexed(name, digest))
+
+    title: str  # as the rules name it
+    file: str
+    digest: str
+    values: tuple[float, ...] | None
+
+    def shapes(self) -> ShapesIn:
+        if raster.is_raster(self.file):
+            return partial(_raster_shapes, raster.open_raster(Path(self.file)), self.values)
+        return partial(_vector_shapes, _indexed(self.file, self.digest, self.title)[0])
+
+    def warnings(self, region_deg: shapely.Geometry, reach_m: float) -> list[str]:
+        """It reads the file, so that a bad one stops a run before any work."""
+        name = f"'{self.title}' ({Path(self.file).name})"
+        if not raster.is_raster(self.file):
+            tree, said = _indexed(self.file, self.digest, self.title)
+            near = region_deg.envelope.buffer(reach_m / 111e3 / max(np.cos(np.radians(region_deg.centroid.y)), 0.1))
+            if self.file == TOWNS or len(_vector_shapes(tree, near.bounds)):
+                return said
+            hint = vector.swap_hint(tree.geometries, near)
+            return [*said, f"{name} has no shape in or near the region. {hint or 'Check that it is the right file.'}"]
+        source = raster.open_raster(Path(self.file))
+        if (missed := uncovered_share(region_deg, [source.grid])) > 0.005:
+            return [f"{name} does not cover {missed:.0%} of the region, so its rule does not hold there."]
+        window = window_under(source.grid, region_deg.bounds)
+        unseen = set(self.values or ())
+        for part in window.split(4096) if window else ():
+            if unseen:
+                pixels = source.read(*part.within(source.grid.window))
+                unseen = {value for value in unseen if not (pixels == np.float32(value)).any()}
+        never = listed(f"{value:g}" for value in sorted(unseen))
+        return [f"{name} has no pixel of the value {never} in the region."] * bool(unseen)
 
 
 @lru_cache(maxsize=16)
-def _indexed(name: str, digest: str) -> shapely.STRtree:
-    return shapely.STRtree(shapely.get_parts(vector.read_shapes(name)))
+def _indexed(name: str, digest: str, theme: str) -> tuple[shapely.STRtree, list[str]]:
+    shapes, said = (world.outlines("towns").shapes, []) if name == TOWNS else osm.read_theme(name, theme)
+    return shapely.STRtree(shapely.get_parts(shapes)), said
 
 
 def _vector_shapes(tree: shapely.STRtree, box: Box) -> Array:
     found = []
     for turn in (0, -360, 360):
         square = shapely.box(box[0] + turn, box[1], box[2] + turn, box[3])
-        found.append(shapely.intersection(tree.geometries[np.sort(tree.query(square, "intersects"))], square))
+        shapely.prepare(square)
+        shapes = tree.geometries[np.sort(tree.query(square, "intersects"))]
+        cut = ~shapely.contains_properly(square, shapes)
+        shapes[cut] = shapely.intersection(shapes[cut], square)
+        found.append(shapes)
     return np.concatenate(found)
 
 
-def _raster_shapes(source: raster.Raster, values: list[float] | None, box: Box) -> Array:
-    grid = source.grid
-    left, bottom, right, top = transform_bounds("EPSG:4326", grid.crs, *box)
-    cols, rows = grid.to_lattice(np.array([left, left, right, right]), np.array([bottom, top, bottom, top]))
-    wanted = Window(int(rows.min()) - 1, int(cols.min()) - 1, int(np.ptp(rows)) + 3, int(np.ptp(cols)) + 3)
-    found = []
-    for part in common.split(4096) if (common := grid.window.overlap(wanted)) else ():
+def _raster_shapes(source: raster.Raster, values: tuple[float, ...] | None, box: Box) -> Array:
+    grid, found = source.grid, []
+    for part in window.split(4096) if (window := window_under(grid, box)) else ():
         pixels = source.read(*part.within(grid.window))
         chosen = np.nan_to_num(pixels) != 0 if values is None else np.isin(pixels, np.array(values, np.float32))
         outlines = polygons_of(chosen.astype(np.uint8), chosen, transform=grid.at(part).transform)

@@ -18,7 +18,21 @@ from sunshed.siting.figures import COLUMNS
 from sunshed.store.base import Store
 
 TABLE_MARK, PROVINCES = "table:", "world:provinces"
-_RESERVED = ("rank", "sky", "fid", "geom", "geometry", "xmin", "xmax", "cmin", "cmax", "ctid", "tableoid")
+_RESERVED = (
+    "rank",
+    "sky",
+    "lcoe_unit",
+    "not_given",
+    "fid",
+    "geom",
+    "geometry",
+    "xmin",
+    "xmax",
+    "cmin",
+    "cmax",
+    "ctid",
+    "tableoid",
+)
 _ROWS_AT_ONCE = 20_000
 
 
@@ -44,7 +58,7 @@ def digest(source: str, store: Store) -> str:
 
 
 def read(
-    source: str, crs_name: str | None, encoding: str | None, noun: str, store: Store, area: Area
+    source: str, crs_name: str | None, encoding: str | None, noun: str, ours: list[str], store: Store, area: Area
 ) -> tuple[Any, Array, list[str]]:
     """Attributes, multipolygons in degrees, and warnings."""
     warnings: list[str] = []
@@ -56,7 +70,7 @@ def read(
         frame, warnings = vector.read_frame(source, encoding)
     if frame.crs is None and crs_name is None:
         raise OptionError("source", f"{source} has no CRS. Name it, as in --set {noun}s_crs=EPSG:5256.")
-    attributes = vector.plain_attributes(frame, {*COLUMNS, f"{noun}_id", *_RESERVED})
+    attributes = vector.plain_attributes(frame, {*COLUMNS, *ours, f"{noun}_id", *_RESERVED})
     shapes, crs = frame.geometry.to_numpy().copy(), vector.parse_crs(crs_name) if crs_name else frame.crs
     del frame  # so that each shape as read makes room for its successor
     for rows in batches(shapes):
@@ -65,10 +79,9 @@ def read(
         raise OptionError("source", f"{source} has no polygons. Give outlines, not points or lines.")
     mapped, (west, south, east, north) = lonlat_outline(area.grid), shapely.total_bounds(shapes)
     if not any(mapped.intersects(shapely.box(west + turn, south, east + turn, north)) for turn in (0, 360)):
+        hint = vector.swap_hint(shapes, mapped) or "Check their CRS and the region."
         extent = ",".join(f"{degrees:.3f}" for degrees in (west, south, east, north))
-        raise OptionError(
-            "source", f"its shapes lie at {extent} (W,S,E,N), off the maps. Check their CRS and the region."
-        )
+        raise OptionError("source", f"its shapes lie at {extent} (W,S,E,N), off the maps. {hint}")
     if empty := int(shapely.is_missing(shapes).sum()):
         warnings.append(f"{empty:,} {noun}s have no polygon; they are listed without figures.")
     return attributes, shapes, warnings

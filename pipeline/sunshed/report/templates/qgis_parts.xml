@@ -31,19 +31,19 @@
 <xmin>{{ extent[0] }}</xmin><ymin>{{ extent[1] }}</ymin><xmax>{{ extent[2] }}</xmax><ymax>{{ extent[3] }}</ymax>
 {% endmacro %}
 
-{% macro fill(name, colour, width_mm) %}
+{% macro fill(name, colour, width_mm, line="#222222") %}
 <symbol type="fill" name="{{ name }}" alpha="1">
   <layer class="SimpleFill" enabled="1">
     <prop k="color" v="{{ colour or '#000000' }}"/>
     <prop k="style" v="{{ 'solid' if colour else 'no' }}"/>
-    <prop k="outline_color" v="#222222"/>
+    <prop k="outline_color" v="{{ line }}"/>
     <prop k="outline_width" v="{{ width_mm }}"/>
   </layer>
 </symbol>
 {% endmacro %}
 
 {# Polygons in classes of suitability, or without a scale as outlines. #}
-{% macro renderer(scale) %}
+{% macro renderer(scale, labelled) %}
 {% if scale %}
 <renderer-v2 type="graduatedSymbol" attr="suitability" graduatedMethod="GraduatedColor">
   <ranges>
@@ -53,7 +53,17 @@
   </ranges>
   <symbols>{% for colour in scale.colours[1:] %}{{ fill(loop.index0, colour, 0.1) }}{% endfor %}</symbols>
 </renderer-v2>
+{% elif labelled %}
+<renderer-v2 type="singleSymbol"><symbols>{{ fill(0, none, 0.7, "#0033cc") }}</symbols></renderer-v2>
+<labeling type="simple">
+  <settings>
+    <text-style fieldName="rank" fontSize="11" fontWeight="75" textColor="0,51,204,255">
+      <text-buffer bufferDraw="1" bufferSize="1" bufferColor="255,255,255,255"/>
+    </text-style>
+    <placement placement="0" dist="1"/>
+  </settings>
+</labeling>
 {% else %}
-<renderer-v2 type="singleSymbol"><symbols>{{ fill(0, none, 0.4) }}</symbols></renderer-v2>
+<renderer-v2 type="singleSymbol"><symbols>{{ fill(0, none, 0.25) }}</symbols></renderer-v2>
 {% endif %}
 {% endmacro %}

@@ -1,0 +1,31 @@
+# Land cover codes by what they mean for a solar plant. `open` land may be built on.
+# ESA WorldCover 2020 and 2021, at 10 m. Its shrubland is open, and mangroves are wetland.
+worldcover:
+  water: [80]
+  wetland: [90, 95]
+  forest: [10]
+  buildings: [50]
+  ice: [70]
+  cropland: [40]
+  open: [20, 30, 60, 100]
+  unknown: [0]
+# CORINE, by grid code (1 to 44) and by class (111 to 523). Pits and dumps are open; parks and sports grounds are not.
+corine:
+  water: [40, 41, 42, 43, 44, 50, 511, 512, 521, 522, 523, 995]
+  wetland: [35, 36, 37, 38, 39, 411, 412, 421, 422, 423]
+  forest: [23, 24, 25, 29, 311, 312, 313, 324]
+  buildings: [1, 2, 3, 4, 5, 6, 9, 10, 11, 111, 112, 121, 122, 123, 124, 133, 141, 142]
+  ice: [34, 335]
+  cropland: [12, 13, 14, 15, 16, 17, 19, 20, 21, 22, 211, 212, 213, 221, 222, 223, 241, 242, 243, 244]
+  open: [7, 8, 18, 26, 27, 28, 30, 31, 32, 33, 131, 132, 231, 321, 322, 323, 331, 332, 333, 334]
+  unknown: [0, 48, 49, 128, 255, 990, 999]
+# The National Land Cover Database of the USA. Pasture and hay are open, as in the other two.
+nlcd:
+  water: [11]
+  wetland: [90, 95]
+  forest: [41, 42, 43]
+  buildings: [21, 22, 23, 24]
+  ice: [12]
+  cropland: [82]
+  open: [31, 51, 52, 71, 72, 73, 74, 81]
+  unknown: [0, 127, 250, 255]

@@ -1,0 +1,174 @@
+"""Compact sites of one size, grown from the pixels around which land is cheapest."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from affine import Affine
+from rasterio.features import shapes as polygons_of
+from scipy.ndimage import uniform_filter
+
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
+from sunshed.geo.grid import Window
+
+_TRIED_ANYWAY = 48  # of a window's best seeds; the others only where no site is near
+_TIDY = 1.004  # a square site wins unless a shaped one is this much cheaper
+_MOST_PERIMETER = 2.0  # over that of a square of its area
+_SURPLUS = 1 + 1e-5  # so that rounding leaves no site short
+
+
+@dataclass(frozen=True)
+class Site:
+    lcoe: float
+    corner: tuple[int, int]  # its seed, to settle ties
+    outline: shapely.Geometry  # in lattice columns and rows
+
+
+@dataclass(frozen=True)
+class Land:
+    """On a window of the lattice. Excluded pixels hold nothing."""
+
+    window: Window
+    pixel_m: tuple[float, float]  # between rows and between columns
+    mwp: Array
+    mwh: Array
+    lcoe: Array
+
+
+def reach_px(side_m: float, pixel_m: tuple[float, float]) -> tuple[int, int]:
+    """How far a site may stretch from its seed."""
+    return int(side_m / pixel_m[0]) + 1, int(side_m / pixel_m[1]) + 1
+
+
+def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m: float, most: int) -> list[Site]:
+    """Candidates whose seeds lie in the core, which `land` surrounds by `reach_px`. They may overlap."""
+    reach, found = reach_px(side_m, land.pixel_m), list[tuple[float, Array, float]]()
+    passed = np.zeros(land.window.shape, np.bool_)
+    near = [int(spacing_m / 3 / size) for size in land.pixel_m]
+    mwp, mwh = land.mwp, land.mwh
+    for n, (row, col) in enumerate(_seeds(land, core, target_mwp, side_m)):
+        if n >= _TRIED_ANYWAY and passed[row, col]:
+            continue
+        if n == _TRIED_ANYWAY:  # from here on, sites make room for those before them
+            mwp = mwp.copy()
+            for _, pixels, _ in found:
+                mwp[*pixels.T] = 0
+        scale = np.divide(land.pixel_m, side_m)
+        grown = [_grow(mwp, mwh, land.lcoe, row, col, *reach, *scale, target_mwp * _SURPLUS, c) for c in (False, True)]
+        cost, pixels, share = grown[grown[1][0] * _TIDY < grown[0][0]]
+        if np.isfinite(cost):
+            found.append((cost, pixels, share))
+            passed[max(row - near[0], 0) : row + near[0] + 1, max(col - near[1], 0) : col + near[1] + 1] = True
+            if n >= _TRIED_ANYWAY:
+                mwp[*pixels.T] = 0
+            if len(found) >= most + _TRIED_ANYWAY:
+                break
+    corner = np.array([land.window.row, land.window.col])
+    return [Site(cost, tuple(pixels[0] + corner), _outline(pixels + corner, share)) for cost, pixels, share in found]
+
+
+def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Iterator[list[int]]:
+    """The best pixel of each cell half a site wide, the best first."""
+    box = [round(side_m / size) // 2 * 2 + 1 for size in land.pixel_m]
+    wide, inner = [2 * n + 1 for n in reach_px(side_m, land.pixel_m)], core.within(land.window)
+    spent, energy, fill = (
+        uniform_filter(values, box, np.float32)[inner] for values in (land.mwh * land.lcoe, land.mwh, np.sign(land.mwp))
+    )
+    room = uniform_filter(land.mwp, wide)[inner] * np.prod(wide) >= target_mwp
+    score = spent / np.maximum(energy, np.float32(1e-9)) * (np.float32(1.02) - np.float32(0.02) * fill)
+    np.copyto(score, np.inf, where=~room | (land.mwp[inner] == 0) | (fill < 0.3))
+    seeds, scores = _least_in_cells(score, max(box[0] // 2, 1), max(box[1] // 2, 1))
+    return iter((seeds[np.argsort(scores, kind="stable")] + [inner[0].start, inner[1].start]).tolist())
+
+
+@kernel
+def _least_in_cells(score: Array, height: int, width: int) -> tuple[Array, Array]:
+    across = -(-score.shape[1] // width)
+    least = np.full(-(-score.shape[0] // height) * across, np.inf, np.float32)
+    places = np.zeros((len(least), 2), np.int64)
+    for row in range(score.shape[0]):
+        for cell in range(across):
+            n = row // height * across + cell
+            for col in range(cell * width, min(cell * width + width, score.shape[1])):
+                if score[row, col] < least[n]:
+                    least[n], places[n, 0], places[n, 1] = score[row, col], row, col
+    return places[least < np.inf], least[least < np.inf]
+
+
+@kernel
+def _grow(
+    mwp: Array,
+    mwh: Array,
+    lcoe: Array,
+    row: int,
+    col: int,
+    rows: int,
+    cols: int,
+    row_sides: float,
+    col_sides: float,
+    target_mwp: float,
+    by_cost: bool,
+) -> tuple[float, Array, float]:
+    """Its cost, infinite if it fails; its pixels in the order taken; and the share needed of the last.
+
+    It takes the next pixel of a growing square, or `by_cost` the cheapest, pulled toward its middle and hollows.
+    """
+    taken = np.zeros((2 * rows + 3, 2 * cols + 3), np.bool_)
+    pixels, queue = np.empty((taken.size, 2), np.int64), [(0.0, 0, 0)]
+    count, capacity, energy, spent, perimeter = 0, 0.0, 0.0, 0.0, 0.0
+    while queue and mwp[row, col] > 0:
+        _, i, j = heapq.heappop(queue)
+        r, c, a, b = row + i, col + j, i + rows + 1, j + cols + 1
+        if taken[a, b]:
+            continue
+        taken[a, b], pixels[count, 0], pixels[count, 1] = True, r, c
+        share, count = min((target_mwp - capacity) / mwp[r, c], 1.0), count + 1
+        capacity, energy = capacity + mwp[r, c], energy + share * mwh[r, c]
+        spent += share * mwh[r, c] * lcoe[r, c]
+        perimeter += 2 * col_sides * (1 - taken[a - 1, b] - taken[a + 1, b])
+        perimeter += 2 * row_sides * (1 - taken[a, b - 1] - taken[a, b + 1])
+        if capacity >= target_mwp:
+            compact = perimeter <= _MOST_PERIMETER * 4 * np.sqrt(count * row_sides * col_sides)
+            return spent / energy if compact else np.inf, pixels[:count].copy(), share
+        for down, right in ((-1, 0), (0, -1), (0, 1), (1, 0)):
+            y, x = i + down, j + right
+            if abs(y) <= rows and abs(x) <= cols and mwp[row + y, col + x] > 0 and not taken[a + down, b + right]:
+                north, east = abs(y) * row_sides, abs(x) * col_sides
+                if by_cost:
+                    around = taken[a + down - 1 : a + down + 2, b + right - 1 : b + right + 2].sum()
+                    turn = lcoe[row + y, col + x] * (1 + 0.02 * (north**2 + east**2) - 0.005 * around)
+                else:  # a side at a time
+                    turn = max(north + 1e-6 * y, east + 1e-6 * x + 1e-4) + 1e-9 * (north + east)
+                heapq.heappush(queue, (turn, y, x))
+    return np.inf, pixels[:0].copy(), 0.0
+
+
+def _outline(pixels: Array, share: float) -> shapely.Geometry:
+    """Of the last pixel, only a strip along a neighbour; or its middle, if it is the only one."""
+    (row, col), others = pixels[-1], pixels[:-1]
+    if not len(others):
+        return shapely.Point(col + 0.5, row + 0.5).buffer(np.sqrt(share) / 2, cap_style="square")
+    corner = others.min(axis=0)
+    mask = np.zeros(np.ptp(others, axis=0) + 1, np.uint8)
+    mask[*(others - corner).T] = 1
+    ((outline, _),) = polygons_of(mask, mask, transform=Affine.translation(*corner[::-1]))
+    down, right = others[np.abs(others - pixels[-1]).sum(axis=1).argmin()] - pixels[-1]
+    (left, width), (top, height) = (((1 - share) * (step > 0), share if step else 1) for step in (right, down))
+    strip = shapely.box(col + left, row + top, col + left + width, row + top + height)
+    return shapely.simplify(shapely.union(shapely.geometry.shape(outline), strip, grid_size=2.0**-30), 0)
+
+
+def spaced(outlines: Array, places_m: Array, spacing_m: float, most: int) -> list[int]:
+    """Of sites in order of merit, each that is clear of all that were kept before it. Places are on a globe."""
+    kept: list[int] = []
+    out, tree = np.zeros(len(outlines), np.bool_), shapely.STRtree(outlines)
+    for n in range(len(outlines)):
+        if not out[n] and len(kept) < most:
+            kept.append(n)
+            out |= np.linalg.norm(places_m - places_m[n], axis=1) < spacing_m
+            near = tree.query(outlines[n], "intersects")
+            out[near[~shapely.touches(outlines[n], outlines[near])]] = True
+    return kept

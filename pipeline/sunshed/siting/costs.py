@@ -1,0 +1,104 @@
+"""What a plant costs, as the files in config/costs give it, and its levelised cost of energy."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from sunshed.core.arrays import Array
+from sunshed.core.model import Model
+
+Money = Annotated[float, Field(ge=0)]
+Number = Array | float
+_BEST_KWH_KWP = 3500  # no plant yields more
+
+
+class ByMount(Model):
+    fixed: Money
+    tracker: Money
+
+    def of(self, tracks: bool) -> float:
+        return self.tracker if tracks else self.fixed
+
+
+class Earthworks(Model):
+    free_slope_deg: float = Field(ge=0, le=90)
+    per_ha_and_deg: Money
+
+
+class Altitude(Model):
+    free_m: float = Field(ge=-500, le=9000)
+    percent_per_km: float = Field(ge=0, le=100)
+
+
+class Connection(Model):
+    per_plant: Money
+    per_km: Money
+    per_mwp_km: Money
+
+
+class Costs(Model):
+    currency: str = Field(min_length=1, max_length=8, description="a short name such as EUR")
+    capital_per_kwp: ByMount
+    earthworks: Earthworks
+    altitude: Altitude
+    connection: Connection
+    access_per_km: Money
+    per_parcel: Money
+    running_per_kwp_year: ByMount
+    rent_per_ha_year: Money
+    discount_rate_percent: float = Field(ge=0, le=50)
+    life_years: int = Field(ge=1, le=100)
+    degradation_percent: float = Field(ge=0, le=10)
+
+    @property
+    def _discounts(self) -> Array:
+        return (1 + self.discount_rate_percent / 100) ** -np.arange(1.0, self.life_years + 1)
+
+    @property
+    def charge_rate(self) -> float:
+        """The share of the capital that each year must earn. There is no tax."""
+        return float(1 / self._discounts.sum())
+
+    @property
+    def aged_share(self) -> float:
+        """Of the first year's energy, the steady amount that is worth as much as the fading one."""
+        fading = (1 - self.degradation_percent / 100) ** np.arange(self.life_years)
+        return float(np.average(fading, weights=self._discounts))
+
+    def lump(self, grid_km: Number, roads_km: Number) -> Number:
+        """The capital that a plant needs whatever its size."""
+        return self.connection.per_plant + self.connection.per_km * grid_km + self.access_per_km * roads_km
+
+    def per_mwh(self, capital: Number, first_year_mwh: Number) -> Number:
+        return self.charge_rate / self.aged_share * capital / first_year_mwh
+
+    def lcoe(self, land: dict[str, Array], tracks: bool, plant_mwp: float) -> Array:
+        """Per MWh. `land` has elevation, slope, pv_yield, capacity_density and any of grid_ and roads_distance."""
+        grid_km, hectares = land.get("grid_distance", 0.0), 1 / land["capacity_density"]
+        above_km = np.maximum(land["elevation"] - self.altitude.free_m, 0) / 1000
+        capital = (
+            1000 * self.capital_per_kwp.of(tracks) * (1 + self.altitude.percent_per_km / 100 * above_km)
+            + self.earthworks.per_ha_and_deg * np.maximum(land["slope"] - self.earthworks.free_slope_deg, 0) * hectares
+            + self.connection.per_mwp_km * grid_km
+            + self.lump(grid_km, land.get("roads_distance", 0.0)) / plant_mwp
+        )
+        yearly = 1000 * self.running_per_kwp_year.of(tracks) + self.rent_per_ha_year * hectares
+        return (self.charge_rate * capital + yearly) / (self.aged_share * land["pv_yield"])
+
+    def floor(self, tracks: bool) -> float:
+        """Below any pixel's cost, and of its size in any currency."""
+        yearly = self.charge_rate * self.capital_per_kwp.of(tracks) + self.running_per_kwp_year.of(tracks)
+        return 1000 * yearly / _BEST_KWH_KWP or 1.0
+
+    def words(self, tracks: bool, plant_mwp: float) -> str:
+        return (
+            f"for a plant of {plant_mwp:g} MWp, in {self.currency}: {self.capital_per_kwp.of(tracks):,g} a kWp, "
+            f"and {self.altitude.percent_per_km:g}% more for each km above {self.altitude.free_m:,g} m; "
+            f"earthworks of {self.earthworks.per_ha_and_deg:,.0f} a hectare and degree above "
+            f"{self.earthworks.free_slope_deg:g}°; a connection of {self.connection.per_plant:,.0f} and "
+            f"{self.connection.per_km + plant_mwp * self.connection.per_mwp_km:,.0f} a km; access at "
+            f"{self.access_per_km:,.0f} a km; each year {self.running_per_kwp_year.of(tracks):,g} a kWp and "
+            f"{self.rent_per_ha_year:,.0f} a hectare; {self.discount_rate_percent:g}% over {self.life_years} years, "
+            f"without tax; {self.degradation_percent:g}% less energy a year"
+        )

@@ -1,0 +1,23 @@
+"""Land that is too narrow to build on."""
+
+import numpy as np
+from scipy.ndimage import grey_opening
+
+from sunshed.core.arrays import Array
+from sunshed.geo import ground
+from sunshed.geo.grid import Grid
+
+
+def too_narrow(free: Array, grid: Grid, width_m: float) -> Array:
+    """The free pixels that lie in no free square of that side, to the nearest pixel. Wrong that near the edges."""
+    col_east, col_north, row_east, row_north = ground.pixels_per_metre(grid)
+    rows, cols = (np.rint(np.hypot(*axis) * width_m).clip(1) for axis in ((row_east, row_north), (col_east, col_north)))
+    sides, narrow = (rows * 65536 + cols).astype(int), np.zeros_like(free)
+    for side in np.unique(sides):  # more than one only where the size of pixels crosses a rounding
+        narrow |= (sides == side) & free & ~grey_opening(free, divmod(side, 65536))
+    return narrow
+
+
+def widths_m(area_m2: Array, perimeter_m: Array) -> Array:
+    """Of the rectangle with that area and perimeter; for a rounder shape, of the square."""
+    return perimeter_m / 4 - np.sqrt(np.maximum(perimeter_m**2 / 16 - area_m2, 0))

@@ -1,0 +1,113 @@
+"""Sites of a target size, the cheapest first; or parcels by their cost, and the groups of them that reach that size."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sunshed.core.arrays import Array
+from sunshed.core.model import option
+from sunshed.formats import tables, vector
+from sunshed.geo import ground
+from sunshed.inputs.land.polygons import batches
+from sunshed.inputs.places import province_names
+from sunshed.siting.groups import MOST_PARCELS, adjoining_groups
+from sunshed.siting.width import widths_m
+from sunshed.stages._base import Results, Stage
+from sunshed.stages._polygons import PolygonOperation, ranked
+from sunshed.stages._sites import find_sites
+from sunshed.stages.lcoe import Lcoe
+from sunshed.stages.suitability import Suitability
+
+_MOST_SPACING_M = 50_000
+_USUAL_GROUND_COVER = 0.4
+
+
+class Shortlist(PolygonOperation):
+    rank_by: Literal["lcoe", "suitability", "energy_mwh", "pv_yield_kwh_kwp"] = option("lcoe", "What ranks parcels.")
+    site_spacing_km: float | None = option(
+        None, "The least distance between sites; a tenth of the region's width, up to 50, if left out.", ge=0, le=1000
+    )
+    most_sites: int = option(500, "The longest list of sites, or of groups of parcels.", ge=1, le=10_000)
+
+    needs = (*PolygonOperation.needs, "lcoe", "exclusion")
+    noun = "parcel"
+
+    def tables(self, stage: Stage) -> list[str]:
+        return super().tables(stage) + [f"groups{stage.suffix}"] * bool(self.source)
+
+    def files(self, stage: Stage) -> list[str]:
+        return super().files(stage) + [f"{name}.kml" for name in self.tables(stage)]
+
+    def finish(self, results: Results) -> dict[str, Any]:
+        priced, land = results.stage.earlier(Lcoe), results.stage.earlier(Suitability)
+        assert priced and land  # they make the layers that this stage needs
+        cover = priced.system.rows.ground_cover if priced.system.rows else _USUAL_GROUND_COVER
+        side_m = 100 * np.sqrt(priced.target_mw / land.rules.rows.mwp_ha(cover))
+        if self.source:
+            return self._parcels(results, priced, land.rules.min_width_m, side_m)
+        width_m = np.sqrt(results.area.shape.area * np.prod(ground.pixel_size_m(results.area.grid)))
+        spacing_m = min(width_m / 10, _MOST_SPACING_M) if self.site_spacing_km is None else 1000 * self.site_spacing_km
+        shapes = vector.as_multipolygons(find_sites(results, priced.target_mw, side_m, spacing_m, self.most_sites))
+        frame = _placed(self.measure(results, pd.DataFrame({"province": province_names(shapes)}), shapes))
+        summary = self._listed(results, ranked(frame, self.rank_by), f"Sites of {priced.target_mw:g} MWp")
+        none = f"No compact piece of usable land holds {priced.target_mw:g} MWp. Try a smaller target_mw."
+        return summary | {"spacing_km": round(spacing_m / 1000, 1), "warnings": [none] * (not len(frame))}
+
+    def _parcels(self, results: Results, priced: Lcoe, least_width_m: float, side_m: float) -> dict[str, Any]:
+        frame = _placed(self.measure(results, *results.prepared[:2]))
+        shapes, mwp = frame.geometry.to_numpy(), frame["capacity_mwp"].to_numpy()
+        members = adjoining_groups(shapes, mwp, frame["lcoe"].to_numpy(), priced.target_mw, side_m, self.most_sites)
+        groups = self._groups(results, priced, frame, members)
+        frame["group_id"] = pd.array(np.full(len(frame), np.nan), "Int64")
+        for number in groups["group_id"]:
+            frame.loc[members[number - 1], "group_id"] = number
+        narrow = (widths_m(frame["area_ha"].to_numpy() * 1e4, _perimeters_m(shapes)) < least_width_m) & (mwp > 0)
+        lump = priced.costs.lump(frame.get("grid_distance_km", 0), frame.get("roads_distance_km", 0))
+        unshared = lump * (1 - np.minimum(mwp / priced.target_mw, 1))  # the layer spreads it over the target's size
+        frame["lcoe"] = (frame["lcoe"] + priced.costs.per_mwh(unshared, frame["energy_mwh"])).round(3).mask(narrow)
+        small = frame["main_obstacle"].isna() & (mwp < priced.target_mw) & (mwp > 0)
+        frame["main_obstacle"] = (
+            frame["main_obstacle"].mask(small, "smaller than the target").mask(narrow, "too narrow")
+        )
+        frame = ranked(frame, self.rank_by)
+        none = f"No {MOST_PARCELS} adjoining parcels or fewer hold {priced.target_mw:g} MWp. Try a smaller target_mw."
+        title, name = f"Groups of parcels for {priced.target_mw:g} MWp", self.tables(results.stage)[1]
+        return self._listed(results, frame, "Parcels") | {
+            "groups": self._listed(results, ranked(groups, self.rank_by), title, name),
+            "warnings": self.warnings(results, frame) + [none] * (not len(groups)),
+        }
+
+    def _groups(self, results: Results, priced: Lcoe, parcels: Any, members: list[list[int]]) -> Any:
+        shapes = parcels.geometry.to_numpy()
+        outlines = vector.as_multipolygons(np.array([shapely.union_all(shapes[group]) for group in members], object))
+        ids = [" ".join(str(n + 1) for n in group) for group in members]
+        own = pd.DataFrame({"parcels": np.array(list(map(len, members)), int), "parcel_ids": np.array(ids, object)})
+        groups = _placed(self.measure(results, own, outlines, "group"))
+        deeds = priced.costs.per_mwh(priced.costs.per_parcel * (groups["parcels"] - 1), groups["energy_mwh"])
+        groups["lcoe"] = (groups["lcoe"] + deeds).round(3)
+        return groups[groups["capacity_mwp"] > 0.999 * priced.target_mw]  # parcels that overlap hold less together
+
+    def _listed(self, results: Results, frame: Any, title: str, name: str = "") -> dict[str, Any]:
+        frame["main_obstacle"] = frame["main_obstacle"].fillna("none").mask(frame["mapped_ha"] <= 0, "off the maps")
+        summary = self.write_ranked(results, frame, title, self.rank_by, name)
+        tables.write_kml(results.drafts / f"{summary['table']}.kml", frame[: self.most_sites].query("usable_ha > 0"))
+        return summary | {"best": summary["_rows"][:5]}
+
+
+def _placed(frame: Any) -> Any:
+    shapes = frame.geometry.to_numpy()
+    lon, lat = np.vstack([shapely.bounds(shapely.point_on_surface(shapes[rows]))[:, :2] for rows in batches(shapes)]).T
+    place = frame.columns.get_loc("area_ha")
+    frame.insert(place, "longitude", ((lon + 180) % 360 - 180).round(6))
+    frame.insert(place, "latitude", lat.round(6))
+    return frame
+
+
+def _perimeters_m(shapes_deg: Array) -> Array:
+    """By a conformal projection, whose scale is known."""
+    lengths = [
+        shapely.length(vector.reproject(shapes_deg[rows], "EPSG:4326", "EPSG:3395")) for rows in batches(shapes_deg)
+    ]
+    return np.concatenate(lengths) * np.cos(np.radians(shapely.bounds(shapes_deg)[:, 1]))
