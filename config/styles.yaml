@@ -36,7 +36,7 @@ exclusion:
   named:
     {open water: "#6baed6", wetland: "#66c2c5", forest: "#2d6a3e", buildings: "#c0392b", towns: "#c0392b", ice: "#e0f3f8",
      cropland: "#f2d16b", no land cover: "#f0f0f0", protected: "#7b3294", slope: "#a6761d", elevation: "#bdbdbd",
-     too narrow: "#f4a582", near grid: "#252525", near roads: "#636363"}
+     too narrow: "#f4a582", shading_loss: "#542788", near grid: "#252525", near roads: "#636363"}
   about: The first rule that excludes each pixel.
 capacity_density:
   group: Land

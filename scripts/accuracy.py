@@ -17,6 +17,7 @@ from sunshed.solar.uncertainty import p90_share
 from sunshed.studies._plant import Setting
 from sunshed.studies.options import Site
 
+AGEING_PERCENT = 0.5  # a year, as in config/costs
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
@@ -47,7 +48,10 @@ def plants(folder, every=1):
             setting = Setting.of(Site(lat=plant.lat, lon=plant.lon, sky="typical", tilt=tilt, **given))
         return setting.powers(setting.weather.steps[::7])["pv_yield"].mean() * 8760
 
-    return table.assign(ours=[modelled(plant) for plant in table.itertuples()])
+    years = table.filter(regex=r"^y\d{4}")
+    ages = (years.notna() @ years.columns.str[1:].astype(int)) / years.count(axis=1) - table["built"] - 0.5
+    new = np.array([modelled(plant) for plant in table.itertuples()])
+    return table.assign(new=new, ours=new * (1 - AGEING_PERCENT / 100) ** ages.clip(0, 10))
 
 
 def percent(measured, ours):
@@ -86,6 +90,7 @@ def main(folder):
     metered, lines = dict(list(plants(folder).groupby("mount"))), []
     for mount, group in metered.items():
         table += row(f"yield of {mount} plants", percent(group["kwh_per_kwp"], group["ours"]), "%")
+        table += row("the same, modelled as new", percent(group["kwh_per_kwp"], group["new"]), "%")
         years = group.filter(regex=r"^y\d{4}").div(group["ours"] * p90_share(group["lat"], 0), axis=0).stack().dropna()
         beaten = (group["kwh_per_kwp"] > group["ours"] * p90_share(group["lat"], 0)).mean()
         density = (group["mw_dc"] / group["area_m2"] * 1e4).median()

@@ -146,7 +146,7 @@ def test_metered_plants(shared):
     table = script["plants"](shared / "data/validation", every=5)
     for _, group in table.groupby("mount"):
         errors = script["percent"](group["kwh_per_kwp"], group["ours"])
-        assert abs(np.median(errors)) < 3.5 and np.median(np.abs(errors)) < 6.5  # a fifth of them, so a little wider
+        assert abs(np.median(errors)) < 3 and np.median(np.abs(errors)) < 6
 
 
 @pytest.mark.parametrize(("aspect", "usable"), [(180, False), (0, False), (90, True)])

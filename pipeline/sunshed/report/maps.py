@@ -54,6 +54,8 @@ def maps_page(
     """The HTML and its summary. `tables` and `supply` come from earlier stages; `earlier` are warnings."""
     ordered, grid = styles.in_order(sources.entries), sources.area.grid
     mapped = [entry for entry in ordered if styles.style_of(entry.layer).about]
+    if any(entry.layer.kind == "lcoe" for entry in mapped):
+        mapped.sort(key=lambda entry: entry.layer.kind not in ("lcoe", "exclusion"))
     monthly = [entry for entry in ordered if entry.layer.kind.endswith("_monthly")]
     sources = replace(sources, entries=mapped + monthly)
     spreads = _all_spreads(sources, blocks, mapper)

@@ -85,7 +85,7 @@ def _from_lanes(light: CellLight, days: _Days, system: System, diffuse: Array) -
     efficiency = cell.blend(efficiencies[0])
     if light.tracker:
         along = np.arcsin(light.normals[1]).clip(-0.8, 0.8) * np.float32(180 / np.pi / 35)
-        efficiency = np.float32(0)
+        efficiency = np.zeros_like(along)
         for term in _LAGRANGE @ np.delete(efficiencies, 1, axis=0):
             efficiency = efficiency * along + cell.blend(term)
     efficiency += dimming * cell.blend(efficiencies[1] - efficiencies[0])
