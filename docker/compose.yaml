@@ -3,17 +3,17 @@ name: sunshed
 
 x-sunshed: &sunshed
   build: {context: .., dockerfile: docker/Dockerfile}
-  environment:
+  environment: &environment
     PGHOST: postgis
     PGUSER: sunshed
     PGDATABASE: sunshed
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a password}
   volumes:
-    - ${DATA:?name the folder for tiles and results}:/data
+    - {type: bind, source: "${DATA:?name the folder for tiles and results}", target: /data}
 
 services:
   postgis:
-    image: postgis/postgis:16-3.4
+    build: {context: ., dockerfile: postgis.Dockerfile}
     command: [postgres, -c, max_wal_size=4GB]
     environment:
       POSTGRES_USER: sunshed
@@ -40,6 +40,9 @@ services:
     <<: *sunshed
     profiles: [command]
     entrypoint: [sunshed]
+    # Beside the database, so that the QGIS project names 127.0.0.1, which also works from outside.
+    network_mode: service:postgis
+    environment: {<<: *environment, PGHOST: 127.0.0.1}
     depends_on:
       postgis: {condition: service_healthy}
       worker: {condition: service_started}

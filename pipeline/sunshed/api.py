@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sunshed.core.given import RETURNED
+from sunshed.core.notices import collecting
 from sunshed.core.resources import shipped
 from sunshed.dag import describe
 from sunshed.dag.execute import run_dag
 from sunshed.dag.load import Dag, load_dag
 from sunshed.dag.plan import make_plan
+from sunshed.dag.rehearsal import rehearsed
 from sunshed.dag.spec import read_dag
 from sunshed.errors import InputError
 from sunshed.inputs.objects import labelled
@@ -70,7 +72,9 @@ def plan(
     """What `run` would do with the same arguments, as `sunshed plan --json` prints it. Changes nothing."""
     with _loaded(dag, parameters) as loaded:
         folder, stores = _destination(loaded, out, db, schema)
-        return describe.preview(make_plan(loaded, folder, stores, None), folder, _worker_count(workers))
+        return describe.preview(
+            rehearsed(make_plan(loaded, folder, stores, None), folder)[0], folder, _worker_count(workers)
+        )
 
 
 def dags(name: PathLike | None = None) -> dict[str, Any]:
@@ -127,7 +131,7 @@ def rows(lat: float, length: float, tilt: float | None = None, **options: Any) -
 
 @contextmanager
 def _loaded(dag: Any, parameters: Mapping[str, Any] | None) -> Iterator[Dag]:
-    with labelled({"": dag, **(parameters or {})}) as given:
+    with labelled({"": dag, **(parameters or {})}) as given, collecting():
         yield load_dag(given.pop(""), given)
 
 

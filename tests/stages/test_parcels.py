@@ -1,6 +1,7 @@
 import json
 import shutil
 import zipfile
+from datetime import date
 
 import geopandas
 import numpy as np
@@ -204,7 +205,7 @@ def test_parcels_from_a_table_and_again_when_it_changes(run, db, schema, out):
     options = {"dem": "sample:jacksboro", "parcels": table, "db": db, "schema": schema, "directions": 8}
     assert "1 parcels have no polygon" in run("parcels", **options)["warnings"][0]
     found = query(db, f'SELECT "İl""", alan, gün, rank IS NULL FROM {schema}.parcels ORDER BY parcel_id')
-    assert found == [(name, 1.5, "2026-01-02", name == NAMES[3]) for name in NAMES]
+    assert found == [(name, 1.5, date(2026, 1, 2), name == NAMES[3]) for name in NAMES]
     assert computed(run("parcels", **options)) == set()
     query(db, f"UPDATE {table} SET alan = 2")
     assert computed(run("parcels", **options)) == {"parcels", "qgis", "report"}

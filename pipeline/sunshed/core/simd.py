@@ -8,6 +8,7 @@ change its value. Loads and stores take a flat index into a C-ordered array and 
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from math import prod
 from typing import Any
 
@@ -19,6 +20,7 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from sunshed.core.arrays import Array
+from sunshed.core.resources import private_temporary_folder
 
 Kernel = Callable[..., Any]
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
@@ -26,7 +28,15 @@ intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use, and keep the machine code on disk."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    compiled = partial(numba.njit, function, nogil=True, error_model="numpy")
+    try:
+        return compiled(cache=True)
+    except RuntimeError:  # a read-only install and no home folder, as in a container
+        numba.config.CACHE_DIR = private_temporary_folder()  # type: ignore[attr-defined]
+    try:
+        return compiled(cache=True)
+    except RuntimeError:
+        return compiled()
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:

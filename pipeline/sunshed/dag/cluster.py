@@ -1,6 +1,7 @@
 """Hand work to Dask: a local cluster, started when first needed, or someone's scheduler."""
 
 import logging
+import os
 import pickle
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from sunshed.errors import DISK_FULL, InputError, SunshedError, listed
 
 T = TypeVar("T")
 
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _WORKERS_WITHIN_S = 120
 # Ctrl-C is for the driver. Imports make many objects and no garbage, so sweeping less often starts and ends sooner.
 _WORKER_SETUP = """
@@ -65,7 +67,16 @@ def _attempt(work: Callable[[Any, Any], T], shared: Any, item: Any) -> T | Sunsh
 
 
 def _exist(paths: list[str]) -> bool:
-    return all(Path(path).exists() for path in paths)
+    return all(os.access(path, os.R_OK) for path in paths)
+
+
+def _cannot_write(folder: Path) -> str | None:
+    """The user, if it may not."""
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return f"the user {os.geteuid() if hasattr(os, 'geteuid') else ''}".strip()
+    return None
 
 
 class Cluster(ExitStack):
@@ -112,14 +123,29 @@ class Cluster(ExitStack):
                 client.wait_for_workers(1, timeout=_WORKERS_WITHIN_S)
         except TimeoutError:
             raise InputError(f"--scheduler {address} has no workers. Start some: dask worker {address}") from None
-        versions = client.run(lambda: __import__("sunshed").__version__, on_error="return")
-        if others := [worker for worker, version in versions.items() if version != __version__]:
-            raise InputError(f"--scheduler {address}: install sunshed {__version__} on the workers {listed(others)}.")
+        found = client.get_versions(packages=["sunshed"])  # sends no code, which another Python might crash on
+        for name, wanted in (("python", _PYTHON), ("sunshed", __version__)):
+            machines = found["workers"] | ({"the scheduler": found["scheduler"]} if name == "python" else {})
+            has = {who: str(said["packages"].get(name) or "none") for who, said in machines.items()}
+            if others := [f"{who} has {it}" for who, it in has.items() if not f"{it}.".startswith(f"{wanted}.")]:
+                raise InputError(f"--scheduler {address}: install {name} {wanted}, as here: {listed(others)}.")
         return client
 
     def sees(self, paths: list[str]) -> bool:
         """Whether every worker finds these files."""
         return not self.scheduler or all(self.client.run(_exist, paths).values())
+
+    def check_writes(self, folder: Path) -> None:
+        """Tried in a new folder, such as the workers will get for their blocks."""
+        if self.scheduler:
+            (trial := folder / "trial").mkdir(exist_ok=True)
+            barred = [f"{worker} ({user})" for worker, user in self.client.run(_cannot_write, trial).items() if user]
+            trial.rmdir()
+            if barred:
+                raise InputError(
+                    f"--scheduler: the workers {listed(barred)} may not write to {folder.parent}. Run them as this "
+                    "user, share a group and set umask 002, or give --db without --out."
+                )
 
     def map_here(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
         """As `map`, in this process."""

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from sunshed.dag.cluster import Cluster
 from sunshed.dag.load import Dag
 from sunshed.dag.plan import RECORD, Plan, lineage, located, make_plan
 from sunshed.dag.progress import progress_bars, track
+from sunshed.dag.rehearsal import Waiting, rehearsed
 from sunshed.errors import DISK_FULL, InputError, SunshedError
 from sunshed.geo.grid import Window
-from sunshed.stages._base import FinalOperation, Results, Stage
+from sunshed.stages._base import Results, Stage
 from sunshed.store.base import Publication, Store
 from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
@@ -44,12 +46,13 @@ def run_dag(
                 stack.enter_context(store.locked())
             bars = stack.enter_context(progress_bars(progress))
             planned = make_plan(dag, folder, stores, partial(track, bars))
+            planned, waiting = rehearsed(planned, folder)
             if check_disk:
                 estimate.check_disk(planned, folder)
             most_tasks = max(len(planned.terrain_blocks), len(planned.blocks))
             count = 0 if planned.survey.area.shape.area <= here_px else min(workers, most_tasks)
             cluster = stack.enter_context(Cluster(count, scheduler, bars))
-            return _execute(planned, folder, cluster, started)
+            return _execute(planned, folder, cluster, waiting, started)
     except OSError as error:
         if error.errno not in DISK_FULL:
             raise
@@ -59,9 +62,9 @@ def run_dag(
         ) from None
 
 
-def _execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> dict[str, Any]:
+def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, started: float) -> dict[str, Any]:
     stale = {store: [e for name, e in plan.entries.items() if store in plan.lacking(name)] for store in plan.stores}
-    finals = _Finals(plan, folder, cluster)
+    finals = _Finals(plan, folder, cluster, waiting)
     for store, entries in stale.items():
         store.discard_unfinished(entries)
     terrain = [entry.name for entry in plan.survey.entries]
@@ -76,20 +79,30 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, started: float) -> di
 
     record = describe.run_record(plan, folder, finals.documents, seconds + finals.watch.seconds, started)
     (folder.drafts / RECORD).write_text(json.dumps(record, indent=2, ensure_ascii=False), "utf-8")
-    warnings = []
+    warnings, moves = [], dict[Path, Path | None]()
     for store, entries in stale.items():
-        warnings += store.publish(Publication(entries, finals.tables, plan.retired[store], finals.styles(), record))
-    folder.publish({n: d for n, d in finals.documents.items() if n not in plan.documents}, plan.retired_documents)
+        say = partial(cluster.progress.console.print, markup=False)
+        warnings += store.publish(
+            Publication(entries, finals.tables, plan.retired[store], finals.styles(), record, say)
+        )
+        moves |= store.moves(entries, plan.retired[store]) if isinstance(store, FileStore) else {}
+    documents = {name: document for name, document in finals.documents.items() if name not in plan.documents}
+    warnings += folder.publish(documents, plan.retired_documents, moves)
+    for store in plan.stores:
+        store.discard_unfinished([])
     return record | {"warnings": record["warnings"] + warnings}
 
 
 def _terrain_mapper(plan: Plan, folder: Folder, cluster: Cluster) -> Mapper:
     """Workers read the DEM if they see it. Those that share only a database get it from this process."""
-    if any(isinstance(store, FileStore) for store in plan.stores) and not cluster.sees([str(folder.private / "lock")]):
+    in_files = any(isinstance(store, FileStore) for store in plan.stores)
+    if in_files and not cluster.sees([str(folder.private / "lock")]):
         raise InputError(
             f"--scheduler: the workers do not see {folder.path}. Give an --out that all machines share under "
             "that path, or --db without --out."
         )
+    if in_files:
+        cluster.check_writes(folder.private)
     return cluster.map if cluster.sees([source["path"] for source in plan.survey.inputs]) else cluster.map_here
 
 
@@ -117,18 +130,13 @@ def _check_for_ground(plan: Plan) -> None:
 
 
 class _Finals:
-    """The stale final stages. They check their inputs at once, and run when the layers are sealed."""
+    """The stale final stages, which run when the layers are sealed."""
 
-    def __init__(self, plan: Plan, folder: Folder, cluster: Cluster) -> None:
+    def __init__(self, plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting) -> None:
         self.plan, self.folder, self.cluster, self.watch = plan, folder, cluster, block.Stopwatch()
         self.documents = dict(plan.documents)
         self.tables: list[Table] = []
-        self.waiting: list[tuple[Stage, FinalOperation, Any]] = []
-        for stage in plan.computed():
-            if isinstance(stage.operation, FinalOperation):
-                with located(stage), self.watch.part(stage.name):
-                    prepared = stage.operation.prepare(stage, plan.stores[0], plan.survey.area)
-                self.waiting.append((stage, stage.operation, prepared))
+        self.waiting = waiting
 
     def run(self) -> None:
         self.folder.drafts.mkdir()

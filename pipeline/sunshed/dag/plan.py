@@ -78,7 +78,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
 
     keys = {source.name: fingerprint(survey.content_key, survey.area.key)}
     entries, flags_key = {entry.name: entry for entry in survey.entries}, survey.entries[1].key
-    documents, files, table_names, tables = {}, [RECORD], [], stores[0].published_tables()
+    documents, table_names, tables = {}, [], stores[0].published_tables()
     for stage in dag.stages[1:]:
         operation = stage.operation
         with located(stage):
@@ -95,7 +95,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
             with located(stage):
                 outside = operation.outside_key(stores[0])
             keys[stage.name] = key = fingerprint(key, outside, shown, dag.description, stage.suffix)
-            files += (names := operation.files(stage))
+            names = operation.files(stage)
             table_names += (own_tables := operation.tables(stage))
             record = manifest["stages"].get(stage.name, {})
             in_folder = record.get("key") == key and all((folder.path / name).exists() for name in names)
@@ -116,11 +116,6 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
         holding = tuple(store for store in stores if holds(store, entry))
         if entry.layer.stored or len(holding) == len(stores):  # what an earlier run kept may as well be used
             holders[name], entries[name] = holding, replace(entry, layer=replace(entry.layer, stored=True))
-    folder.check_names(files)
-    for store in stores:
-        store.check_names(name for name, holding in holders.items() if store not in holding)
-    if tables is not None:
-        stores[0].check_names(name for name in table_names if name not in tables)
     retired = {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores}
     for store in (store for store in stores if FAR in published[store] and FAR not in holders):
         retired[store].append(FAR)

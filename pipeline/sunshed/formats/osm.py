@@ -8,6 +8,7 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.errors import InputError
 from sunshed.formats import vector
+from sunshed.geo.shapes import in_degrees
 
 _ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 TAGS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -25,14 +26,14 @@ def read_theme(name: str, theme: str) -> tuple[Array, list[str]]:
         return _from_extract(vector.split_layer(name)[0], theme), []
     tags = TAGS.get(theme, {})
     columns = [*tags, "fclass"] if theme == "roads" else [*tags]
-    frame = vector.read_frame(name, columns=columns, preferred=f"osm_{_GEOFABRIK.get(theme, theme)}")[0]
+    frame, read = vector.read_frame(name, columns=columns, preferred=f"osm_{_GEOFABRIK.get(theme, theme)}")
     frame, said = frame.rename(columns={"fclass": "highway"} if "highway" not in frame else {}), []
     tagged = [key for key in tags if key in frame and frame[key].isin(tags[key]).any()]
     if tagged and theme != "protected":  # a user's own protected areas may be tagged in any way
         kept = frame[tagged[0]].isin(tags[tagged[0]])
         said = [f"{(~kept).sum():,} shapes of {Path(name).name} are left out: they are not {_words(theme)}."]
         frame, said = frame[kept], said * (not kept.all())
-    return vector.in_degrees(frame, name), said
+    return in_degrees(frame, name), said + [warning for warning in read if "code page" not in warning]
 
 
 def _words(theme: str) -> str:
@@ -58,7 +59,7 @@ def _from_extract(path: Path, theme: str) -> Array:
             ]
             columns = [key for key in (*TAGS[theme], "other_tags") if key in fields]
             frame = pyogrio.read_dataframe(path, layer, columns=columns, where=" OR ".join(tests), on_invalid="fix")
-            found.append(vector.in_degrees(frame, str(path)))
+            found.append(in_degrees(frame, str(path)))
     except (DataSourceError, DataLayerError) as error:
         raise InputError(f"{path} is damaged or no OpenStreetMap extract ({str(error).split(';')[0]}).") from None
     if not len(shapes := np.concatenate(found)):

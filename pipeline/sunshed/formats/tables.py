@@ -7,10 +7,14 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+import numpy as np
+import pandas as pd
 import shapely
 
+from sunshed.core.arrays import Array, kind_of
 from sunshed.errors import SunshedError
 
+_ROWS_AT_ONCE = 100_000
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")  # in XML
 
 
@@ -20,7 +24,7 @@ def write_csv(path: Path, frame: Any) -> None:
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
-    words = {column: frame[column].map(inert) for column in frame if frame[column].dtype.kind == "O"}
+    words = {column: frame[column].map(inert) for column in frame if kind_of(frame[column]) == "text"}
     frame.assign(**words).rename(columns=inert).to_csv(path, index=False, encoding="utf-8-sig")
 
 
@@ -29,18 +33,30 @@ def write_geopackage(path: Path, frame: Any, description: str) -> None:
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
+    kinds = {name: kind_of(frame[name]) for name in frame if name != "geometry"}
     with tempfile.TemporaryDirectory(prefix="sunshed-") as scratch:
         draft = Path(scratch) / path.name
         try:
-            pyogrio.write_dataframe(
-                frame,
-                draft,
-                layer=path.stem,
-                driver="GPKG",
-                geometry_type="MultiPolygon",
-                dataset_options={"VERSION": "1.2"},
-                layer_options={"DESCRIPTION": description},
-            )
+            for start in range(0, len(frame) or 1, _ROWS_AT_ONCE):
+                part = frame[start : start + _ROWS_AT_ONCE]
+                fields = [_field(part[name], kind) for name, kind in kinds.items()]
+                pyogrio.raw.write(
+                    str(draft),
+                    shapely.to_wkb(part.geometry.to_numpy()),
+                    [values for values, _ in fields],
+                    list(kinds),
+                    [empty for _, empty in fields],
+                    layer=path.stem,
+                    driver="GPKG",
+                    geometry_type="MultiPolygon",
+                    crs="EPSG:4326",
+                    append=start > 0,
+                    dataset_options={"VERSION": "1.2"},
+                    layer_options={"DESCRIPTION": description},
+                    gdal_tz_offsets={
+                        n: np.full(len(part), 100) for n, kind in kinds.items() if kind == "instant"
+                    },  # UTC
+                )
             if not pyogrio.read_info(draft)["capabilities"]["fast_spatial_filter"]:  # dropped silently on a full disk
                 raise DataLayerError("no spatial index")
         except (DataLayerError, DataSourceError) as error:
@@ -49,6 +65,17 @@ def write_geopackage(path: Path, frame: Any, description: str) -> None:
                 "full, free some space or set TMPDIR; the same command then continues."
             ) from None
         shutil.copyfile(draft, path)
+
+
+def _field(values: Any, kind: str) -> tuple[Array, Array]:
+    """For GDAL, and where it is empty."""
+    empty = values.isna().to_numpy()
+    if kind in ("date", "time", "instant"):
+        times = pd.to_datetime(values, utc=kind == "instant").dt.tz_localize(None)
+        return times.to_numpy("datetime64[D]" if kind == "date" else "datetime64[ms]"), empty
+    if kind == "text":
+        return values.to_numpy(object, na_value=None), empty
+    return values.fillna(values.dtype.type(0)).to_numpy(getattr(values.dtype, "numpy_dtype", values.dtype)), empty
 
 
 def write_kml(path: Path, frame: Any) -> None:

@@ -1,13 +1,17 @@
 """Bytes to text, in one place."""
 
 import codecs
+import gzip
+import io
 import re
 import unicodedata
+import zipfile
+import zlib
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from sunshed.errors import InputError
+from sunshed.errors import InputError, listed
 
 _CHUNK_BYTES = 1 << 22
 _LETTERS = "çğıöşüÇĞİÖŞÜâîûéèàäß°"
@@ -63,3 +67,27 @@ def fold(name: str) -> str:
     """Lower-case words without marks, so that Elazığ, ELAZIG and Elazig are one."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", name.replace("ı", "i")) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", bare.casefold()))
+
+
+def unpacked(path: Path, data: bytes, most_bytes: int) -> tuple[bytes, list[str]]:
+    """The table in a gzip or zip file, and a warning of what else is there. Other bytes, a workbook's too, stay."""
+    said: list[str] = []
+    try:
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_bytes + 1)
+        elif data.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            if {"[Content_Types].xml", "mimetype"} & {*archive.namelist()}:
+                return data, []
+            names = [n for n in archive.namelist() if not n.endswith("/") and not Path(n).name.startswith(".")]
+            chosen = [name for name in names if name.lower().endswith(".epw")] or names
+            if len(chosen) != 1:
+                raise InputError(f"{path} holds {len(chosen)} files ({listed(chosen)}). Unpack it, and give one.")
+            others = [name for name in names if name not in chosen]
+            said += [f"Of {path.name}, {chosen[0]} is read. Passed over: {listed(others)}."] * bool(others)
+            data = archive.open(chosen[0]).read(most_bytes + 1)
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged or encrypted ({error}). Save or download it again.") from None
+    if len(data) > most_bytes:
+        raise InputError(f"{path} unpacks to more than the limit of {most_bytes / 1e6:g} MB for such a file.")
+    return data, said

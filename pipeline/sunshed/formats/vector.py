@@ -6,21 +6,22 @@ import re
 import tempfile
 import warnings
 import zipfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
-from pyproj import CRS, Transformer
-from pyproj.exceptions import CRSError
 
 from sunshed.core.given import held
 from sunshed.core.keys import digest_of
+from sunshed.core.notices import notice
 from sunshed.errors import InputError, listed, suggest
 from sunshed.formats import text
+from sunshed.geo.shapes import in_degrees
 
 LAYER_MARK = "|layername="  # as QGIS writes it
 SUFFIXES = (".gpkg", ".shp", ".zip", ".geojson", ".json", ".kml", ".kmz", ".fgb", ".gml", ".gdb", ".tab", ".sqlite")
+_TEXTS = (".geojson", ".json", ".kml")
 MOST_TEXT_BYTES = 2_000_000_000
 MOST_FEATURES = 20_000_000
 _PLAIN_CODE_PAGES = (0, 3, 87, 88, 89)  # a .dbf's ways to say no more than "Windows"
@@ -45,7 +46,9 @@ def digest(name: str) -> str:
 
 def read_shapes(name: str) -> np.ndarray:
     """A file's valid shapes in longitude and latitude."""
-    return in_degrees(read_frame(name, columns=[])[0], name)
+    frame, said = read_frame(name, columns=[])
+    notice(*(warning for warning in said if "code page" not in warning))
+    return in_degrees(frame, name)
 
 
 def read_frame(
@@ -53,29 +56,23 @@ def read_frame(
 ) -> tuple[Any, list[str]]:
     """A GeoDataFrame as the file has it, and warnings. Of several layers, it takes one named like `preferred`."""
     import pandas as pd
-    import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
     if (frame := held(name)) is not None:
         if not hasattr(frame, "to_wkb"):
             raise InputError(f"{name} holds no shapes. Give a path, a GeoDataFrame or a shapely shape.")
         return frame.set_geometry(frame.geometry.force_2d()), []
-    path, layer = split_layer(name)
+    (path, layer), said, parts = split_layer(name), list[str](), []
     try:
         codecs.lookup(encoding or "utf-8")
         with warnings.catch_warnings(), tempfile.TemporaryDirectory(prefix="sunshed-") as scratch:
-            source, inferred, undeclared = _source(path, layer, preferred, encoding, Path(scratch))
             warnings.simplefilter("ignore")
-            layers = [str(row[0]) for row in pyogrio.list_layers(source) if row[1] is not None]
-            layers = _chosen(path, layers, layer, preferred)
-            if sum(pyogrio.read_info(source, n, force_feature_count=True)["features"] for n in layers) > MOST_FEATURES:
-                raise InputError(f"{path} has more than {MOST_FEATURES:,} features. Split it.")
-            options: dict[str, Any] = {"force_2d": True, "on_invalid": "fix"}
-            options |= {"encoding": "ISO-8859-1"} if undeclared else {}  # byte for byte, to be decoded below
-            options |= {"columns": columns}
-            frame = pd.concat([pyogrio.read_dataframe(source, n, **options) for n in layers], ignore_index=True)
-        if undeclared:
-            inferred = _recode(frame, encoding)
+            for source, undeclared in _sources(path, layer, preferred, encoding, Path(scratch), said):
+                inner = None if source.startswith("/vsizip") and layer in (Path(source).stem, None) else layer
+                for chosen in _chosen(path, _layers(source), inner, preferred, source.endswith(".kml")):
+                    parts.append(_read_layer(source, chosen, columns, undeclared))
+                    if undeclared and (inferred := _recode(parts[-1], encoding)):
+                        said.append(text.inferred_warning(path, inferred))
     except LookupError:
         raise InputError(f"'{encoding}' is not a known encoding. Give one such as cp1254, cp857 or utf-8.") from None
     except UnicodeError:
@@ -86,35 +83,106 @@ def read_frame(
         raise InputError(
             f"{path} is damaged or not a vector file ({str(error).split(';')[0]}). Check it with ogrinfo."
         ) from None
-    return frame, [text.inferred_warning(path, inferred)] if inferred else []
+    if len({part.crs is None for part in parts}) > 1:
+        raise InputError(f"Some layers of {path} have no CRS. Give each its .prj file.")
+    parts = [part if part.crs == parts[0].crs else part.to_crs(parts[0].crs) for part in parts]
+    return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True), list(dict.fromkeys(said))
 
 
-def _source(
-    path: Path, layer: str | None, preferred: str, encoding: str | None, scratch: Path
-) -> tuple[Path | str, str | None, bool]:
-    """What GDAL should open; an encoding that was inferred; whether it is a Shapefile whose text we must decode."""
+def _layers(source: str) -> list[str]:
+    import pyogrio
+
+    return [str(name) for name, kind in pyogrio.list_layers(source) if kind is not None]
+
+
+def _read_layer(source: str, layer: str, columns: list[str] | None, undeclared: bool) -> Any:
+    """With its keys, and with whole numbers, booleans and dates as such, though some are empty."""
+    import pandas as pd
+    import pyogrio
+
+    options: dict[str, Any] = {"encoding": "ISO-8859-1"} if undeclared else {}  # byte for byte, to be decoded later
+    options |= {"ADJUST_TYPE": "YES"} if source.lower().endswith(".shp") else {}  # else wide keys come as floats
+    info = pyogrio.read_info(source, layer, force_feature_count=True, **options)
+    if info["features"] > MOST_FEATURES:
+        raise InputError(f"{source} has more than {MOST_FEATURES:,} features. Split it.")
+    read = partial(pyogrio.read_dataframe, source, layer, fid_as_index=True, **options)
+    frame = read(columns=columns, force_2d=True, on_invalid="fix")
+    for name, kind, stored in zip(info["fields"], info["ogr_types"], info["dtypes"], strict=True):
+        if name in frame and kind == "OFTDate":
+            frame[name] = pd.to_datetime(frame[name]).dt.date
+        elif name in frame and stored[0] in "ib" and frame[name].dtype.kind == "f":
+            whole = (
+                frame[name].astype("boolean" if stored == "bool" else "Int64")
+                if frame[name].abs().max() < 2**53
+                else None
+            )
+            if whole is None:
+                quoted = '"' + name.replace('"', '""') + '"'
+                whole = read(columns=[name], read_geometry=False, where=f"{quoted} IS NOT NULL")[name].astype("Int64")
+            frame[name] = whole
+    # A key that only counts the rows, under no name of the user's, is GDAL's own.
+    key, counted = info["fid_column"], np.arange(len(frame)) + (info["driver"] != "GeoJSON")
+    is_own = key.lower() not in ("", "fid") or (
+        info["driver"] in ("GPKG", "GeoJSON") and (frame.index != counted).any()
+    )
+    if columns is None and is_own and (key := key or "id") not in frame:
+        frame.insert(0, key, frame.index)
+    return frame.reset_index(drop=True)
+
+
+def _sources(
+    path: Path, layer: str | None, preferred: str, encoding: str | None, scratch: Path, said: list[str]
+) -> list[tuple[str, bool]]:
+    """What GDAL should open, each with whether it is a Shapefile whose text we must decode."""
     suffix = path.suffix.lower()
-    if suffix in (".geojson", ".json", ".kml"):
-        data = text.read_bytes(path, MOST_TEXT_BYTES)
-        declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", data, re.IGNORECASE)
-        content, inferred = text.decode(data, encoding or (declared[1].decode() if declared else None))
-        clean = re.sub(r"^<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', content.lstrip()).encode()
-        if clean != data:
-            (path := scratch / path.name).write_bytes(clean)
-        return path, inferred, False
-    if suffix == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            names = [n for n in archive.namelist() if not Path(n).name.startswith(".")]
-            members = {Path(n).stem: n for n in names if Path(n).suffix.lower() in SUFFIXES}
-            member = members[_chosen(path, list(members), layer if len(members) != 1 else None, preferred)[0]]
-            sides = {Path(n).suffix.lower(): archive.open(n).read(32) for n in names if n[:-4] == member[:-4]}
-        return f"/vsizip/{{{path}}}/{member}", None, _is_undeclared(sides, encoding)
-    sides = {}
-    for side in path.parent.iterdir() if suffix == ".shp" else ():
-        if side.stem == path.stem and side.is_file():
-            with side.open("rb") as file:
-                sides[side.suffix.lower()] = file.read(32)
-    return path, None, _is_undeclared(sides, encoding)
+    if suffix in _TEXTS:
+        return [(_tidied(path, text.read_bytes(path, MOST_TEXT_BYTES), encoding, scratch, said), False)]
+    if suffix not in (".zip", ".kmz"):
+        sides = {}
+        for side in path.parent.iterdir() if suffix == ".shp" else ():
+            if side.stem == path.stem and side.is_file():
+                with side.open("rb") as file:
+                    sides[side.suffix.lower()] = file.read(32)
+        return [(str(path), _is_undeclared(sides, encoding))]
+    found = []
+    with zipfile.ZipFile(path) as archive:
+        names = [n for n in archive.namelist() if not Path(n).name.startswith(".")]
+        members = [n for n in names if Path(n).suffix.lower() in (SUFFIXES if suffix == ".zip" else [".kml"])]
+        stems = list(dict.fromkeys(Path(n).stem for n in members))
+        chosen = _chosen(path, stems, layer if len(stems) != 1 else None, preferred, suffix == ".kmz")
+        members = [n for n in members if Path(n).stem in chosen]  # namesakes in several folders are one layer
+        if len({Path(n).suffix.lower() for n in members}) > 1:
+            raise InputError(
+                f"{path} has {listed(members)}, which may be the same shapes twice. Unpack it, and give one."
+            )
+        said += [f"{path.name} has {listed(members)}; all are read."] * (len(members) > 1)
+        for member in members:
+            if Path(member).suffix.lower() in _TEXTS:
+                if len(data := archive.open(member).read(MOST_TEXT_BYTES + 1)) > MOST_TEXT_BYTES:
+                    raise InputError(f"{path} unpacks to more than {MOST_TEXT_BYTES / 1e9:g} GB. Give a GeoPackage.")
+                found.append((_tidied(Path(member), data, encoding, scratch, said), False))
+            else:
+                sides = {Path(n).suffix.lower(): archive.open(n).read(32) for n in names if n[:-4] == member[:-4]}
+                found.append((f"/vsizip/{{{path}}}/{member}", _is_undeclared(sides, encoding)))
+    return found
+
+
+def _tidied(path: Path, data: bytes, encoding: str | None, scratch: Path, said: list[str]) -> str:
+    """A copy in UTF-8. Of Google Earth's files, GDAL would take pictures for shapes, and lose holes."""
+    declared = re.match(rb"<\?xml[^>]*encoding=[\"'](?!utf)([\w-]+)", data, re.IGNORECASE)
+    content, inferred = text.decode(data, encoding or (declared[1].decode() if declared else None))
+    said += [text.inferred_warning(path, inferred)] if inferred else []
+    content = re.sub(r"^<\?xml[^>]*>", '<?xml version="1.0" encoding="UTF-8"?>', content.lstrip())
+    if path.suffix.lower() == ".kml":
+        content, count = re.subn(
+            r"(?s)<((?:\w+:)?(?:(?:Ground|Photo|Screen)Overlay|NetworkLink))\b.*?</\1>", "", content
+        )
+        said += [f"{count} pictures or links in {path.name} are passed over."] * bool(count)
+        content = re.sub(
+            r"(</(\w+:)?LinearRing>)\s*(?=<(\w+:)?LinearRing)", r"\1</\2innerBoundaryIs><\2innerBoundaryIs>", content
+        )
+    (copy := Path(tempfile.mkdtemp(dir=scratch), path.stem + path.suffix.lower())).write_bytes(content.encode())
+    return str(copy)
 
 
 def _is_undeclared(heads: dict[str, bytes], encoding: str | None) -> bool:
@@ -123,14 +191,15 @@ def _is_undeclared(heads: dict[str, bytes], encoding: str | None) -> bool:
     return bool(encoding) or (".cpg" not in heads and heads[".dbf"][29] in _PLAIN_CODE_PAGES)
 
 
-def _chosen(path: Path, layers: list[str], layer: str | None, preferred: str) -> list[str]:
+def _chosen(path: Path, layers: list[str], layer: str | None, preferred: str, folders: bool) -> list[str]:
+    """The layers of Google Earth's files are only `folders`."""
     if layer is None and preferred and len(found := [name for name in layers if preferred in name.lower()]) == 1:
         return found
     if layer is not None and layer not in layers:
         raise InputError(f"{path} has no layer '{layer}'. {suggest(layer, layers)}")
     if not layers:
         raise InputError(f"{path} holds no shapes. Check it with ogrinfo.")
-    if layer is None and len(layers) > 1 and path.suffix.lower() not in (".kml", ".kmz"):  # those are just folders
+    if layer is None and len(layers) > 1 and not folders:
         raise InputError(f"{path} has {len(layers)} layers ({listed(layers)}). Name one: '{path}{LAYER_MARK}NAME'.")
     return [layer] if layer else layers
 
@@ -149,61 +218,10 @@ def _recode(frame: Any, encoding: str | None) -> str | None:
     return inferred
 
 
-def parse_crs(name: str) -> CRS:
-    try:
-        return CRS(name)
-    except CRSError:
-        raise InputError(f"'{name}' is not a known CRS. Give one such as EPSG:32637.") from None
-
-
-def in_degrees(frame: Any, name: str) -> np.ndarray:
-    """A frame's shapes, made valid, in longitude and latitude."""
-    if frame.crs is None:
-        raise InputError(f"{name} has no coordinate reference system. Assign one, for example with ogr2ogr -a_srs.")
-    return to_degrees(frame.geometry.to_numpy(), frame.crs, name)
-
-
-def to_degrees(shapes: np.ndarray, crs: CRS, name: str) -> np.ndarray:
-    if not (crs.is_geographic or crs.is_projected):
-        raise InputError(f"{name} has a CRS that is not placed on the Earth ({crs.name}). Assign the right one.")
-    if crs.is_projected:  # a long straight edge bends in another projection
-        shapes = densified(shapes, 1000 / crs.axis_info[0].unit_conversion_factor)
-    shapes = reproject(shapes, crs, "EPSG:4326")
-    if not (np.abs(shapely.get_coordinates(shapes)) <= [360, 90]).all():
-        raise InputError(
-            f"{name} is not on the Earth in {crs.name}. Assign its true CRS, for example with ogr2ogr -a_srs."
-        )
-    broken = ~shapely.is_valid(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-    return shapes
-
-
-def densified(shapes: np.ndarray, longest: float) -> np.ndarray:
-    long, shapes = shapely.length(shapes) > 2 * longest, shapes.copy()
-    broken = long.copy()
-    broken[long] = ~shapely.is_valid(shapes[long])
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-    shapes[long] = shapely.segmentize(shapes[long], np.maximum(longest, shapely.length(shapes[long]) / 100_000))
-    return shapes
-
-
-def reproject(shapes: Any, source: CRS | str, target: CRS | str) -> Any:
-    transformer = Transformer.from_crs(CRS(source).to_2d(), CRS(target).to_2d(), always_xy=True)
-    return shapely.transform(shapes, transformer.transform, interleaved=False)
-
-
-def as_multipolygons(shapes: np.ndarray) -> np.ndarray:
-    """The polygons of each shape; None where it has none."""
-    parts, owners = shapely.get_parts(shapes, return_index=True)
-    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
-        parts, inner = shapely.get_parts(parts, return_index=True)
-        owners = owners[inner]
-    kept, out = shapely.area(parts) > 0, np.full(len(shapes), None, object)
-    return shapely.multipolygons(parts[kept], indices=owners[kept], out=out) if kept.any() else out
-
-
 def plain_attributes(frame: Any, reserved: set[str]) -> Any:
-    """Numbers and text only, under names that no output format confuses with each other or with the reserved."""
+    """Numbers, dates and text, under names that no output format confuses with each other or with the reserved."""
+    from pandas.api.types import infer_dtype
+
     values, taken, names = frame.drop(columns=frame.geometry.name), {name.lower() for name in reserved}, []
     for column in values.columns:
         name = base = str(column).encode()[:50].decode(errors="ignore") or "column"
@@ -211,7 +229,14 @@ def plain_attributes(frame: Any, reserved: set[str]) -> Any:
             name = f"source_{base}" if name == base else f"{base}_{len(taken)}_{len(name)}"
         taken.add(name.lower())
         names.append(name)
-        if values[column].dtype.kind not in "iufb":
+        kind = infer_dtype(values[column], skipna=True)
+        if (
+            values[column].dtype.kind == "O"
+            and kind in ("integer", "boolean")
+            and all(abs(v) < 2**63 for v in values[column].dropna())
+        ):
+            values[column] = values[column].astype("Int64" if kind == "integer" else "boolean")
+        elif values[column].dtype.kind not in "iufbM" and kind != "date":
             pairs = zip(values[column], values[column].notna(), strict=True)
             values[column] = np.array([_as_text(value) if known else None for value, known in pairs], object)
     return values.set_axis(names, axis=1)
@@ -221,10 +246,3 @@ def _as_text(value: Any) -> str:
     if isinstance(value, np.ndarray | list | dict):
         return json.dumps(value.tolist() if isinstance(value, np.ndarray) else value, ensure_ascii=False, default=str)
     return str(value).replace("\0", "")
-
-
-def swap_hint(shapes_deg: np.ndarray, region_deg: shapely.Geometry) -> str:
-    """A sentence, where shapes that miss a region would meet it with their coordinates the other way round."""
-    west, south, east, north = shapely.total_bounds(shapes_deg) if len(shapes_deg) else (np.nan,) * 4
-    swapped = np.isfinite(west) and region_deg.intersects(shapely.box(south, west, north, east))
-    return "Latitude and longitude are swapped in it: longitude comes first." * bool(swapped)

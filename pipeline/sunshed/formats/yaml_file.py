@@ -15,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 
 from sunshed.core.given import held
 from sunshed.core.model import wanted
+from sunshed.core.notices import notice
 from sunshed.core.resources import shipped
 from sunshed.errors import InputError, suggest
 from sunshed.formats.text import read_bytes, unicode_encoding
@@ -46,6 +47,7 @@ class Place:
 class Document:
     data: dict[str, Any]
     places: dict[Keys, Place]
+    bare: frozenset[Keys] = frozenset()  # keys with nothing at all after them
 
     def place(self, *keys: str | int) -> Place:
         """Where a key stands, or else the nearest one that holds it."""
@@ -76,10 +78,21 @@ def load(
         if len(_via) >= MOST_EXTENDS:
             raise InputError(f"{place}: 'extends' goes in a circle, or more than {MOST_EXTENDS} files deep.")
         parent = load(parent_name, folder, path.parent, complete, (*_via, place))
+        for keys in sorted(document.bare, key=str):
+            if _has(parent.data, keys):
+                notice(
+                    f"{document.place(*keys)}: '{keys[-1]}' has nothing after it, so that of '{parent_name}' "
+                    "is removed. "
+                    "To keep it, delete this line; to remove it, write null."
+                )
         document = Document(_merge(parent.data, document.data), parent.places | document.places)
     if complete:
         complete(document)
     return document
+
+
+def _has(data: Any, keys: Keys) -> bool:
+    return not keys or (isinstance(data, dict) and keys[0] in data and _has(data[keys[0]], keys[1:]))
 
 
 def _merge(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
@@ -114,12 +127,12 @@ def _read(path: Path) -> Document:
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{Place(path)}: expected lines of the form 'key: value'.")
     converter = _Converter(path)
-    return Document(converter.convert(root, ()), converter.places)
+    return Document(converter.convert(root, ()), converter.places, frozenset(converter.bare))
 
 
 class _Converter:
     def __init__(self, path: Path) -> None:
-        self.path, self.values = path, 0
+        self.path, self.values, self.bare = path, 0, set[Keys]()
         self.places: dict[Keys, Place] = {}
 
     def _place(self, node: yaml.Node) -> Place:
@@ -138,6 +151,8 @@ class _Converter:
             return self._mapping(node, keys)
         if "\ufffd" in node.value:
             raise InputError(f"{place}: this text is in an unknown code page. Save the file as UTF-8.")
+        if node.tag.endswith(":null") and not node.value:
+            self.bare.add(keys)
         return None if node.tag.endswith(":null") else node.value
 
     def _mapping(self, node: yaml.MappingNode, keys: Keys) -> dict[str, Any]:

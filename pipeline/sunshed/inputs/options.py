@@ -105,7 +105,7 @@ class HorizonOptions(Model):
 
 class WeatherOptions(Reading, SkyOptions):
     weather: Text = option(
-        None, "Short for --sky weather:FILE: PVGIS, EPW, TMY3, CSV or xlsx. Or pvgis, to fetch a year."
+        None, "Short for --sky weather:FILE: a provider's file, CSV or xlsx. Or pvgis, to fetch a year."
     )
     pvgis_url: str = option("https://re.jrc.ec.europa.eu/api/", "Where --weather pvgis asks.")
     sunshine: Text = option(None, "Short for --sky sunshine:TABLE, in hours a day.")
@@ -123,8 +123,10 @@ class WeatherOptions(Reading, SkyOptions):
 
 
 class SkylineOptions(HorizonOptions, TerrainOptions):
-    horizon: Text = option(None, "Take the horizon from a PVGIS, PVsyst or pvlib horizon file.")
-    horizon_zero: Literal["north", "south", "equator"] | None = option(None, "Where that file's azimuth is 0.")
+    horizon: Text = option(None, "Take the horizon from a PVGIS, PVsyst, PV*SOL, GRASS or pvlib horizon file.")
+    horizon_zero: Literal["north", "south", "equator", "east"] | None = option(
+        None, "Where that file's azimuth is 0; from east, it runs counter-clockwise."
+    )
     run: Text = option(None, "Take it from a finished run's folder.")
     db: Text = option(None, "Take it from a finished run in this database.")
     db_schema: Text = Field("sunshed", alias="schema", title="The database's schema.")

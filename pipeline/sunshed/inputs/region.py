@@ -10,6 +10,7 @@ from pyproj import CRS
 from sunshed.core.given import held
 from sunshed.errors import OptionError
 from sunshed.formats import vector
+from sunshed.geo.shapes import as_multipolygons, parse_crs, to_degrees
 from sunshed.inputs.places import outline_named
 
 
@@ -30,11 +31,11 @@ def read_region(text: str, box_crs: str) -> tuple[shapely.Geometry, list[str]]:
         shape, notices = outline_named(text)
         return shapely.segmentize(shape, 0.02), notices
     if is_box(text):
-        crs = vector.parse_crs(box_crs)
-        shapes = vector.to_degrees(np.array([_box(text, crs)]), crs, f"The region {text}")
+        crs = parse_crs(box_crs)
+        shapes = to_degrees(np.array([_box(text, crs)]), crs, f"The region {text}")
     else:
         shapes = vector.read_shapes(text)
-    shape = shapely.union_all(vector.as_multipolygons(shapes))
+    shape = shapely.union_all(as_multipolygons(shapes))
     if shape.is_empty:
         raise OptionError("region", f"'{text}' has no polygons. Give an outline, not points or lines.")
     return shapely.segmentize(shape, 0.02), []
@@ -46,6 +47,8 @@ def _box(text: str, crs: CRS) -> shapely.Geometry:
     except ValueError:
         raise OptionError("region", f"'{text}' is not four numbers W,S,E,N with decimal points.") from None
     if crs.is_geographic:
+        if max(abs(west), abs(east)) <= 90 < max(abs(south), abs(north)) <= 180:
+            raise OptionError("region", f"'{text}' has latitude and longitude swapped. Give W,S,E,N.")
         if max(abs(west), abs(east)) > 360 or max(abs(south), abs(north)) > 90:
             raise OptionError("region", f"'{text}' is not in degrees. Give W,S,E,N, or name its CRS with region_crs.")
         if west > 90 and east < -90:  # across the antimeridian

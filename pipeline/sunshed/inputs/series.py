@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from sunshed.core.given import held, holding
-from sunshed.errors import InputError
+from sunshed.errors import InputError, listed
 from sunshed.formats.series.columns import QUANTITIES
 from sunshed.formats.series.logger import read_logger
 from sunshed.formats.series.model import STAMP_WORDS, Series
 from sunshed.formats.series.reading import Reading
-from sunshed.formats.series.standard import read_standard, with_uscrn_header
-from sunshed.formats.sheet import read_sheet
+from sunshed.formats.series.standard import read_provided_table, read_provided_text, with_uscrn_header
+from sunshed.formats.sheet import read_sheet, read_text, sheet_of
 from sunshed.solar.monthly import days_at
 from sunshed.solar.timing import noon_offsets_h
 
 SAMPLES = {"sample:greensboro": "723170TYA.CSV", "sample:sand_point": "703165TY.csv"}  # NREL's TMY3, in pvlib
+PASSED_OVER = "columns passed over"
 _STUCK_H = 48
 _DOUBT_H = 0.35  # haze and cloud that favour one half of the day move the brightest hour by less
 
@@ -39,13 +40,16 @@ def read_series(
     if isinstance(getattr(frame, "index", None), pd.DatetimeIndex):
         series = _from_frame(str(name), frame, wanted, reading)
     else:
-        sheet = read_sheet(series_path(name), reading.encoding, reading.decimal)
-        series = read_standard(sheet, wanted) or read_logger(with_uscrn_header(sheet), wanted, reading)
+        series = _from_file(series_path(name), wanted, reading)
     if not series.frame[wanted[0]].count():
         raise InputError(f"{series.path} has no value of {wanted[0]}: all are missing.")
     series.frame = series.frame.dropna(axis=1, how="all")
     if series.lat is None or series.lon is None:
         series.lat, series.lon = lat, lon
+    elif abs(series.lat) > 90 or abs(series.lon) > 360:
+        raise InputError(
+            f"{series.path} puts itself at latitude {series.lat:g}, longitude {series.lon:g}. Are they swapped?"
+        )
     origin = "--stamp" if reading.stamp else "the file"
     series.stamp = reading.stamp or series.stamp
     if series.stamp:
@@ -57,6 +61,8 @@ def read_series(
             _hold_against_sun(series, series.lon)
         if series.lat is not None:
             _hold_against_space(series, series.lat)
+        if series.lat is not None and series.lon is not None and series.frame.index.tz is not None:
+            _hold_parts_against_whole(series, series.lat, series.lon)
     if wanted[0] == "wind_speed":
         _look_for_stuck(series)
     series.taken.setdefault("time zone", "not stated, so the clock is kept as written; --timezone sets it")
@@ -66,6 +72,22 @@ def read_series(
         f"{index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M} in steps of {series.step_h * 60:g} min; "
         f"{absent.sum():,} of {len(index):,} missing"
     )
+    if series.passed_over:
+        series.taken[PASSED_OVER] = listed(series.passed_over, 12)
+    return series
+
+
+def _from_file(path: Path, wanted: tuple[str, ...], reading: Reading) -> Series:
+    """pvlib's readers go first, and ours gets what is left."""
+    content, warnings = read_text(path, reading.encoding)
+    series = None if isinstance(content, bytes) else read_provided_text(path, content, warnings, wanted)
+    if series is None:
+        sheet = sheet_of(path, content, warnings, reading.decimal)
+        named = reading.column and sheet.rows[0][0] == "Source"  # the NSRDB's is a plain table too
+        if named or (series := read_provided_table(sheet, wanted)) is None:
+            return read_logger(with_uscrn_header(sheet), wanted, reading)
+    if reading.column or reading.unit:
+        series.warnings.append(f"{path.name} is {series.taken['format']}, so --column and --unit are not used.")
     return series
 
 
@@ -124,6 +146,13 @@ def _hold_against_space(series: Series, lat: float) -> None:
     """A day's light against that above the air shows a wrong hemisphere or unit."""
     daily = series.frame["ghi"].set_axis(series.middles).resample("D").sum() * series.step_h / 1000
     above = days_at(lat).above_air_kwh_m2[np.minimum(daily.index.day_of_year, 365) - 1]
+    brightest = series.frame["ghi"].set_axis(series.middles).resample("D").max()[above > 1]
+    for days, fate in ((brightest.index[brightest < 0], "missing"), (brightest.index[brightest == 0], "dark")):
+        if (lost := series.middles.normalize().isin(days)).sum() * series.step_h >= 24:
+            series.frame.loc[lost & (fate == "missing"), "ghi"] = np.nan
+            series.warnings.append(
+                f"{series.path.name} has no light on {len(days)} days from {days[0]:%Y-%m-%d}. They count as {fate}."
+            )
     clearness = (daily / np.maximum(above, 1e-9))[(daily > 0) & (above > 0.5)]
     if (clearness > 1).sum() > max(0.05 * len(clearness), 1):
         raise InputError(
@@ -134,6 +163,34 @@ def _hold_against_space(series: Series, lat: float) -> None:
         series.warnings.append(
             f"The brightest day of {series.path.name} has {clearness.max():.0%} of the light above the air, where "
             "a clear one has about 70%. Check --unit and the sensor."
+        )
+
+
+def _hold_parts_against_whole(series: Series, lat: float, lon: float) -> None:
+    """Beam and diffuse light that were not measured often stand as 0."""
+    from sunshed.solar.timeline import sun_steps
+
+    frame, parts = series.frame, [name for name in ("dni", "dhi") if name in series.frame]
+    if not parts:
+        return
+    days, bright = series.middles.normalize(), frame["ghi"] > 50
+    wrong = bright & (frame[parts] <= 0).all(axis=1) & ("dhi" in parts or not (frame["dni"] > 0).any())
+    if len(parts) == 2:
+        rows = np.nonzero(bright & frame[parts].notna().all(axis=1))[0]
+        rows = rows[:: len(rows) // 50_000 + 1]
+        summed = (
+            frame["dni"].iloc[rows] * sun_steps(in_utc(series)[rows], lat, lon)["up"].to_numpy()
+            + frame["dhi"].iloc[rows]
+        )
+        share = summed.groupby(days[rows]).sum() / frame["ghi"].iloc[rows].groupby(days[rows]).sum()
+        wrong |= days.isin(share.index[~share.between(0.7, 1.4)])
+    if wrong.sum() > 0.02 * bright.sum():
+        frame.loc[days.isin(days[wrong]), parts] = np.nan
+        series.frame = frame.dropna(axis=1, how="all")
+        series.warnings.append(
+            f"The {' and '.join(parts)} of {series.path.name} do not add up to its GHI on "
+            f"{days[wrong].nunique():,} days. "
+            "On those, GHI is split by a model."
         )
 
 

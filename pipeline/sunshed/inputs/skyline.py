@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from sunshed.core.arrays import Array
 from sunshed.errors import InputError, OptionError
@@ -14,6 +15,7 @@ from sunshed.formats.horizon_file import read_horizon
 from sunshed.geo import ground
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid, Window
+from sunshed.geo.shapes import swap_hint
 from sunshed.inputs.dem.survey import survey_dem
 from sunshed.inputs.options import DemOptions, SkylineOptions, TerrainOptions
 from sunshed.solar import cell_shade
@@ -95,6 +97,11 @@ def _from_store(store: Store, entries: dict[str, Entry], options: SkylineOptions
     pixel, reach_km = _pixel(terrain.grid, lat, lon), terrain.notes["_reach_m"] / 1000
     if reach_km and "max_distance_km" not in options.model_fields_set:
         options = options.model_copy(update={"max_distance_km": reach_km})
+
+    if not terrain.grid.window.contains(pixel.window) and (
+        hint := swap_hint(np.array([shapely.Point(lon, lat)]), lonlat_outline(terrain.grid))
+    ):
+        raise InputError(f"--lat {lat:g} --lon {lon:g} is off the terrain. {hint}")
 
     def reader(name: str) -> Callable[[Window], Array]:
         return lru_cache(1)(lambda window: store.read(entries[name], window)[0])

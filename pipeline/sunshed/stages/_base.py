@@ -160,6 +160,10 @@ class FinalOperation(Operation):
         """The names of the vector tables that it writes."""
         return []
 
+    def columns(self, stage: Stage, prepared: Any, entries: dict[str, Entry]) -> dict[str, dict[str, str]]:
+        """By table, the columns that it will have, each with its `kind_of`; "" for one whose kind never changes."""
+        return {}
+
     def outside_key(self, store: Store) -> Any:
         """Changes when a file or table that it reads does."""
         return None

@@ -9,18 +9,19 @@ import pandas as pd
 import shapely
 from pydantic import field_validator
 
-from sunshed.core.arrays import Array
+from sunshed.core.arrays import Array, kind_of
 from sunshed.core.model import Text, option
-from sunshed.formats import tables, vector
+from sunshed.formats import tables
 from sunshed.geo import ground
 from sunshed.geo.area import Area, outline_of, to_lattice
 from sunshed.geo.grid import Window
+from sunshed.geo.shapes import densified, reproject
 from sunshed.inputs.land import polygons
 from sunshed.inputs.land.polygons import batches
 from sunshed.report.tables import shown_rows
 from sunshed.report.templating import NOT_GIVEN, is_clear
 from sunshed.siting.coverage import Outlines
-from sunshed.siting.figures import MEANS, PRICED, TOTALS, figures, mean_columns, meanings, summands
+from sunshed.siting.figures import COLUMNS, MEANS, PRICED, TOTALS, figures, mean_columns, meanings, summands
 from sunshed.solar import uncertainty
 from sunshed.stages._base import FinalOperation, Results, Stage
 from sunshed.store.base import Store
@@ -55,16 +56,26 @@ class PolygonOperation(FinalOperation):
         ours = [f"{kind}_km" for kind in _kinds(stage)] + [*PRICED, "group_id"] * bool(stage.input("lcoe"))
         return self.source and polygons.read(self.source, self.crs, self.encoding, self.noun, ours, store, area)
 
+    def columns(self, stage: Stage, prepared: Any, entries: dict[str, Entry]) -> dict[str, dict[str, str]]:
+        own = {name: kind_of(values) for name, values in prepared[0].items()} if prepared else {}
+        return {name: own | self.our_columns(stage, entries, f"{self.noun}_id") for name in self.tables(stage)[:1]}
+
+    def our_columns(self, stage: Stage, entries: dict[str, Entry], *more: str) -> dict[str, str]:
+        cost, energy = stage.input("lcoe"), stage.input("pv_yield")
+        names = {*COLUMNS, *mean_columns(_kinds(stage)).values(), *more, *["rank"] * (self.noun == "parcel")}
+        names -= {"pv_yield_p90_kwh_kwp"} if energy and is_clear(entries[energy.name].notes["sky"]) else set()
+        return dict.fromkeys([*names, *["lcoe", "main_obstacle"] * bool(cost)], "")
+
     def measure(self, results: Results, attributes: Any, shapes: Array, noun: str = "") -> Any:
         """A GeoDataFrame with an id, the source's own columns and ours."""
         import geopandas
 
-        kinds, dense = _kinds(results.stage), vector.densified(shapes, 0.01)
+        kinds, dense = _kinds(results.stage), densified(shapes, 0.01)
         reasons = [text for _, text in results.entry("exclusion").layer.classes] if "lcoe" in kinds else []
         sums = sums_over(
             results, dense, kinds, partial(_summands, len(reasons)), 8 + len(mean_columns(kinds)) + len(reasons)
         )
-        areas_m2 = [shapely.area(vector.reproject(dense[rows], "EPSG:4326", "EPSG:6933")) for rows in batches(dense)]
+        areas_m2 = [shapely.area(reproject(dense[rows], "EPSG:4326", "EPSG:6933")) for rows in batches(dense)]
         found = pd.DataFrame({"area_ha": (np.concatenate(areas_m2) / 1e4).round(7)} | figures(sums, kinds), copy=False)
         if not is_clear(results.entry("pv_yield").notes["sky"]):  # an upper bound has no P90
             share = uncertainty.p90_share(shapely.bounds(shapes)[:, 1], found["elevation_m"].to_numpy())
@@ -92,7 +103,8 @@ class PolygonOperation(FinalOperation):
         remarks = {"sky": sky.split(" (")[0]} | ({"lcoe_unit": cost.unit, "not_given": lacking} if cost else {})
         tables.write_csv(results.drafts / f"{name}.csv", frame.drop(columns="geometry").assign(**remarks))
         comments = meanings(frame.columns, cost is not None)
-        results.write_table(Table(name, title, sky, results.key, results.lineage, indexed, comments), frame)
+        kinds = {column: kind_of(frame[column]) for column in frame if column != "geometry"}
+        results.write_table(Table(name, title, sky, results.key, results.lineage, indexed, comments, kinds), frame)
         totals = {column: round(float(frame[column].sum()), 3) for column in ("area_ha", *TOTALS[1:])}
         summary = {"table": name, "title": title, "count": len(frame), "sky": sky, **totals, "not_given": lacking}
         return (

@@ -6,8 +6,8 @@ import pandas as pd
 
 from sunshed.core.arrays import Array
 from sunshed.core.model import option
-from sunshed.formats import vector
 from sunshed.geo.grid import Window
+from sunshed.geo.shapes import as_multipolygons
 from sunshed.siting.sites import joined_deg, stretches
 from sunshed.stages._base import Results
 from sunshed.stages._polygons import PolygonOperation, ranked
@@ -28,7 +28,7 @@ class Parcels(PolygonOperation):
         else:
             shared = results.store, results.entry("suitability"), self
             found = list(results.map("Finding sites", _stretches, shared, results.blocks))
-            shapes = vector.as_multipolygons(joined_deg(found, results.area.grid, self.min_site_ha))
+            shapes = as_multipolygons(joined_deg(found, results.area.grid, self.min_site_ha))
             attributes = pd.DataFrame(index=range(len(shapes)))
         frame = ranked(self.measure(results, attributes, shapes), self.rank_by)
         none = ["No stretch of land is large and suitable enough for a site."] * (len(shapes) == 0)

@@ -8,8 +8,9 @@ import shapely
 
 from sunshed.core.arrays import Array
 from sunshed.core.model import option
-from sunshed.formats import tables, vector
+from sunshed.formats import tables
 from sunshed.geo import ground
+from sunshed.geo.shapes import as_multipolygons, reproject
 from sunshed.inputs.land.polygons import batches
 from sunshed.inputs.places import province_names
 from sunshed.siting.groups import MOST_PARCELS, adjoining_groups
@@ -19,6 +20,7 @@ from sunshed.stages._polygons import PolygonOperation, ranked
 from sunshed.stages._sites import find_sites
 from sunshed.stages.lcoe import Lcoe
 from sunshed.stages.suitability import Suitability
+from sunshed.store.layers import Entry
 
 _MOST_SPACING_M = 50_000
 _USUAL_GROUND_COVER = 0.4
@@ -40,6 +42,12 @@ class Shortlist(PolygonOperation):
     def files(self, stage: Stage) -> list[str]:
         return super().files(stage) + [f"{name}.kml" for name in self.tables(stage)]
 
+    def columns(self, stage: Stage, prepared: Any, entries: dict[str, Entry]) -> dict[str, dict[str, str]]:
+        (name, *groups), placed = self.tables(stage), ("latitude", "longitude")
+        more = dict.fromkeys((*placed, "group_id" if groups else "province"), "")
+        grouped = self.our_columns(stage, entries, *placed, "group_id", "parcels", "parcel_ids")
+        return {name: super().columns(stage, prepared, entries)[name] | more} | dict.fromkeys(groups, grouped)
+
     def finish(self, results: Results) -> dict[str, Any]:
         priced, land = results.stage.earlier(Lcoe), results.stage.earlier(Suitability)
         assert priced and land  # they make the layers that this stage needs
@@ -49,7 +57,7 @@ class Shortlist(PolygonOperation):
             return self._parcels(results, priced, land.rules.min_width_m, side_m)
         width_m = np.sqrt(results.area.shape.area * np.prod(ground.pixel_size_m(results.area.grid)))
         spacing_m = min(width_m / 10, _MOST_SPACING_M) if self.site_spacing_km is None else 1000 * self.site_spacing_km
-        shapes = vector.as_multipolygons(find_sites(results, priced.target_mw, side_m, spacing_m, self.most_sites))
+        shapes = as_multipolygons(find_sites(results, priced.target_mw, side_m, spacing_m, self.most_sites))
         frame = _placed(self.measure(results, pd.DataFrame({"province": province_names(shapes)}), shapes))
         summary = self._listed(results, ranked(frame, self.rank_by), f"Sites of {priced.target_mw:g} MWp")
         none = f"No compact piece of usable land holds {priced.target_mw:g} MWp. Try a smaller target_mw."
@@ -81,7 +89,7 @@ class Shortlist(PolygonOperation):
 
     def _groups(self, results: Results, priced: Lcoe, parcels: Any, members: list[list[int]]) -> Any:
         shapes = parcels.geometry.to_numpy()
-        outlines = vector.as_multipolygons(np.array([shapely.union_all(shapes[group]) for group in members], object))
+        outlines = as_multipolygons(np.array([shapely.union_all(shapes[group]) for group in members], object))
         ids = [" ".join(str(n + 1) for n in group) for group in members]
         own = pd.DataFrame({"parcels": np.array(list(map(len, members)), int), "parcel_ids": np.array(ids, object)})
         groups = _placed(self.measure(results, own, outlines, "group"))
@@ -107,7 +115,5 @@ def _placed(frame: Any) -> Any:
 
 def _perimeters_m(shapes_deg: Array) -> Array:
     """By a conformal projection, whose scale is known."""
-    lengths = [
-        shapely.length(vector.reproject(shapes_deg[rows], "EPSG:4326", "EPSG:3395")) for rows in batches(shapes_deg)
-    ]
+    lengths = [shapely.length(reproject(shapes_deg[rows], "EPSG:4326", "EPSG:3395")) for rows in batches(shapes_deg)]
     return np.concatenate(lengths) * np.cos(np.radians(shapely.bounds(shapes_deg)[:, 1]))

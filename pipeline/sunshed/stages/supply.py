@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sunshed.core.arrays import Array
-from sunshed.formats import tables, vector
+from sunshed.formats import tables
 from sunshed.geo.area import lonlat_outline
+from sunshed.geo.shapes import as_multipolygons, densified
 from sunshed.report.tables import labels, supply_chart
 from sunshed.report.templating import NOT_GIVEN
 from sunshed.siting import supply
@@ -41,9 +42,7 @@ class Supply(PolygonOperation):
         zones = zones[: 0 if too_many else None].reset_index(drop=True)
         zones.insert(0, "zone_id", np.arange(len(zones)) + 1)
         everywhere = lonlat_outline(entry.grid.at(entry.grid.window.padded(2, 2)))
-        shapes = vector.densified(
-            np.append(vector.as_multipolygons(np.array([everywhere])), shapes[: len(zones)]), 0.01
-        )
+        shapes = densified(np.append(as_multipolygons(np.array([everywhere])), shapes[: len(zones)]), 0.01)
         floor = priced.costs.floor(priced.tracks)
         sums = sums_over(results, shapes, list(self.needs), partial(_capacity, floor), 1 + supply.STEPS)
         names, curves = ["whole region", *labels(zones)], [supply.curve(row[1:], floor) for row in sums]

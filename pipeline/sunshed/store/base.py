@@ -1,7 +1,7 @@
 """The interface between the engine and a home for layers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -19,6 +19,7 @@ class Publication:
     retired: list[str]
     styles: dict[str, str]  # QML by layer or table
     record: dict[str, Any]
+    say: Callable[[str], None]
 
 
 class Store(ABC):
@@ -55,8 +56,8 @@ class Store(ABC):
         """What run.json held when the last run finished; empty if that is lost."""
 
     @abstractmethod
-    def check_names(self, names: Iterable[str]) -> None:
-        """Fail if publishing under one of these names would replace what sunshed did not make."""
+    def check(self, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]) -> None:
+        """Fail if publishing these would lose or break what users made. Tables have the kinds of their columns."""
 
     @abstractmethod
     def begin(self, entry: Entry, blocks: list[Window]) -> set[Window]:
@@ -79,7 +80,7 @@ class Store(ABC):
 
     @abstractmethod
     def publish(self, publication: Publication) -> list[str]:
-        """Put new layers in place, remove the retired, and drop all unfinished work. Returns warnings."""
+        """Put new layers in place, and remove the retired. Returns warnings."""
 
     @abstractmethod
     def discard_unfinished(self, kept: list[Entry]) -> None:

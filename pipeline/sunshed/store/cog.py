@@ -7,6 +7,7 @@ them. So GDAL writes the georeferencing and metadata tags, and only the layout i
 import json
 import struct
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -209,3 +210,10 @@ def _read_tags(file: BinaryIO) -> Tags:
             value = file.read(size)
         tags[tag] = kind, count, value[:size]
     return tags
+
+
+def is_edited(path: Path) -> bool:
+    """GDAL notes it in a file like ours when it changes pixels or overviews."""
+    with suppress(OSError), path.open("rb") as file:
+        return b"KNOWN_INCOMPATIBLE_EDITION=YES" in file.read(400)
+    return False

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +17,7 @@ from sunshed.errors import InputError
 from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import cog, overviews
 from sunshed.store.base import Publication, Store
-from sunshed.store.folder import Folder, foreign, read_json, replacing
+from sunshed.store.folder import Folder, check_free, foreign, read_json, replacing
 from sunshed.store.layers import FORMAT_VERSION, Entry
 from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
 
@@ -68,10 +67,11 @@ class FileStore(Store):
     def last_record(self) -> dict[str, Any]:
         return read_json(self.folder.path / "run.json")
 
-    def check_names(self, names: Iterable[str]) -> None:
-        paths = [self.path(name) for name in names]
+    def check(self, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]) -> None:
+        paths = [self.path(entry.name) for entry in entries]
         if taken := [path for path in paths if path.exists() and not _entry_of(path)]:
             raise foreign(taken)
+        check_free([*paths, *map(self.path, retired)])
 
     def begin(self, entry: Entry, blocks: list[Window]) -> set[Window]:
         if cog.is_whole(self._sealed(entry)):
@@ -155,16 +155,14 @@ class FileStore(Store):
         return out
 
     def publish(self, publication: Publication) -> list[str]:
-        entries, retired = publication.entries, publication.retired
-        for name in [*retired, *(entry.name for entry in entries)]:
-            for side in (".aux.xml", ".ovr"):  # what QGIS noted of the old pixels
-                Path(f"{self.path(name)}{side}").unlink(missing_ok=True)
-        for name in retired:
-            self.path(name).unlink(missing_ok=True)
-        for entry in entries:
-            self._sealed(entry).replace(self.path(entry.name))
-        self.discard_unfinished([])
+        """The folder does that, with `moves`, so that layers and documents change together."""
         return []
+
+    def moves(self, entries: list[Entry], retired: list[str]) -> dict[Path, Path | None]:
+        """For `Folder.publish`. What QGIS noted of the old pixels goes with them."""
+        moves: dict[Path, Path | None] = {self.path(name): None for name in retired}
+        moves |= {self.path(entry.name): self._sealed(entry) for entry in entries}
+        return moves | {Path(f"{path}{side}"): None for path in moves for side in (".aux.xml", ".ovr")}
 
     def discard_unfinished(self, kept: list[Entry]) -> None:
         spared = {path for entry in kept for path in (self._parts(entry), self._sealed(entry))}

@@ -1,5 +1,7 @@
 """An output folder: whose it is, its lock, and the documents in it other than layers."""
 
+import errno
+import itertools
 import json
 import os
 import shutil
@@ -14,7 +16,9 @@ from typing import Any, BinaryIO
 
 from filelock import FileLock, Timeout
 
-from sunshed.errors import InputError, listed
+from sunshed.core.keys import digest_of
+from sunshed.errors import InputError, SunshedError, listed
+from sunshed.store import cog
 from sunshed.store.layers import FORMAT_VERSION
 
 PRIVATE = ".sunshed"
@@ -37,6 +41,29 @@ def foreign(paths: Iterable[Path]) -> InputError:
     return InputError(
         f"{listed(map(str, paths))} would be replaced, but sunshed did not write it. Move it, or choose another --out."
     )
+
+
+def _held_open(path: Path, error: OSError) -> SunshedError:
+    return SunshedError(
+        f"{path} cannot be replaced ({error.strerror}), so all files stay as they were. Close it, as in QGIS or "
+        "Excel; the same command then continues."
+    )
+
+
+def check_free(paths: Iterable[Path]) -> None:
+    """Windows moves no file that is open, not even to its own name."""
+    for path in filter(Path.exists, paths):
+        try:
+            path.replace(path)
+        except OSError as error:
+            if error.errno != errno.EROFS:
+                raise _held_open(path, error) from None
+
+
+def _free_name(path: Path) -> Path:
+    """Beside it, so that a project's paths still lead to its layers."""
+    names = (path.with_stem(f"{path.stem}.edited-{n}") for n in itertools.count(1))
+    return next(name for name in names if not name.exists())
 
 
 @dataclass(frozen=True)
@@ -70,10 +97,11 @@ class Folder:
             raise InputError(f"{self.path} has format {manifest['format_version']}, from a later sunshed. Upgrade.")
         return manifest
 
-    def check_names(self, names: Iterable[str]) -> None:
+    def check_names(self, names: list[str]) -> None:
         ours = self.manifest()["files"]
         if taken := [self.path / name for name in names if name not in ours and (self.path / name).exists()]:
             raise foreign(taken)
+        check_free(self.path / name for name in names)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -99,20 +127,59 @@ class Folder:
                         path.rmdir()
             raise
 
-    def publish(self, stages: dict[str, Any], retired: list[str]) -> None:
-        """Move the drafts into place and record their stages. Killed at any point, it leaves no false record."""
+    def edited(self, names: Iterable[str]) -> list[str]:
+        """Those of our files that someone has changed since."""
+        digests, record = self.manifest().get("digests", {}), self.path / "run.json"
+
+        def changed(path: Path) -> bool:
+            if path.suffix == ".tif":
+                return cog.is_edited(path)
+            if path.name in digests:
+                return digests[path.name] != digest_of(path) or Path(f"{path}-wal").exists()
+            return record.exists() and path.stat().st_mtime > record.stat().st_mtime + 2  # an earlier release's
+
+        return [
+            name for name in names if name != record.name and (self.path / name).is_file() and changed(self.path / name)
+        ]
+
+    def publish(self, stages: dict[str, Any], retired: list[str], layers: dict[Path, Path | None]) -> list[str]:
+        """Put the drafts and layers in place, all or none, and record their stages. Returns warnings.
+
+        Killed at any point, it leaves no false record.
+        """
         manifest = self.manifest()
-        drafts = sorted(self.drafts.iterdir()) if self.drafts.exists() else []
-        replaced = {draft.name for draft in drafts}
-        old = manifest["stages"]
+        drafts = {self.path / draft.name: draft for draft in sorted(self.drafts.iterdir())}
+        replaced, old = {path.name for path in drafts}, manifest["stages"]
         gone = {name for stage in (*retired, *stages) for name in old.get(stage, {}).get("files", [])} - replaced
         kept = {name: record for name, record in old.items() if not (gone | replaced) & {*record["files"]}}
-        self._save(manifest | {"files": sorted({*manifest["files"], *replaced}), "stages": kept})
-        for draft in drafts:
-            draft.replace(self.path / draft.name)
-        for name in gone:
-            (self.path / name).unlink(missing_ok=True)
-        self._save(manifest | {"files": sorted({*manifest["files"], *replaced} - gone), "stages": kept | stages})
+        moves = layers | drafts | {self.path / name: None for name in gone}
+        edited = self.edited({*manifest["files"], *(path.name for path in layers)})
+        aside = {path: _free_name(path) for path in moves if path.name in edited}
+        digests = dict.fromkeys(edited, "") | manifest.get("digests", {})
+        fresh = digests | {path.name: digest_of(draft) for path, draft in drafts.items()}
+        self._save(manifest | {"files": sorted({*manifest["files"], *replaced}), "stages": kept, "digests": digests})
+        journals = {Path(f"{path}{end}"): Path(f"{to}{end}") for path, to in aside.items() for end in ("-wal", "-shm")}
+        self._swap(moves | dict.fromkeys(journals), aside | journals)
+        self._save(
+            manifest
+            | {"files": sorted({*manifest["files"], *replaced} - gone), "stages": kept | stages, "digests": fresh}
+        )
+        return [f"{path.name} had been changed, and is kept as {to.name}." for path, to in aside.items()]
+
+    def _swap(self, moves: dict[Path, Path | None], aside: dict[Path, Path]) -> None:
+        """All the old go before any new comes, so that two runs' files never stand together."""
+        shutil.rmtree(spent := self.private / "spent", ignore_errors=True)
+        spent.mkdir()
+        steps = [(path, aside.get(path, spent / path.name)) for path in moves if path.exists()]
+        steps += [(source, path) for path, source in moves.items() if source]
+        for n, (source, target) in enumerate(steps):
+            try:
+                source.replace(target)
+            except OSError as error:
+                for earlier, moved in steps[:n][::-1]:
+                    moved.replace(earlier)
+                raise _held_open(source if source in moves else target, error) from None
+        shutil.rmtree(spent, ignore_errors=True)
 
     def _save(self, manifest: dict[str, Any]) -> None:
         with replacing(self.private / "manifest.json") as file:

@@ -126,3 +126,5 @@ class Table:
     lineage: dict[str, str]
     indexed: list[str]  # columns
     comments: dict[str, str]  # by column
+    kinds: dict[str, str] = field(default_factory=dict)  # of all columns, as `kind_of` gives them
+    rows: str = ""  # in a database, a digest of them as they were written

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.notices import notice
 from sunshed.errors import InputError, suggest
 from sunshed.formats.monthly import name_key
+from sunshed.formats.series.columns import QUANTITIES, stated_unit
 from sunshed.formats.series.model import Series
 from sunshed.formats.sheet import named_column, read_sheet
 from sunshed.formats.text import fold
@@ -57,14 +59,21 @@ def _curve_file(path: Path) -> PowerCurve:
     across = named_column(header, "speed|wind|hiz|m s", 0)
     up = named_column(header, r"power|guc|\b[km]?w\b", int(across == 0), across)
     speeds, power = (sheet.numbers(sheet.column(n, rows), name) for n, name in ((across, "speed"), (up, "power")))
+    wind = QUANTITIES["wind_speed"]
+    speed_unit = stated_unit(header[across], wind, path) or wind.unit
+    speeds *= wind.units[speed_unit][0]
+    sheet.pass_over(name for n, name in enumerate(header) if n not in (across, up))
+    notice(*sheet.warnings)
     if len(rows) < 2 or not ((np.diff(speeds) > 0).all() and speeds[-1] <= 60 and (power >= 0).all() and power.any()):
         raise InputError(f"{path} is no power curve. Give rising speeds in m/s, and beside them the power in kW.")
     stated = re.search(r"\b([km]?) ?w(atts?)?\b", fold(header[up]))
+    if not stated:
+        stated_unit(header[up], QUANTITIES["load"], path)
     if not stated and power.max() > 30_000:
         raise InputError(f"{path}: its power cannot be in kW. Head the column 'power (W)'.")
     unit = f"{stated[1]}w" if stated else "kw"
     factor, label = {"w": (1e-3, "W"), "kw": (1.0, "kW"), "mw": (1e3, "MW")}[unit]
-    return PowerCurve(f"{path.name}, read in m/s and {label}", speeds, power * factor)
+    return PowerCurve(f"{path.name}, read in {speed_unit} and {label}", speeds, power * factor)
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,17 @@
 """Check a study's options, carry it out, and write its files only once all of them are ready."""
 
+import os
 import re
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from sunshed.core.given import RETURNED
+from sunshed.core.notices import collecting, noticed
 from sunshed.errors import InputError, OptionError, SunshedError
+from sunshed.formats.raster import split_name
 from sunshed.formats.yaml_file import validate
 from sunshed.report.study import Study
 from sunshed.store.folder import replacing
@@ -20,9 +23,14 @@ _OUTPUTS = ("report", "hourly", "out", "export_horizon")
 def conduct(name: str, given: Mapping[str, Any]) -> Study:
     """`name` is that of a module here with a function `study`, and of its model in `options`."""
     model = getattr(models, name.capitalize())
+    with suppress(KeyError, TypeError, ValueError):
+        if abs(float(given["lon"])) <= 84 < abs(float(given["lat"])) <= 180:
+            raise InputError(f"--lat {given['lat']} is out of range. --lat and --lon look swapped.")
     options = validate(model, {k: v for k, v in given.items() if v is not None}, lambda keys: _flag(keys[0]))
     try:
-        study = import_module(f"sunshed.studies.{name}").study(options)
+        with collecting():
+            study = import_module(f"sunshed.studies.{name}").study(options)
+            study.warnings += noticed()
     except ModuleNotFoundError as error:
         raise SunshedError(
             f"This needs {error.name}. Install sunshed with its extra: pip install '.[station]'"
@@ -35,7 +43,10 @@ def conduct(name: str, given: Mapping[str, Any]) -> Study:
         study.objects["report"] = study.html()
     elif options.report:
         study.files[options.report] = study.html()
-    inputs = [str(value).rpartition(":")[2] for key, value in given.items() if key not in _OUTPUTS]
+    texts = [str(value) for key, value in given.items() if key not in _OUTPUTS]
+    inputs = [
+        name for text in texts for name in (text, text.partition(":")[2], split_name(text)[1], text.partition("|")[0])
+    ]
     _write({Path(path).expanduser(): text for path, text in study.files.items()}, inputs)
     return study
 
@@ -53,11 +64,11 @@ def _with_flags(message: str) -> str:
 
 
 def _write(files: dict[Path, str], inputs: list[str]) -> None:
-    read = {Path(name).expanduser().resolve() for name in inputs if len(name) < 1000}
+    read = list(filter(os.path.isfile, map(os.path.expanduser, inputs)))
     try:
         with ExitStack() as stack:
             for path, text in files.items():
-                if path.resolve() in read or path.is_dir():
+                if path.is_dir() or (path.exists() and any(path.samefile(source) for source in read)):
                     raise InputError(f"{path} is an input or a folder, and would be replaced. Name another file.")
                 path.parent.mkdir(parents=True, exist_ok=True)
                 stack.enter_context(replacing(path)).write(text.encode())

@@ -10,7 +10,9 @@ import pandas as pd
 from sunshed.core.arrays import Array
 from sunshed.errors import InputError
 from sunshed.formats import yaml_file
+from sunshed.formats.series.logger import NoStampsError
 from sunshed.formats.series.model import Series
+from sunshed.formats.series.unstamped import read_load_w
 from sunshed.inputs.series import read_series
 from sunshed.report import station_figures as figures
 from sunshed.report.study import Section, Study
@@ -120,6 +122,8 @@ def problem_of(document: yaml_file.Document) -> tuple[Problem, dict[str, str], l
             f"{panel.area_m2:g} m² × {panel.efficiency:g} × {panel.packing:g} × {panel.conditioning:g} × GHI"
         )
     load_w = _load_w(document, config, series, hours.index, warnings)
+    if load_w.mean() < 5:
+        warnings.append(f"The mean load is only {load_w.mean():.2g} W. Check its unit and its decimal mark.")
     if made := config.synthetic:
         panel_w, load_w = np.tile(panel_w, made.years), np.tile(load_w, made.years)
         speeds = Chain.of(speeds, 0.5).sample(len(load_w), made.seed)
@@ -190,7 +194,13 @@ def _load_w(
         if len(watts) not in (1, 24) or watts.min() < 0 or not watts.any():
             raise InputError(f"{place}: give one load above 0 W, or 24 for the hours of the day.")
         return watts[hours.hour % len(watts)]
-    series = read_series(_beside(document, load, "load_w"), ("load",), config.load_reading)
+    try:
+        series = read_series(name := _beside(document, load, "load_w"), ("load",), config.load_reading)
+    except NoStampsError:
+        watts, said = read_load_w(Path(name), config.load_reading)
+        warnings += said
+        days = hours.day_of_year - 1 - (hours.is_leap_year & (hours.day_of_year > 59))
+        return watts[(24 * days + hours.hour) % len(watts)]
     by_hour = series.means("h")["load"].dropna()
     found = by_hour.groupby(by_hour.index.strftime("%m-%d %H")).mean().reindex(hours.strftime("%m-%d %H")).to_numpy()
     usual = by_hour.groupby(by_hour.index.hour).mean().reindex(hours.hour).to_numpy()

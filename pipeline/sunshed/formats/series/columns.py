@@ -28,23 +28,34 @@ class Quantity:
 _PER_STEP_WH = {"Wh/m²": 1, "kWh/m²": 1000, "J/m²": 1 / 3600, "kJ/m²": 1 / 3.6, "MJ/m²": 1000 / 3.6}
 _PER_STEP_WH |= {"J/cm²": 10 / 3.6, "cal/cm²": 41.84 / 3.6}
 _LIGHT = {unit: (factor, 0.0) for unit, factor in ({"W/m²": 1.0, "kW/m²": 1000.0} | _PER_STEP_WH).items()}
+_POWER = {prefix + unit: (factor, 0.0) for unit in ("W", "Wh") for prefix, factor in (("", 1), ("k", 1e3), ("M", 1e6))}
 _SPEED = {"m/s": (1, 0), "km/h": (1 / 3.6, 0), "mph": (0.44704, 0), "knots": (1852 / 3600, 0.0)}
 _NOT_GLOBAL = (
     r"dif|dhi|dni|direct|direkt|beam|yayili|\bpoa\b|\bgti\b|tilt|plane|egik|\bnet\b|\buv|reflect|sure|duration"
 )
 QUANTITIES = {
     "ghi": Quantity(
-        r"\bghi|^g h$|global|kuresel|irradia|radiation|radyasyon|isinim|solarad|\bslr|\bsolar\b|pyrano",
-        _NOT_GLOBAL + r"|zenith|azimuth|time|clear|extra",
+        (
+            r"\bghi|^g h$|global|kuresel|irradia|radiation|radyasyon|isinim|solarad|^allsky sfc sw dwn$|\bslr|"
+            r"\bsolar\b|pyrano"
+        ),
+        _NOT_GLOBAL + r"|zenith|azimuth|time|clear|clrsky|extra|accum|illum",
         _LIGHT,
         -30,
         1700,
     ),
-    "dni": Quantity(r"\bdni|^gb n$|direct normal|direkt normal|beam normal", "clear", _LIGHT, -30, 1400),
-    "dhi": Quantity(r"\bdhi|^gd h$|diffuse|difuz|yayili", "clear|share|fraction", _LIGHT, -30, 1100),
+    "dni": Quantity(
+        r"\bdni|\bbni\b|^gb n$|direct normal|direkt normal|beam normal", "clear|clrsky|illum", _LIGHT, -30, 1400
+    ),
+    "dhi": Quantity(
+        r"\bdhi|^gd h$|^diff?\b|sw diff$|diffuse|difuz|yayili", "clear|clrsky|share|fraction|illum", _LIGHT, -30, 1100
+    ),
     "temp_air": Quantity(
-        r"temp|sicaklik|sicakligi|^t2m|^t (hr avg|air|amb)|^t ?(air|amb)|^air ?tc?\b|dry bulb|^t( [cfk])?$",
-        r"modul|cell|panel|soil|toprak|\bsur|dew|\bcig|logger|wet|ptemp",
+        (
+            r"temp|sicaklik|sicakligi|^t2m|^t (hr avg|air|amb)|^t ?(air|amb)|^air ?tc?\b|dry ?bulb|^t ?dry|^ta\b|"
+            r"^t( [cfk])?$"
+        ),
+        r"modul|cell|panel|soil|toprak|\bsur|dew|\bcig|logger|wet|ptemp|attempt|tempo|templ|range",
         {"°C": (1, 0), "°F": (1 / 1.8, -32 / 1.8), "K": (1, -273.15)},
         -90,
         60,
@@ -58,13 +69,15 @@ QUANTITIES = {
     ),
     "wind_direction": Quantity(r"direction|\byon|^wd|wdir|\bdir\b|winddir", "nacelle", {"°": (1, 0)}, 0, 360),
     "pressure": Quantity(
-        r"pressure|basinc|^sp$|^bp\b|^baro",
+        r"pressure|basinc|^sp$|^ps$|^pres$|^bp\b|^baro",
         "vapou?r|buhar",
         {"hPa": (1, 0), "kPa": (10, 0), "Pa": (0.01, 0)},
         300,
         1100,
     ),
-    "load": Quantity(r"load|demand|\byuk|talep|tuketim|consumption", "^$", {"W": (1, 0), "kW": (1000, 0)}, 0, 1e9),
+    "load": Quantity(
+        r"load|demand|\byuk(u|ler)?\b|talep|tuketim|consumption", "(down|up)load|factor|cost", _POWER, 0, 1e10
+    ),
 }
 _NOT_A_MEAN = r"std|\bsd\b|deviation|sapma|max|maks|\bmin(imum)?\b(?<!\d min)|gust|hamle|flag|\bqc\b|source|uncert"
 _SPELLINGS = {
@@ -76,8 +89,16 @@ _SPELLINGS = {
     "°F": r"f|degf|fahrenheit",
     "K": r"k|kelvin",
     "W/m²": r"w ?m ?2|watts? m ?2",
+    "kWh/m²": r"kw ?hr? m ?2",
+    "MJ/m²": r"mj (m ?2|hr)",
+    "W": r"w|watts?",
     "°": r"deg|degrees?|derece",
 }
+_UNIT_LIKE = (
+    r"\w ?/ ?\w|%|\b(ly|langleys?|btu|k?lux|lx|[mk]?v|[km]?va[rh]?|a|ah|hp|gwh?|[km]?j|bft|beaufort|fps|inhg|"
+    r"mmhg|psi|bar|atm|"
+    r"rad(ians?)?|grad|gon|mils?|r|rankine|therms?|m?w|[km]?wh?|k?cal)\b"
+)
 
 
 class NoColumnError(InputError):
@@ -90,6 +111,17 @@ def unit_in(words: str, quantity: Quantity) -> str | None:
     spelt = {unit: _SPELLINGS.get(unit, fold(unit).replace("m2", "m ?2")) for unit in quantity.units}
     found = [unit for unit, pattern in spelt.items() if re.search(rf"(?<![a-z])({pattern})\b", folded)]
     return found[0] if len(found) == 1 else None
+
+
+def stated_unit(words: str, quantity: Quantity, source: object) -> str | None:
+    """As `unit_in` for a column's heading, but what stands in brackets like a unit must be a known one."""
+    unit, bracketed = unit_in(words, quantity), re.findall(r"[(\[]([^)\]]+)", words)
+    if unit is None and (strange := [part for part in bracketed if re.search(_UNIT_LIKE, part, re.IGNORECASE)]):
+        raise InputError(
+            f"{source}: the unit '{strange[0]}' in '{words.strip()}' is not known. Convert the column to one of "
+            f"{', '.join(quantity.units)}; or if it is one of those, give --unit."
+        )
+    return unit
 
 
 def given_units(units: list[str]) -> dict[str, str]:
@@ -157,7 +189,7 @@ def converted(name: str, raw: pd.Series, unit: str, step_h: float, source: str, 
     """In the quantity's unit, with markers of missing data and impossible values as NaN."""
     quantity = QUANTITIES[name]
     factor, offset = quantity.units[unit]
-    values = raw * (factor / step_h if unit in _PER_STEP_WH else factor) + offset
+    values = raw * (factor / step_h if unit in _PER_STEP_WH or unit.endswith("Wh") else factor) + offset
     outside = (values < quantity.lowest) | (values > quantity.highest)
     digits = raw[outside].map(lambda value: f"{abs(value):.10g}".replace(".", "")).astype(object)
     impossible = raw[outside][~digits.str.fullmatch(r"[67]?9{2,}|8{3,}|3276[78]").astype(bool)]

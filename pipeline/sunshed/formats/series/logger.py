@@ -1,13 +1,16 @@
 """A logger's table: title rows, a header, perhaps a row of units, then stamped rows."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from sunshed.core.year import YEAR
 from sunshed.errors import InputError
 from sunshed.formats.series import columns, stamps
+from sunshed.formats.series import titles as said_in
 from sunshed.formats.series.columns import QUANTITIES
 from sunshed.formats.series.model import Series
 from sunshed.formats.series.reading import Reading
@@ -15,6 +18,7 @@ from sunshed.formats.sheet import Sheet, is_nothing, is_number
 from sunshed.formats.text import fold
 
 _PARTS = ("year|yil|yyyy", "month|ay|mo|mm", "day|gun|dy|dd", "hour|saat|hr|hh", "minute|dakika|min")
+_DAY_OF_YEAR = r"day|doy|day of (the )?year|julian day|jday"
 _TIME_WORDS = r"date|time|tarih|zaman|saat|hour"
 _MIDNIGHT = r"[ T]0?0:00(:00)?$"
 _ZONE = r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−] ?\d\d?(?::?\d\d)?)?(?![a-z])"
@@ -32,13 +36,20 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
     top, rows, timing = _layout(sheet)
     width = max(len(sheet.rows[n]) for n in rows[:200])
     header, beneath, titles = _header(sheet.rows[:top], width)
-    cells = _stamp_cells(sheet, header, rows, timing)
-    times, order = stamps.parse_stamps(cells, str(sheet.path), reading.date_order)
-    if typical := stamps.is_typical_year(times):
+    times, order = stamps.parse_stamps(_stamp_cells(sheet, header, rows, timing), str(sheet.path), reading.date_order)
+    if (
+        typical := _counts_days(header, timing)
+        and len(timing) < 3
+        and not re.fullmatch(_PARTS[0], fold(header[timing[0]]))
+    ):
+        order = f"days of the year, set in {YEAR}"
+    elif typical := stamps.is_typical_year(times):
         times, order = stamps.in_one_year(times), f"{order}; months of different years, set in {YEAR}"
     taken = {"time": f"'{' '.join(header[n] for n in timing)}', {order}"}
     stated = re.search(_ZONE, " ".join([*(header[n] + " " + beneath[n] for n in timing)]).replace("_", " "), re.I)
-    stated = stated or re.search(_ZONE, titles) or re.search(r"(?<=^Time Zone )[-+]?\d\d?$", titles, re.MULTILINE)
+    stated = (
+        stated or re.search(_ZONE, titles) or re.search(r"(?<=^Time Zone )[-+]?\d\d?(?=(\.0+)?$)", titles, re.MULTILINE)
+    )
     if times.tz is None and (zone := stated[0].replace(" ", "") if stated else reading.timezone):
         times = stamps.localised(times, stamps.parse_zone(zone), sheet.warnings)
     if times.tz is not None:
@@ -54,6 +65,9 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
                 "separators and decimal marks, save the file with semicolons."
             )
     raw = {name: sheet.numbers(sheet.column(n, rows), header[n], 0.05) for name, n in chosen.items()}
+    for name, n in chosen.items():  # a mark such as −9 may be a real temperature, unless it is that column's own
+        mark = said_in.missing_mark(said_in.about(titles, header[n]))
+        raw[name][raw[name] == (said_in.missing_mark(titles) if mark is None and name != "temp_air" else mark)] = np.nan
     frame, step = stamps.regular(pd.DataFrame(raw, times), str(sheet.path), sheet.warnings)
     said = next(
         (key for key, words in _STAMP_SAYINGS.items() if re.search(words, fold(titles + " ".join(header)))), None
@@ -62,31 +76,30 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
     given = columns.given_units(reading.unit)
     for name, n in chosen.items():
         quantity = QUANTITIES[name]
-        in_titles = columns.unit_in(titles, quantity) if name in ("wind_speed", "ghi") else None
-        sources = {"--unit": given.get(name), "": columns.unit_in(f"{header[n]} {beneath[n]}", quantity)}
+        in_titles = columns.unit_in(said_in.about(titles, header[n]), quantity)
+        in_titles = in_titles or (columns.unit_in(titles, quantity) if name in ("wind_speed", "ghi") else None)
+        heading = f"{header[n]} ({beneath[n]})" if beneath[n].strip() else header[n]
+        sources = {"--unit": given.get(name), "": given.get(name) or columns.stated_unit(heading, quantity, sheet.path)}
         origin, unit = next(((o, u) for o, u in (sources | {"the title rows": in_titles}).items() if u), ("", None))
         if unit is None:
             unit, certain = columns.usual_unit(name, raw[name])
             if not certain:
-                series.warnings.append(f"'{header[n]}' names no unit, so {unit} is assumed. If wrong, give --unit.")
+                series.warnings.append(
+                    f"'{header[n]}' names no unit that is known, so {unit} is assumed. If wrong, give --unit."
+                )
         frame[name] = columns.converted(name, frame[name], unit, series.step_h, str(sheet.path), series.warnings)
         taken[name] = f"'{header[n]}' in {unit}" + f", from {origin}" * bool(origin)
     if "wind_speed" in chosen and (
         mast := re.search(r"(?<![\d.,])(\d{1,3}) ?m\b(?! s)", fold(header[chosen["wind_speed"]]))
     ):
         series.anemometer_m = float(mast[1]) or None
-    series.lat, series.lon = _degrees(titles, "latitude|enlem", "S"), _degrees(titles, "longitude|boylam", "W")
-    if height := re.search(r"(?:elevation|altitude|rak[ıi]m)[^\d-]{0,12}(-?\d+(?:[.,]\d{1,2}\b)?) *(f)?", titles, re.I):
-        series.elevation_m = float(height[1].replace(",", ".")) * (0.3048 if height[2] else 1)
-    return series
-
-
-def _degrees(titles: str, label: str, negative: str) -> float | None:
-    found = re.search(
-        rf"(?:{label})[^\d\n-]{{0,24}}?\b([NSEW]?) ?(-?\d+[.,]\d+)[° ]*([NSEW]\b)?", titles, re.IGNORECASE
+    series.lat, series.lon = (
+        said_in.degrees(titles, "latitude|lat|enlem", "S"),
+        said_in.degrees(titles, "longitude|lon|boylam", "W"),
     )
-    sign = -1 if found and negative in (found[1] + (found[3] or "")).upper() else 1
-    return sign * float(found[2].replace(",", ".")) if found else None
+    series.elevation_m = said_in.elevation_m(titles)
+    series.passed_over = [header[n] for n in free if n not in chosen.values() and not header[n].startswith("column ")]
+    return series
 
 
 def _layout(sheet: Sheet) -> tuple[int, list[int], list[int]]:
@@ -100,10 +113,19 @@ def _layout(sheet: Sheet) -> tuple[int, list[int], list[int]]:
         following = sheet.rows[top + 1 : top + 4]
         if min(parts[:3]) >= 0 and is_number(row[parts[0]]):
             timing = [n for n in parts if n >= 0]
+        elif (
+            parts[1] < 0
+            and (days := [n for n, name in enumerate(names) if re.fullmatch(_DAY_OF_YEAR, name)])
+            and "".join(row[days[0] : days[0] + 1]).isdigit()
+        ):
+            clock = [n for n in (*parts[3:], *timed) if n >= 0][: 1 + (parts[4] >= 0)]
+            timing = [*[parts[0]] * (parts[0] >= 0), days[0], *clock]
         elif dated and all(re.search(r"\d", "".join(other[dated[0] : dated[0] + 1])) for other in following[:2]):
             date, after = dated[0], "".join(row[dated[0] + 1 : dated[0] + 2])
-            clock = re.fullmatch(r"\d{1,2}:\d\d.*", after) or (date + 1 in timed and re.fullmatch(r"[\d.]{1,5}", after))
-            timing = [date, date + 1] if clock and _dates_only(sheet.rows[top : top + 200], date) else [date]
+            has_clock = re.fullmatch(r"\d{1,2}:\d\d.*", after) or (
+                date + 1 in timed and re.fullmatch(r"[\d.]{1,5}", after)
+            )
+            timing = [date, date + 1] if has_clock and _dates_only(sheet.rows[top : top + 200], date) else [date]
         else:
             continue
         if not any(
@@ -112,19 +134,28 @@ def _layout(sheet: Sheet) -> tuple[int, list[int], list[int]]:
             continue
         if not any(map(is_number, row)) and following and len(following[0]) > len(row) and not timed:
             continue  # a title that holds a date
-        rows = [n for n in range(top, len(sheet.rows)) if sheet.rows[n] not in sheet.rows[:top]]  # headers recur
+        heads = {tuple(row) for row in sheet.rows[:top]}
+        rows = [n for n in range(top, len(sheet.rows)) if tuple(sheet.rows[n]) not in heads]  # headers recur
         while not re.match(r"\W*(\w{3,9}\W+)?\d", "".join(sheet.rows[rows[-1]][timing[0] : timing[0] + 1])):
-            rows.pop()  # totals and notes
+            if any(map(is_number, sheet.rows[last := rows.pop()][1:])):  # totals; notes hold no figures
+                sheet.warnings.append(f"{sheet.path.name}, line {sheet.lines[last]} has no date, and is passed over.")
         return top, rows, timing
     raise NoStampsError(f"{sheet.path} has no column of dates and times, such as 2025-03-14 09:30.")
 
 
-def _dates_only(rows: list[list[str]], column: int) -> bool:
+def _counts_days(header: list[str], timing: list[int]) -> bool:
+    names = [fold(header[n]) for n in timing]
+    return any(re.fullmatch(_DAY_OF_YEAR, name) for name in names) and not any(
+        re.fullmatch(_PARTS[1], name) for name in names
+    )
+
+
+def _dates_only(rows: Sequence[list[str]], column: int) -> bool:
     """A spreadsheet gives a bare date the time of midnight."""
     return not any(":" in re.sub(_MIDNIGHT, "", "".join(row[column : column + 1])) for row in rows)
 
 
-def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str], str]:
+def _header(above: Sequence[list[str]], width: int) -> tuple[list[str], list[str], str]:
     """The columns' names, the words beneath each, and the title rows as one text."""
 
     def score(row: list[str]) -> tuple[bool, bool, int]:
@@ -137,13 +168,23 @@ def _header(above: list[list[str]], width: int) -> tuple[list[str], list[str], s
     names = [name or f"column {n + 1}" for n, name in enumerate(rows[0])]
     beneath = [" ".join("".join(row[n : n + 1]) for row in rows[1:]) for n in range(len(names))]
     titles = above[:at]
-    if at == 2 and len(titles[0]) == len(titles[1]) > 4:  # names over values, as the NSRDB has them
-        titles = list(map(list, zip(*titles, strict=True)))
+    if at == 2 and 2 < len(titles[0]) >= len(titles[1]) > 2 and not any(map(is_number, titles[0])):  # as in SAM's files
+        titles = list(map(list, zip(*titles, strict=False)))
     return names, beneath, "\n".join(" ".join(row) for row in titles) + "\n"
 
 
 def _stamp_cells(sheet: Sheet, header: list[str], rows: list[int], timing: list[int]) -> pd.Series:
     cells = [sheet.column(n, rows) for n in timing]
+    if _counts_days(header, timing):
+        years = cells.pop(0) if re.fullmatch(_PARTS[0], fold(header[timing[0]])) else None
+        numbers = pd.to_numeric(cells[0], errors="coerce").where(lambda day: day.between(1, 366))
+        first = (
+            pd.Timestamp(YEAR - int(numbers.max() == 366), 1, 1)
+            if years is None
+            else pd.to_datetime(years, format="%Y", errors="coerce")
+        )
+        cells[0] = (first + pd.to_timedelta(numbers - 1, "D")).dt.strftime("%Y-%m-%d").fillna(cells[0]).astype(object)
+        cells[1:] = [cells[1] + ":" + cells[2].str.zfill(2)] if len(cells) == 3 else cells[1:]
     if len(cells) == 1:
         return cells[0]
     if len(cells) == 2:

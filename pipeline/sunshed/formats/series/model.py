@@ -29,6 +29,7 @@ class Series:
     elevation_m: float | None = None
     anemometer_m: float | None = None
     taken: dict[str, str] = field(default_factory=dict)  # what was taken for what, in words
+    passed_over: list[str] = field(default_factory=list)  # columns
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -2,11 +2,13 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
+from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
 
+from sunshed.core.arrays import Array
 from sunshed.core.year import MONTHS, YEAR
 from sunshed.errors import InputError, suggest
 from sunshed.formats.text import fold
@@ -56,18 +58,18 @@ def parse_zone(name: str) -> tzinfo:
 
 def parse_stamps(cells: pd.Series, source: str, order: str | None) -> tuple[pd.DatetimeIndex, str]:
     """The times, with a zone if the cells have one; and the order of their dates in words."""
-    if cells.str.fullmatch(r"\d{5}([.,]\d+)?|1\d{9}").all():
+    if all(map(re.compile(r"\d{5}([.,]\d+)?|1\d{9}").fullmatch, cells)):
         numbers = cells.str.replace(",", ".").astype(float)
         if numbers.min() > 1e9:
             return pd.DatetimeIndex(pd.to_datetime(numbers, unit="s", utc=True)), "Unix seconds"
         return pd.DatetimeIndex(pd.to_datetime(numbers, unit="D", origin="1899-12-30")).round("s"), "Excel day numbers"
-    parts = cells.str.replace(r"\s+", " ", regex=True).str.strip().str.extract(STAMP).astype(object)
+    (days, day_codes), (parts, time_codes) = _distinct_parts(cells, source)
 
-    def refuse(wrong: pd.Series, why: str) -> None:
+    def refuse(wrong: pd.Series, why: str, codes: Array = time_codes) -> None:
         if wrong.any():
-            raise InputError(f"{source}, line {wrong.idxmax()}: '{cells[wrong].iloc[0][:40]}' {why}.")
+            first = wrong.to_numpy()[codes].argmax()
+            raise InputError(f"{source}, line {cells.index[first]}: '{cells.iloc[first][:40]}' {why}.")
 
-    refuse(parts["packed"].isna() & parts["a"].isna(), "is not a date and time. Write it like 2025-03-14 09:30")
     clock = parts["clock"].fillna("")
     hour, minute, second = (
         pd.to_numeric(parts[name].fillna(clock.str[n : n + 2]).str.replace(",", "."), errors="coerce").fillna(0)
@@ -78,11 +80,11 @@ def parse_stamps(cells: pd.Series, source: str, order: str | None) -> tuple[pd.D
     hour = hour.where(parts["half"].isna(), hour % 12 + 12 * afternoon)
     time = pd.to_timedelta(hour * 3600 + minute * 60 + second, unit="s")
 
-    dates = {name: _dates(parts, name) for name in ([order] if order else _ORDERS)}
+    dates = {name: _dates(days, name) for name in ([order] if order else _ORDERS)}
     valid = {name: found for name, found in dates.items() if found.notna().all()}
     if not valid:
         nearest = max(dates, key=lambda name: dates[name].count())
-        refuse(dates[nearest].isna(), f"is not a date, read {_ORDERS[nearest]} like the others. Correct it")
+        refuse(dates[nearest].isna(), f"is not a date, read {_ORDERS[nearest]} like the others. Correct it", day_codes)
     spans = {name: found.max() - found.min() for name, found in valid.items()}
     best = min(spans, key=spans.__getitem__)
     # A wrong order scatters the days of one stretch over months or years.
@@ -92,12 +94,32 @@ def parse_stamps(cells: pd.Series, source: str, order: str | None) -> tuple[pd.D
             f"{source}: dates such as '{cells.iloc[-1]}' may be {_ORDERS[best]} or {_ORDERS[rivals[0]]}. "
             f"Give --date-order {best} or --date-order {rivals[0]}."
         )
-    times, zones = pd.DatetimeIndex(valid[best] + time).round("s"), parts["zone"]
+    times = pd.DatetimeIndex(valid[best].to_numpy()[day_codes] + time.to_numpy()[time_codes]).round("s")
+    zones = parts["zone"]
     if zones.notna().any():
         refuse(zones.isna(), "lacks the UTC offset that other stamps have")
         offsets = zones.map({zone: parse_zone(zone).utcoffset(None) for zone in zones.unique()})
-        times = (times - pd.TimedeltaIndex(offsets)).tz_localize(UTC).tz_convert(timezone(min(offsets)))
+        times = (times - pd.TimedeltaIndex(offsets)[time_codes]).tz_localize(UTC).tz_convert(timezone(min(offsets)))
     return times, _ORDERS[best]
+
+
+def _distinct_parts(cells: pd.Series, source: str) -> list[tuple[pd.DataFrame, Array]]:
+    """For the dates and for the times of day: the parts of each distinct one, and which of them each cell has."""
+    days, times, codes = dict[Any, int](), dict[Any, int](), np.empty((2, len(cells)), np.int32)
+    for n, cell in enumerate(cells.to_numpy()):
+        if not (found := STAMP.match(" ".join(cell.split()))):
+            raise InputError(
+                f"{source}, line {cells.index[n]}: '{cell[:40]}' is not a date and time. Write it like "
+                "2025-03-14 09:30."
+            )
+        parts = found.groups()
+        codes[0, n], codes[1, n] = days.setdefault(parts[:4], len(days)), times.setdefault(parts[4:], len(times))
+    names = list(STAMP.groupindex)
+    tables = (
+        pd.DataFrame(list(days), columns=names[:4], dtype=object),
+        pd.DataFrame(list(times), columns=names[4:], dtype=object),
+    )
+    return list(zip(tables, codes, strict=True))
 
 
 def _dates(parts: pd.DataFrame, order: str) -> pd.Series:

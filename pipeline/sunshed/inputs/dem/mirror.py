@@ -94,7 +94,7 @@ class Mirror:
 
     @property
     def folder(self) -> Path:
-        usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "sunshed")
+        usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "sunshed")  # noqa: PTH111
         return Path(self.cache or usual) / f"{self.host}-{fingerprint(self.pattern)[:6]}"
 
     def url(self, corner: Corner) -> str:

@@ -10,10 +10,10 @@ from scipy.ndimage import map_coordinates
 from sunshed.core.arrays import Array
 from sunshed.errors import OptionError
 from sunshed.formats.raster import crs_name
-from sunshed.formats.vector import parse_crs
 from sunshed.geo import ground
 from sunshed.geo.area import Area, lonlat_outline, outline_of
 from sunshed.geo.grid import Grid, Window
+from sunshed.geo.shapes import parse_crs
 from sunshed.inputs.dem.mosaic import Mosaic
 from sunshed.inputs.dem.sources import Source
 

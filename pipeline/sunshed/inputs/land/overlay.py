@@ -14,6 +14,7 @@ from sunshed.core.resources import shipped
 from sunshed.errors import listed
 from sunshed.formats import osm, raster, vector, world
 from sunshed.geo.area import Box, uncovered_share, window_under
+from sunshed.geo.shapes import swap_hint, to_degrees
 from sunshed.siting.nearness import ShapesIn
 
 TOWNS = "world:towns"
@@ -47,7 +48,7 @@ class Overlay:
             near = region_deg.envelope.buffer(reach_m / 111e3 / max(np.cos(np.radians(region_deg.centroid.y)), 0.1))
             if self.file == TOWNS or len(_vector_shapes(tree, near.bounds)):
                 return said
-            hint = vector.swap_hint(tree.geometries, near)
+            hint = swap_hint(tree.geometries, near)
             return [*said, f"{name} has no shape in or near the region. {hint or 'Check that it is the right file.'}"]
         source = raster.open_raster(Path(self.file))
         if (missed := uncovered_share(region_deg, [source.grid])) > 0.005:
@@ -87,4 +88,4 @@ def _raster_shapes(source: raster.Raster, values: tuple[float, ...] | None, box:
         chosen = np.nan_to_num(pixels) != 0 if values is None else np.isin(pixels, np.array(values, np.float32))
         outlines = polygons_of(chosen.astype(np.uint8), chosen, transform=grid.at(part).transform)
         found += [shapely.geometry.shape(outline) for outline, _ in outlines]
-    return vector.to_degrees(np.array(found, object), CRS(grid.crs), str(source.path)) if found else np.array([])
+    return to_degrees(np.array(found, object), CRS(grid.crs), str(source.path)) if found else np.array([])

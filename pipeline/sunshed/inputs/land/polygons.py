@@ -13,6 +13,7 @@ from sunshed.core.resources import shipped
 from sunshed.errors import InputError, OptionError
 from sunshed.formats import vector
 from sunshed.geo.area import Area, lonlat_outline
+from sunshed.geo.shapes import as_multipolygons, parse_crs, swap_hint, to_degrees
 from sunshed.inputs.places import provinces_of
 from sunshed.siting.figures import COLUMNS
 from sunshed.store.base import Store
@@ -71,15 +72,15 @@ def read(
     if frame.crs is None and crs_name is None:
         raise OptionError("source", f"{source} has no CRS. Name it, as in --set {noun}s_crs=EPSG:5256.")
     attributes = vector.plain_attributes(frame, {*COLUMNS, *ours, f"{noun}_id", *_RESERVED})
-    shapes, crs = frame.geometry.to_numpy().copy(), vector.parse_crs(crs_name) if crs_name else frame.crs
+    shapes, crs = frame.geometry.to_numpy().copy(), parse_crs(crs_name) if crs_name else frame.crs
     del frame  # so that each shape as read makes room for its successor
     for rows in batches(shapes):
-        shapes[rows] = vector.as_multipolygons(vector.to_degrees(shapes[rows], crs, source))
+        shapes[rows] = as_multipolygons(to_degrees(shapes[rows], crs, source))
     if shapely.is_missing(shapes).all():
         raise OptionError("source", f"{source} has no polygons. Give outlines, not points or lines.")
     mapped, (west, south, east, north) = lonlat_outline(area.grid), shapely.total_bounds(shapes)
     if not any(mapped.intersects(shapely.box(west + turn, south, east + turn, north)) for turn in (0, 360)):
-        hint = vector.swap_hint(shapes, mapped) or "Check their CRS and the region."
+        hint = swap_hint(shapes, mapped) or "Check their CRS and the region."
         extent = ",".join(f"{degrees:.3f}" for degrees in (west, south, east, north))
         raise OptionError("source", f"its shapes lie at {extent} (W,S,E,N), off the maps. {hint}")
     if empty := int(shapely.is_missing(shapes).sum()):

@@ -28,9 +28,11 @@ class Everywhere:
         return self.values + self.per_m * climatology.altitude_m(*node) if self.per_m else self.values
 
 
-def placed_table(source: str, options: SkyOptions, extent_deg: shapely.Geometry) -> tuple[Table, Array | None]:
+def placed_table(
+    source: str, quantity: str, options: SkyOptions, extent_deg: shapely.Geometry
+) -> tuple[Table, Array | None]:
     """Its rows that have values and a place, with their shapes if they were matched; or its one row."""
-    table, shapes = monthly.read_table(source), None
+    table, shapes = monthly.read_table(source, quantity), None
     if options.sky_row and len(table.names) > 1:
         table = table.only([table.row(options.sky_row)])
     if len(table.names) == 1:

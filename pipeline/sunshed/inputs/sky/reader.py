@@ -14,7 +14,7 @@ from sunshed.core.keys import digest_of
 from sunshed.core.model import beside
 from sunshed.core.resources import shipped
 from sunshed.core.year import MONTH_DAYS, monthly_mean
-from sunshed.errors import InputError, OptionError
+from sunshed.errors import InputError, OptionError, listed
 from sunshed.formats import climatology, monthly
 from sunshed.formats.climatology import town_altitude_m
 from sunshed.formats.monthly import Table, name_key
@@ -24,7 +24,7 @@ from sunshed.formats.text import fold
 from sunshed.geo import ground
 from sunshed.inputs.options import SkyOptions
 from sunshed.inputs.series import SAMPLES, in_utc, read_series
-from sunshed.inputs.sky import rasters, station, typical
+from sunshed.inputs.sky import checks, rasters, station, typical
 from sunshed.inputs.sky.places import FAR_KM, Everywhere, blended, described, placed_table, refuse
 from sunshed.solar import monthly as science
 from sunshed.solar.climate import DAY_WARMTH_C, Climate, Gridded, Months, at_point
@@ -33,14 +33,6 @@ from sunshed.solar.sky import LAPSE_C_PER_M
 
 WITH_FILES = ("sky", "sky_places", "temperature", "angstrom", "station")
 KINDS = {"sunshine": r"sunshine|guneslenme", "ghi": r"ghi|radia|radyasyon|isinim", "weather": "$^"}
-_KWH_A_DAY = {
-    "kWh/month": 1 / MONTH_DAYS,
-    "kWh/day": 1,
-    "Wh/day": 0.001,
-    "MJ/day": 1 / 3.6,
-    "W": 0.024,
-    "kWh/year": 1 / 365,
-}
 _AIR_WORDS = f"{LAPSE_C_PER_M * 1000:g} °C colder a kilometre up, {DAY_WARMTH_C:g} °C warmer by day"
 _SHADE_DOUBT = "GHI from Solargis or PVGIS may already hold terrain shading, which would count twice."
 _TURKISH_DOUBT = (
@@ -111,6 +103,12 @@ class SkyReader:
             parts["sea_level_c"], notes["air"] = typical.sea_level_c, f"{typical.AIR}, {_AIR_WORDS}"
         elif options.temperature:
             parts["sea_level_c"], notes["air"] = self._air(options.temperature)
+        here = self.extent_deg.representative_point()
+        ghi, air = (
+            at_point(parts[name], here.y, here.x) if given and name in parts else None
+            for name, given in (("ghi_kwh_m2", kind == "ghi"), ("sea_level_c", options.temperature))
+        )
+        self.warnings += checks.doubts("the sky given", here.y, here.x, ghi, air)
         if options.snow_albedo is not None and "air" not in notes:
             raise OptionError("snow_albedo", "snow follows the air temperature. Also set temperature.")
         if options.snow_albedo is not None:
@@ -129,6 +127,13 @@ class SkyReader:
             raise OptionError("diffuse", f"{self.options.diffuse} is for monthly skies. Give auto or a share.")
         edges = shapely.get_coordinates(self.extent_deg.envelope)
         far_km = max(ground.WGS84.inv(x, y, series.lon, series.lat)[2] for x, y in edges) / 1000
+        height_m = series.elevation_m or town_altitude_m(shapely.Point(series.lon, series.lat))
+        self.warnings += checks.series_doubts(series, height_m)
+        if "temp_air" not in series.frame and series.passed_over and not self.options.temperature:
+            self.warnings.append(
+                f"No air temperature is read from {series.path.name}, so the system's own holds. If it is among "
+                f"{listed(series.passed_over)}, give --column temp_air=HEADER."
+            )
         if far_km > FAR_KM:
             self.warnings.append(f"{series.path.name} is the weather of a place up to {far_km:,.0f} km away.")
         if isinstance(source, str) and "format" in series.taken and series.stamp == "instant":
@@ -178,8 +183,10 @@ class SkyReader:
         what = f"GHI {change.mean():+.1%}" + " and the air" * bool(np.isfinite(air_c).any())
         return f"{described(table)}: {what}, month by month, fading over {typical.STATION_KM} km"
 
-    def _table(self, source: str) -> tuple[Table, Array | None]:
-        table, shapes = placed_table(source, self.options, self.extent_deg)
+    def _table(self, source: str, quantity: str) -> tuple[Table, Array | None]:
+        table, shapes = placed_table(source, quantity, self.options, self.extent_deg)
+        if convert := {"air": checks.in_celsius, "sunshine": checks.in_hours}.get(quantity):
+            table.values = convert(table)
         self.warnings += table.warnings
         self.contents.append([column.tolist() for column in (table.values, table.lat, table.lon, table.elevation_m)])
         return table, shapes
@@ -188,7 +195,7 @@ class SkyReader:
         return np.where(np.isnan(table.lat), self.extent_deg.centroid.y, table.lat)
 
     def _sunshine(self, source: str, parts: dict[str, Any]) -> str:
-        table, text = self._table(source)[0], str(self.options.angstrom)
+        table, text = self._table(source, "sunshine")[0], str(self.options.angstrom)
         by_month = np.nanmax(table.values) > 24 and np.nanmean(table.values) > 24
         table.values = table.values / MONTH_DAYS if by_month else table.values
         longest = np.array([monthly_mean(science.days_at(lat).length_h) for lat in self._latitudes(table)])
@@ -212,9 +219,9 @@ class SkyReader:
         period = "month" if by_month else "day"
         return f"monthly sunshine ({described(table)}, in hours a {period}; Ångström–Prescott with {named}"
 
-    def _in_kwh(self, values: Array, latitudes: Array, source: str) -> tuple[Array, str]:
-        unit = self.options.sky_unit or ("kWh/day" if np.nanmax(values) < 12 else "kWh/month")
-        kwh = values * _KWH_A_DAY[unit] * MONTH_DAYS
+    def _in_kwh(self, values: Array, latitudes: Array, source: str, stated: str | None = None) -> tuple[Array, str]:
+        unit = self.options.sky_unit or stated or ("kWh/day" if np.nanmax(values) < 12 else "kWh/month")
+        kwh = values * checks.KWH_A_DAY[unit] * MONTH_DAYS
         above = np.array([science.days_at(float(lat)).monthly_kwh_m2 for lat in latitudes])
         above = np.where(np.isnan(kwh), np.nan, above.reshape(len(above), *[1] * (kwh.ndim - 2), 12))
         if not 0.2 < np.nansum(kwh) / np.nansum(above) < 0.8 or (kwh > 0.9 * above + 2).any() or (kwh < 0).any():
@@ -222,8 +229,13 @@ class SkyReader:
         return kwh, unit
 
     def _ghi_table(self, source: str) -> tuple[Table, str]:
-        table = self._table(source)[0]
-        table.values, unit = self._in_kwh(table.values, self._latitudes(table), table.source)
+        table = self._table(source, "ghi")[0]
+        table.values, unit = self._in_kwh(
+            table.values,
+            self._latitudes(table),
+            table.source,
+            None if self.options.sky_unit else checks.light_unit(table),
+        )
         return table, unit
 
     def _ghi(self, source: str, parts: dict[str, Any]) -> str:
@@ -237,14 +249,14 @@ class SkyReader:
             return self._yearly_ghi(grid, Path(source).name, parts)
         self.warnings.append(_SHADE_DOUBT)
         unit = self._in_kwh(values, node_latitude(grid.corner[0] + np.arange(len(values))), source)[1]  # type: ignore[arg-type]
-        kwh = grid.values * _KWH_A_DAY[unit] * MONTH_DAYS
+        kwh = grid.values * checks.KWH_A_DAY[unit] * MONTH_DAYS
         self.contents.append(kwh.tolist())
         parts["ghi_kwh_m2"] = Gridded(grid.corner, kwh)
         return f"monthly GHI ({Path(source).name}, in {unit} per m², averaged to 5′"
 
     def _yearly_ghi(self, grid: Gridded, name: str, parts: dict[str, Any]) -> str:
         unit = self.options.sky_unit or ("kWh/day" if grid.values.max() < 12 else "kWh/year")
-        year = Gridded(grid.corner, grid.values * (_KWH_A_DAY[unit] * MONTH_DAYS).sum())
+        year = Gridded(grid.corner, grid.values * (checks.KWH_A_DAY[unit] * MONTH_DAYS).sum())
         self._typical("", parts)
         here = self.extent_deg.representative_point()
         given, usual = (at_point(months, here.y, here.x).sum() for months in (year, typical.ghi_kwh_m2))
@@ -274,7 +286,7 @@ class SkyReader:
     def _air(self, source: str) -> tuple[Months, str]:
         if rasters.is_raster(source):
             return self._air_rasters(source)
-        table, shapes = self._table(source)
+        table, shapes = self._table(source, "air")
         refuse(table, (table.values < -70) | (table.values > 45), "°C is no monthly mean")
         words = f"monthly means ({described(table)}), {_AIR_WORDS}"
         unknown = np.isnan(table.elevation_m)

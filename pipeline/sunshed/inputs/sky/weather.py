@@ -1,5 +1,6 @@
 """The sky options as a map's climate, or as one place's timeline with its local clock."""
 
+import re
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from sunshed.formats.series.standard import fetch_pvgis
 from sunshed.formats.yaml_file import validate
 from sunshed.geo.ground import WGS84
 from sunshed.inputs.options import SkyOptions, WeatherOptions
+from sunshed.inputs.series import PASSED_OVER
 from sunshed.inputs.sky.reader import SkyReader, split_sky
 from sunshed.solar.climate import Climate, in_the_open
 from sunshed.solar.plane import Plane
@@ -126,7 +128,11 @@ def _typical_year(reader: SkyReader, series: Series, notes: dict[str, str]) -> d
         elevation_m = town_altitude_m(shapely.Point(series.lon, series.lat))
     if "air" in notes:
         notes["air"] += f"; {LAPSE_C_PER_M * 1000:g} °C colder each kilometre above {elevation_m:,.0f} m"
-    reader.contents += [held(series.path) is not None or digest_of(series.path), series.taken, elevation_m]
+    used = {name: text for name, text in series.taken.items() if name != PASSED_OVER}
+    reader.contents += [held(series.path) is not None or digest_of(series.path), used, elevation_m]
+    reader.contents += [
+        warning for warning in series.warnings if re.search("add up to its GHI|They count as missing", warning)
+    ]
     taken = {"weather file": "; ".join(f"{name}: {text}" for name, text in series.taken.items())}
     return {"typical": timeline.typical_sky(steps, series.lat, elevation_m), "notes": notes | taken}
 

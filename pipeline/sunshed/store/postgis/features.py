@@ -5,18 +5,27 @@ from typing import Any
 import shapely
 from psycopg import errors, sql
 
+from sunshed.core.arrays import kind_of
 from sunshed.errors import InputError
 from sunshed.store.layers import Table
 from sunshed.store.postgis.database import Connection, Database
 
-_TYPES = {"i": "bigint", "u": "bigint", "f": "double precision", "b": "boolean"}
+TYPES = {
+    "whole": "bigint",
+    "real": "double precision",
+    "boolean": "boolean",
+    "date": "date",
+    "time": "timestamp without time zone",
+    "instant": "timestamp with time zone",
+    "text": "text",
+}
 _ROWS_AT_ONCE = 50_000
 
 
 def write(database: Database, connection: Connection, name: str, table: Table, frame: Any) -> None:
     """From a GeoDataFrame in EPSG:4326 whose first column is its key."""
     target, values = database.table(name), frame.drop(columns=frame.geometry.name)
-    types = {column: _TYPES.get(values[column].dtype.kind, "text") for column in values}
+    types = {column: TYPES[kind_of(values[column])] for column in values}
     columns = sql.SQL(", ").join(sql.SQL("{} {}").format(sql.Identifier(c), sql.SQL(t)) for c, t in types.items())
     connection.execute(
         database.statement("CREATE TABLE {t} ({columns}, geom geometry(MultiPolygon, 4326))", t=target, columns=columns)
@@ -71,6 +80,31 @@ def digest(connection: Connection, name: str) -> str:
     return str((connection.execute(query).fetchall(), columns))
 
 
+def row_digest(connection: Connection, table: sql.Composable) -> str:
+    """The same in any session."""
+    with connection.transaction(force_rollback=True):
+        connection.execute("SET LOCAL DateStyle = ISO; SET LOCAL TimeZone = UTC; SET LOCAL extra_float_digits = 1")
+        query = sql.SQL("SELECT count(*), sum(hashtextextended(ROW(t.*)::text, 0)) FROM {} t").format(table)
+        return "{} {}".format(*connection.execute(query).fetchall()[0])
+
+
+def _column(values: list[Any], kind: str) -> Any:
+    import pandas as pd
+
+    if kind == "numeric":  # as text where no number of ours holds it
+        known = [value for value in values if value is not None and value.is_finite()]
+        if any(len(value.as_tuple().digits) > 15 and value == int(value) for value in known):
+            whole = all(value == int(value) and abs(value) < 2**63 for value in known)
+            values = [None if value is None else int(value) if whole else str(value) for value in values]
+        else:
+            return pd.array([None if value is None else float(value) for value in values], "Float64")
+    if kind in ("timestamp", "timestamptz"):
+        return pd.to_datetime(values, utc=kind == "timestamptz")
+    return pd.array(
+        values, {"int2": "Int64", "int4": "Int64", "int8": "Int64", "bool": "boolean", "date": object}.get(kind)
+    )
+
+
 def read(connection: Connection, name: str) -> Any:
     """A GeoDataFrame; without a CRS where the table has no SRID."""
     import geopandas
@@ -79,7 +113,8 @@ def read(connection: Connection, name: str) -> Any:
     table, columns = _find(connection, name)
     shape = next(sql.Identifier(column) for column, kind in columns if kind in ("geometry", "geography"))
     others = {column: kind for column, kind in columns if kind not in ("geometry", "geography")}
-    casts = {"int2": "", "int4": "", "int8": "", "bool": "", "float4": "", "float8": "", "numeric": "::float8"}
+    casts = {"int2": "", "int4": "", "int8": "", "bool": "", "float4": "", "float8": ""}
+    casts |= dict.fromkeys(("numeric", "date", "timestamp", "timestamptz"), "")
     fields = [sql.Identifier(column) + sql.SQL(casts.get(kind, "::text")) for column, kind in others.items()]
     fields.append(sql.SQL("ST_AsBinary(ST_Force2D(ST_CurveToLine({}::geometry)))").format(shape))
     rows = connection.execute(
@@ -93,6 +128,8 @@ def read(connection: Connection, name: str) -> Any:
     ).fetchall()
     if len(systems) > 1:
         raise InputError(f"The table {name} mixes SRIDs. Give a view that applies ST_Transform.")
-    values = pd.DataFrame({column: pd.array([row[n] for row in rows]) for n, column in enumerate(others)})
+    values = pd.DataFrame(
+        {column: _column([row[n] for row in rows], kind) for n, (column, kind) in enumerate(others.items())}
+    )
     shapes = shapely.from_wkb([row[-1] for row in rows], on_invalid="fix")
     return geopandas.GeoDataFrame(values, geometry=geopandas.GeoSeries(shapes, crs=systems[0][0] if systems else None))

@@ -1,9 +1,9 @@
 """The PostGIS store. Layers are loaded into staging tables, and one transaction swaps them all in."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -32,6 +32,11 @@ _lock_holders: dict[Database, Connection] = {}  # beside the store, which must p
 
 def _staged(item: Entry | Table) -> str:
     return f"_new_{fingerprint(item.name, item.key)}"
+
+
+def _names(item: Entry | Table) -> dict[int, str]:
+    factors = overviews.factors(item.grid) if isinstance(item, Entry) else []
+    return {factor: overview_name(item.name, factor) for factor in (1, *factors)}
 
 
 @dataclass(frozen=True)
@@ -83,10 +88,15 @@ class PostgisStore(Store):
     def published_tables(self) -> dict[str, Table]:
         return {name: Table(**entry) for name, entry, vector in self._ours("name, entry, origin IS NULL") if vector}
 
-    def check_names(self, names: Iterable[str]) -> None:
-        database, names = self.database, list(names)
-        known = self.database.run(lambda connection: migrate.version(database, connection))
-        taken = database.rows(
+    def check(self, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]) -> None:
+        self.database.run(lambda connection: self._check(connection, entries, tables, retired))
+
+    def _check(
+        self, connection: Connection, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]
+    ) -> None:
+        database, names = self.database, [*(entry.name for entry in entries), *tables]
+        known = migrate.version(database, connection)
+        query = database.statement(
             "SELECT relname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace "
             "WHERE nspname = {home} AND relname = ANY ({names}::name[])"
             + " AND c.oid NOT IN (SELECT unnest(overviews || relation) FROM {schema}.layers)"
@@ -94,15 +104,36 @@ class PostgisStore(Store):
             home=database.schema,
             names=[overview_name(name, factor) for name in names for factor in _FACTORS],
         )
-        if taken:
+        if taken := connection.execute(query).fetchall():
             raise InputError(
                 f"The table {listed(f'{database.schema}.{name}' for (name,) in taken)} would be replaced, but sunshed "
                 "did not create it. Rename it, or choose another --schema."
             )
-        if blockers := database.run(lambda c: [f"{b} on {n}" for n in names for b in swap.blockers(database, c, n)]):
-            raise InputError(
-                f"--db: tables cannot be replaced while others depend on them: {listed(blockers)}. Drop those."
-            )
+        coming: dict[str, dict[str, str] | None] = {
+            overview_name(n, f): None for n in (*names, *retired) for f in _FACTORS
+        }
+        coming |= {name: {"rid": "", "rast": ""} for entry in entries for name in _names(entry).values()}
+        coming |= {
+            n: {c: features.TYPES.get(k, "") for c, k in kinds.items()} | {"geom": ""} for n, kinds in tables.items()
+        }
+        query = database.statement(
+            "SELECT relname, entry->>'rows' FROM {schema}.layers, pg_class WHERE oid = ANY (overviews || relation)"
+        )
+        for name, rows in (row for row in (connection.execute(query).fetchall() if known else ()) if row[0] in coming):
+            found = swap.obstacles(connection, database.table(name).as_string(connection), coming[name])
+            if (
+                not found
+                and rows
+                and swap.sees_all(connection, database.table(name).as_string(connection))
+                and rows != features.row_digest(connection, database.table(name))
+            ):
+                found = ["your changes to its rows"]
+            if found:
+                raise InputError(
+                    f"--db: this run {'removes' if coming[name] is None else 'replaces'} {database.schema}.{name}, and "
+                    f"would lose or break {listed(found)}. Rename the table to keep it, or drop those, or choose "
+                    "another --schema."
+                )
 
     def begin(self, entry: Entry, blocks: list[Window]) -> set[Window]:
         database, name = self.database, _staged(entry)
@@ -198,6 +229,9 @@ class PostgisStore(Store):
         def work(connection: Connection) -> None:
             if not self._is_sealed(connection, _staged(table)):
                 features.write(self.database, connection, _staged(table), table, frame)
+                swap.close_to_others(
+                    connection, *(self.database.table(n).as_string(connection) for n in (_staged(table), table.name))
+                )
                 note = "INSERT INTO {schema}._staging VALUES ({name}, 0, true)"
                 connection.execute(self.database.statement(note, name=_staged(table)))
 
@@ -211,7 +245,12 @@ class PostgisStore(Store):
 
     def publish(self, publication: Publication) -> list[str]:
         connection = _lock_holders[self.database]  # so a run that has lost its lock cannot publish
-        deadline = time.monotonic() + _PATIENCE_S
+        tables = [
+            replace(t, rows=features.row_digest(connection, self.database.table(_staged(t))))
+            for t in publication.tables
+        ]
+        publication = replace(publication, tables=tables)
+        deadline, awaited = time.monotonic() + _PATIENCE_S, list[str]()
         while True:
             try:
                 with connection.transaction():
@@ -223,6 +262,9 @@ class PostgisStore(Store):
                         "An open transaction has held the old layers for ten minutes. End it; the same command "
                         "then publishes the new ones."
                     ) from None
+                if (now := swap.waited_for(self.database, connection)) and now != awaited:
+                    publication.say(f"Waiting to publish until these readers end their transactions: {'; '.join(now)}")
+                awaited = now
                 time.sleep(1)
 
     def _publish(self, connection: Connection, publication: Publication) -> list[str]:
@@ -234,23 +276,21 @@ class PostgisStore(Store):
         insert = "INSERT INTO {schema}.runs (dag, parameters, record) VALUES ($1, $2, $3) RETURNING id"
         run = execute(insert, record["dag"], Jsonb(record["parameters"]), Jsonb(record)).fetchall()[0][0]
         items: list[Entry | Table] = [*publication.entries, *publication.tables]
-        self.check_names(item.name for item in items)
+        self._check(connection, publication.entries, {t.name: t.kinds for t in publication.tables}, publication.retired)
         replaced = [*publication.retired, *(item.name for item in items)]
         swap.hold(database, connection, [overview_name(name, factor) for name in replaced for factor in _FACTORS])
         for name in replaced:
             gone = "SELECT oid::regclass::text FROM pg_class, {schema}.layers WHERE name = $1 AND "
-            gone += "(oid = ANY (overviews) OR oid = relation AND $2) AND relname ~ ('^(o_\\d+_)?' || name || '$')"
-            for (table,) in execute(gone, name, name in publication.retired).fetchall():
+            gone += "oid = ANY (overviews || relation) AND relname <> ALL ($2::name[]) "
+            gone += "AND relname ~ ('^(o_\\d+_)?' || name || '$')"
+            for (table,) in execute(gone, name, [n for item in items for n in _names(item).values()]).fetchall():
                 execute("DROP TABLE {table}", table=sql.SQL(table))
             execute("DELETE FROM {schema}.layers WHERE name = $1", name)
         for item in items:
-            names = {
-                f: overview_name(item.name, f)
-                for f in (1, *(overviews.factors(item.grid) if isinstance(item, Entry) else ()))
-            }
+            names = _names(item)
             comment, columns = self._described(item)
             for factor, name in names.items():
-                swap.replace(database, connection, overview_name(_staged(item), factor), name)
+                swap.replace(database, connection, overview_name(_staged(item), factor), name, item.name)
                 text = comment if factor == 1 else f"Overview of {item.name} at {factor} times the pixel size."
                 execute("COMMENT ON TABLE {table} IS {text}", table=database.table(name), text=text)
             quoted = [database.table(name).as_string(connection) for name in names.values()]

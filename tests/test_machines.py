@@ -1,0 +1,81 @@
+"""It runs where users run it."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+import sunshed
+from made import ROOT, command
+from sunshed import InputError
+
+
+@pytest.mark.parametrize(
+    ("page", "arguments"),
+    [("ascii", "station fit sample:sand_point"), ("cp1254", "site --lat 38 --lon 39"), ("cp1252", "site --help")],
+)
+def test_a_legacy_console(page, arguments):
+    done = command(*arguments.split(), env=os.environ | {"PYTHONIOENCODING": page}, encoding=page)
+    assert done.returncode == 0 and len(done.stdout) > 500, done.stderr
+
+
+def test_kernels_compile_where_nothing_can_be_written(tmp_path):
+    """A file stands in the way of each folder, which stops root too."""
+    shutil.copytree(ROOT / "pipeline/sunshed", tmp_path / "sunshed", ignore=shutil.ignore_patterns("__pycache__"))
+    for path in (tmp_path / "home", tmp_path / "sunshed/terrain/__pycache__"):
+        path.touch()
+    (tmp_path / "tmp").mkdir()
+    code = (
+        "import numpy; from sunshed.terrain.slope import _gradient; print(_gradient(numpy.indices((3, 3))[1] * 2.0)[0])"
+    )
+    environment = {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path), "TMPDIR": str(tmp_path / "tmp")}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    assert done.stdout.strip() == "[[2.]]" and list((tmp_path / "tmp").rglob("*.nbc")), done.stderr
+
+
+def test_workers_of_another_python_are_named(scheduler, out, monkeypatch):
+    from sunshed.dag import cluster
+
+    monkeypatch.setattr(cluster, "_PYTHON", "3.99")
+    with pytest.raises(InputError, match=rf"install python 3.99, as here: .* has 3.{sys.version_info.minor}"):
+        sunshed.run("demo", out=out, scheduler=scheduler)
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid(), reason="only root can start another user's worker")
+def test_workers_that_may_not_write_are_named():
+    from distributed import Client, LocalCluster
+
+    def become_nobody():
+        import sunshed.dag.cluster  # noqa: F401 (while it may still be read)
+
+        os.seteuid(65534)
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as workers,
+        Client(workers, set_as_default=False) as client,
+    ):
+        Path(folder).chmod(0o755)
+        client.get_versions(packages=["sunshed"])
+        client.run(become_nobody)
+        with pytest.raises(InputError, match="may not write to"):
+            sunshed.run("demo", out=Path(folder, "out"), scheduler=workers.scheduler_address)
+
+
+def test_the_workflow_names_three_systems_and_says_that_it_was_never_run():
+    text = (ROOT / ".github/workflows/test.yml").read_text()
+    systems = {
+        entry["os"].split("-")[0] for entry in yaml.safe_load(text)["jobs"]["test"]["strategy"]["matrix"]["include"]
+    }
+    assert systems == {"ubuntu", "macos", "windows"} and "never been run" in text
