@@ -45,8 +45,8 @@ def plants(folder, every=1):
         system = {"extends": name, "bifaciality": 0, "inverter": {"dc_ac_ratio": ratio}}
         tilt = plant.tilt if plant.tilt > 0 else table["tilt"][table["mount"] == "fixed-tilt"].median()
         with labelled({"system": system}) as given:
-            setting = Setting.of(Site(lat=plant.lat, lon=plant.lon, sky="typical", tilt=tilt, **given))
-        return setting.powers(setting.weather.steps[::7])["pv_yield"].mean() * 8760
+            setting = Setting.of(Site(lat=plant.lat, lon=plant.lon, sky="typical", tilt=tilt, **given), every=7)
+        return setting.by_month()["pv_yield"].sum()
 
     years = table.filter(regex=r"^y\d{4}")
     ages = (years.notna() @ years.columns.str[1:].astype(int)) / years.count(axis=1) - table["built"] - 0.5

@@ -178,7 +178,7 @@ def test_the_rows_of_trackers_and_a_systems_mount():
 
 def test_no_cell_of_the_sky_shows_in_the_yield(run, out, tmp_path):
     """Level ground beside the Sierra Nevada, where cloud changes fast."""
-    dem = write_tif(tmp_path / "d.tif", np.full((300, 300), 1200, np.int16), degrees(-118.3, 36.8))
+    dem = write_tif(tmp_path / "d.tif", np.full((300, 300), 1200, np.int16), degrees(-118.15, 36.65))
     run(dem=dem, system="tracker", sky="typical", max_distance_km=1)
     for axis in (0, 1):
         assert np.abs(np.diff(read(out, "pv_yield"), axis=axis)).max() < 2  # kWh/kWp from pixel to pixel

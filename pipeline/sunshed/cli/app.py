@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import sunshed
-from sunshed.cli import maps, studies
+from sunshed.cli import maps, studies, view
 
 app = typer.Typer(
     add_completion=False,
@@ -17,6 +17,7 @@ app = typer.Typer(
 app.command()(maps.run)
 app.command()(maps.plan)
 app.command()(maps.dags)
+app.command()(view.view)
 studies.add_commands(app)
 
 

@@ -1,5 +1,6 @@
 """`sunshed run`, `plan` and `dags`."""
 
+import shlex
 import sys
 from datetime import timedelta
 from pathlib import Path
@@ -73,6 +74,7 @@ def run(
     for name in record["files"]:
         if name.endswith(".html"):
             print(f"Open {Path(record['out'], name)}")
+    print(f"Explore the map: sunshed view {shlex.quote(record['out']) if db is None else '--db …'}")
 
 
 def plan(

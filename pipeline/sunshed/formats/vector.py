@@ -70,7 +70,7 @@ def read_frame(
             for source, undeclared in _sources(path, layer, preferred, encoding, Path(scratch), said):
                 inner = None if source.startswith("/vsizip") and layer in (Path(source).stem, None) else layer
                 for chosen in _chosen(path, _layers(source), inner, preferred, source.endswith(".kml")):
-                    parts.append(_read_layer(source, chosen, columns, undeclared))
+                    parts.append(read_layer(source, chosen, columns, undeclared))
                     if undeclared and (inferred := _recode(parts[-1], encoding)):
                         said.append(text.inferred_warning(path, inferred))
     except LookupError:
@@ -95,8 +95,10 @@ def _layers(source: str) -> list[str]:
     return [str(name) for name, kind in pyogrio.list_layers(source) if kind is not None]
 
 
-def _read_layer(source: str, layer: str, columns: list[str] | None, undeclared: bool) -> Any:
-    """With its keys, and with whole numbers, booleans and dates as such, though some are empty."""
+def read_layer(
+    source: str, layer: str, columns: list[str] | None, undeclared: bool, where: str | None = None, **picks: Any
+) -> Any:
+    """With its keys, and with whole numbers, booleans and dates as such, even with gaps. `picks` are pyogrio's."""
     import pandas as pd
     import pyogrio
 
@@ -105,8 +107,8 @@ def _read_layer(source: str, layer: str, columns: list[str] | None, undeclared: 
     info = pyogrio.read_info(source, layer, force_feature_count=True, **options)
     if info["features"] > MOST_FEATURES:
         raise InputError(f"{source} has more than {MOST_FEATURES:,} features. Split it.")
-    read = partial(pyogrio.read_dataframe, source, layer, fid_as_index=True, **options)
-    frame = read(columns=columns, force_2d=True, on_invalid="fix")
+    read = partial(pyogrio.read_dataframe, source, layer, fid_as_index=True, **options, **picks)
+    frame = read(columns=columns, where=where, force_2d=True, on_invalid="fix")
     for name, kind, stored in zip(info["fields"], info["ogr_types"], info["dtypes"], strict=True):
         if name in frame and kind == "OFTDate":
             frame[name] = pd.to_datetime(frame[name]).dt.date
@@ -118,14 +120,16 @@ def _read_layer(source: str, layer: str, columns: list[str] | None, undeclared: 
             )
             if whole is None:
                 quoted = '"' + name.replace('"', '""') + '"'
-                whole = read(columns=[name], read_geometry=False, where=f"{quoted} IS NOT NULL")[name].astype("Int64")
+                whole = read(
+                    columns=[name], read_geometry=False, where=f"{quoted} IS NOT NULL AND ({where or '1 = 1'})"
+                )[name].astype("Int64")
             frame[name] = whole
     # A key that only counts the rows, under no name of the user's, is GDAL's own.
     key, counted = info["fid_column"], np.arange(len(frame)) + (info["driver"] != "GeoJSON")
     is_own = key.lower() not in ("", "fid") or (
         info["driver"] in ("GPKG", "GeoJSON") and (frame.index != counted).any()
     )
-    if columns is None and is_own and (key := key or "id") not in frame:
+    if columns is None and not picks and is_own and (key := key or "id") not in frame:
         frame.insert(0, key, frame.index)
     return frame.reset_index(drop=True)
 

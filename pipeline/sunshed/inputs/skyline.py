@@ -58,11 +58,11 @@ def skyline(options: SkylineOptions, lat: float, lon: float) -> Skyline:
     if options.run is not None or options.db is not None:
         store, entries = finished_run(options.run, options.db, options.db_schema)
         with closing(store):
-            return _from_store(store, entries, options, lat, lon)
+            return stored_skyline(store, entries, options, lat, lon)
     return Skyline(np.zeros(options.directions), "flat, as no DEM, run or horizon file is given")
 
 
-def _pixel(grid: Grid, lat: float, lon: float) -> Grid:
+def pixel_at(grid: Grid, lat: float, lon: float) -> Grid:
     lon += 360 * round((lonlat_outline(grid).centroid.x - lon) / 360)
     col, row = np.nan_to_num(ground.from_lonlat(grid, np.array(lon), np.array(lat)), posinf=-1e9).tolist()
     return grid.at(Window(int(np.floor(row)), int(np.floor(col)), 1, 1))
@@ -79,7 +79,7 @@ def _from_dem(options: SkylineOptions, lat: float, lon: float) -> Skyline:
         raise
     reader, far = survey.reader, survey.far_reader
     assert reader is not None
-    factor, pixel = survey.entries[0].notes["_far_factor"], _pixel(survey.area.grid, lat, lon)
+    factor, pixel = survey.entries[0].notes["_far_factor"], pixel_at(survey.area.grid, lat, lon)
     fine = lru_cache(1)(lambda window: reader(window)[TERRAIN])
     around = Surroundings(
         pixel, fine, lru_cache(1)(lambda window: far(window)[FAR]) if far and factor else None, factor or 1
@@ -90,11 +90,11 @@ def _from_dem(options: SkylineOptions, lat: float, lon: float) -> Skyline:
     return found
 
 
-def _from_store(store: Store, entries: dict[str, Entry], options: SkylineOptions, lat: float, lon: float) -> Skyline:
+def stored_skyline(store: Store, entries: dict[str, Entry], options: SkylineOptions, lat: float, lon: float) -> Skyline:
     if TERRAIN not in entries:
         raise InputError(f"{store} lacks its terrain. Copy the hidden folder .sunshed too, or give --dem.")
     terrain, stored = entries[TERRAIN], entries.get("horizon")
-    pixel, reach_km = _pixel(terrain.grid, lat, lon), terrain.notes["_reach_m"] / 1000
+    pixel, reach_km = pixel_at(terrain.grid, lat, lon), terrain.notes["_reach_m"] / 1000
     if reach_km and "max_distance_km" not in options.model_fields_set:
         options = options.model_copy(update={"max_distance_km": reach_km})
 

@@ -27,8 +27,8 @@ def under(sky: str) -> str:
 
 
 @cache
-def _environment() -> Environment:
-    loader = PackageLoader("sunshed.report")
+def _environment(package: str) -> Environment:
+    loader = PackageLoader(package)
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -38,5 +38,5 @@ def _environment() -> Environment:
     return environment
 
 
-def render(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(values)
+def render(template: str, package: str = "sunshed.report", /, **values: Any) -> str:
+    return _environment(package).get_template(template).render(values)

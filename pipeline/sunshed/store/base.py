@@ -72,8 +72,8 @@ class Store(ABC):
         """Make a layer readable from its blocks, with overviews; nodata where no block was written."""
 
     @abstractmethod
-    def read(self, entry: Entry, window: Window, factor: int = 1) -> Array:
-        """From a sealed or published layer; nodata beyond its edge.
+    def read(self, entry: Entry, window: Window, factor: int = 1, band: int | None = None) -> Array:
+        """From a sealed or published layer; nodata beyond its edge. A `band` counts from 0, and comes alone.
 
         With a factor of `overviews.factors`, the window is on `overviews.window(entry.grid, factor)`.
         """

@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -134,8 +134,11 @@ class FileStore(Store):
         with replacing(self._sealed(entry)) as out:
             cog.write(out, entry, list(levels.values()))
 
-    def read(self, entry: Entry, window: Window, factor: int = 1) -> Array:
-        layer, whole = entry.layer, overviews.window(entry.grid, factor)
+    def read(self, entry: Entry, window: Window, factor: int = 1, band: int | None = None) -> Array:
+        layer, whole = (
+            entry.layer if band is None else replace(entry.layer, bands=()),
+            overviews.window(entry.grid, factor),
+        )
         common = whole.overlap(window)
         out = np.empty((layer.count, *window.shape), layer.dtype) if common == window else layer.empty(window.shape)
         if common is None:
@@ -146,7 +149,9 @@ class FileStore(Store):
         try:
             with rasterio.Env(GDAL_CACHEMAX=32 << 20, GDAL_PAM_ENABLED=False), rasterio.open(path, **level) as dataset:
                 dataset.read(
-                    window=((rows.start, rows.stop), (cols.start, cols.stop)), out=out[:, *common.within(window)]
+                    None if band is None else [band + 1],
+                    window=((rows.start, rows.stop), (cols.start, cols.stop)),
+                    out=out[:, *common.within(window)],
                 )
         except RasterioError as error:
             raise InputError(f"{path} is damaged ({error.__cause__ or error}). Delete it and run again.") from None

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from sunshed.errors import InputError, listed
 from sunshed.formats import yaml_file
@@ -17,17 +18,23 @@ _AS_IN_MAPS = {"model": "haydavies", "module": None, "plain_loss": None}
 
 def beside_run(options: Site) -> tuple[Site, System, list[str]]:
     """The options, with the run's where --like-run asks for them; their system; and a warning of what differs."""
-    system = yaml_file.load(options.system, "config/systems").validate(System)
     if options.run is None and options.db is None:
         if options.like_run:
             raise InputError("--like-run needs --run or --db.")
-        return options, system, []
+        return options, yaml_file.load(options.system, "config/systems").validate(System), []
     store = finished_run(options.run, options.db, options.db_schema)[0]
     with closing(store):
-        stages = store.last_record().get("stages", {}).values()
+        return like_record(options, store.last_record())
+
+
+def like_record(options: Site, record: dict[str, Any]) -> tuple[Site, System, list[str]]:
+    system, stages = (
+        yaml_file.load(options.system, "config/systems").validate(System),
+        record.get("stages", {}).values(),
+    )
     found = {k: v for stage in stages if {"poa", "pv_yield"} & {*stage["layers"]} for k, v in stage["options"].items()}
     if "sky" not in found and options.like_run:
-        raise InputError(f"--like-run: the last run in {store} has no layer 'poa', or its run.json is lost.")
+        raise InputError("--like-run: the last run has no layer 'poa', or its run.json is lost.")
     theirs = {name: found[name] for name in (*SkyOptions.model_fields, *PlaneOptions.model_fields) if name in found}
     their_system, given = System(**found["system"]) if "system" in found else system, options.model_fields_set
     if options.like_run:

@@ -36,14 +36,14 @@ class Setting:
     mount: str
 
     @classmethod
-    def of(cls, options: Site) -> "Setting":
+    def of(cls, options: Site, every: int = 1) -> "Setting":
         options, system, doubts = beside_run(options)
         if options.module and options.plain_loss is not None:
             raise InputError("--plain-loss replaces the model of --module. Give one of them.")
         plant = Plant(system, _module(options.module) if options.module else None, options.plain_loss)
         found = skyline(options, options.lat, options.lon)
         found.warnings += doubts
-        return cls._under_sky(options, found, plant)
+        return cls.under_sky(options, found, plant, every)
 
     @cached_property
     def typical(self) -> "Setting":
@@ -52,11 +52,11 @@ class Setting:
             return self
         plain = {name: field.default for name, field in SkyOptions.model_fields.items() if "albedo" not in name}
         sky = {"sky": "typical", "weather": None, "sunshine": None, "elevation": self.weather.elevation_m}
-        return self._under_sky(self.options.model_copy(update=plain | sky), self.skyline, self.plant)
+        return self.under_sky(self.options.model_copy(update=plain | sky), self.skyline, self.plant)
 
     @classmethod
-    def _under_sky(cls, options: Site, found: Skyline, plant: Plant) -> "Setting":
-        weather = weather_at(options, options.lat, options.lon, found.elevation_m, found.terrain)
+    def under_sky(cls, options: Site, found: Skyline, plant: Plant, every: int = 1) -> "Setting":
+        weather = weather_at(options, options.lat, options.lon, found.elevation_m, found.terrain, every)
         azimuth = Plane(azimuth_deg=None if options.azimuth == "equator" else options.azimuth).facing_deg(
             options.lat >= 0
         )
@@ -115,6 +115,11 @@ class Setting:
             "single axis": (plant.system.rows or LONE_TRACKER).model_copy(update={"mount": "single_axis"}).words,
             **(system if plant.plain_loss_percent is None else {"losses": f"{plant.plain_loss_percent:g}% in all"}),
         }
+
+    def by_month(self, powers: pd.DataFrame | None = None) -> pd.DataFrame:
+        steps = self.weather.steps
+        powers = self.powers(steps) if powers is None else powers
+        return powers.mul(steps["weight_h"], axis=0).groupby(steps["month"]).sum(min_count=1).reindex(range(12))
 
     def powers(self, steps: pd.DataFrame) -> pd.DataFrame:
         """kW/m² and kW/kWp at each step; and under 'loss: …', what is left after each cause."""

@@ -39,7 +39,7 @@ def study(options: Site) -> Study:
     weather, horizon = setting.weather, setting.skyline.horizon_deg
     files = {path: horizon_text(Path(path), horizon, options.lat, options.lon) for path in options.export_horizon}
     powers = setting.powers(weather.steps)
-    months = _by_month(setting, powers)
+    months = setting.by_month(powers)
     year = months.sum(skipna=False)
     days, curves = zip(
         *(_days.day(setting, powers, d) for d in options.date or ("03-21", "06-21", "12-21")), strict=True
@@ -60,7 +60,7 @@ def study(options: Site) -> Study:
         "losses": _losses(year),
         **_alternatives(setting),
     }
-    usual = year if typical is setting else _by_month(typical, typical.powers(typical.weather.steps)).sum()
+    usual = year if typical is setting else typical.by_month().sum()
     data["expected"] = energies(usual) | {"energy_kwh": usual["pv_yield"] * options.kwp}
     data["expected"]["pv_yield_p90"] = usual["pv_yield"] * uncertainty.p90_share(options.lat, weather.elevation_m)
     data["uncertainty"] = _uncertainty(options, weather.elevation_m, year if options.whole_sky != "clear" else usual)
@@ -83,11 +83,6 @@ def study(options: Site) -> Study:
     title = f"The site at {degrees_label(options.lat, 'NS')}, {degrees_label(options.lon, 'EW')}"
     warnings = [*setting.skyline.warnings, *weather.warnings, *typical.weather.warnings]
     return Study(title, data, site_sections(data, curves), notes, warnings, files, objects)
-
-
-def _by_month(setting: Setting, powers: pd.DataFrame) -> pd.DataFrame:
-    steps = setting.weather.steps
-    return powers.mul(steps["weight_h"], axis=0).groupby(steps["month"]).sum(min_count=1).reindex(range(12))
 
 
 def _uncertainty(options: Site, elevation_m: float, year: pd.Series) -> dict[str, Any]:
@@ -125,7 +120,7 @@ def _alternatives(setting: Setting) -> dict[str, Any]:
 
     def outcome(mount: str = "fixed", system: System | None = None, **changes: Any) -> dict[str, Any]:
         other = replace(setting.mounted(mount, system), **changes)
-        found = energies(_by_month(other, other.powers(other.weather.steps)).sum(skipna=False))
+        found = energies(other.by_month().sum(skipna=False))
         plane = {"tilt": other.tilt_deg, "azimuth": other.azimuth_deg} if other.mount == "fixed" else {}
         return plane | {name: found[name] for name in ("poa", "shading_loss", "pv_yield")}
 

@@ -63,7 +63,7 @@ class Surroundings:
 
 
 @kernel
-def _between(heights: Array, row: float, col: float) -> float:
+def between(heights: Array, row: float, col: float) -> float:
     i, j = int(row), int(col)
     south, east = row - i, col - j
     upper = heights[i, j] + (heights[i, j + 1] - heights[i, j]) * east
@@ -114,7 +114,7 @@ def _raise(
                         z = fine[int(row + half - fine_top + down[s]), int(col + half - fine_left + across[s])]
                     else:
                         far_row = (row + half + down[s]) / factor - 0.5 - corners[2, 0]
-                        z = _between(far, far_row, (col + half + across[s]) / factor - 0.5 - corners[2, 1])
+                        z = between(far, far_row, (col + half + across[s]) / factor - 0.5 - corners[2, 1])
                     z -= drops_m[s]
                     if (z - low) * per_m[s] > steep_low:
                         steep_low, z_low, d_low = (z - low) * per_m[s], z, distances_m[s]

@@ -44,8 +44,14 @@ class Weather:
 
 
 def weather_at(
-    options: WeatherOptions, lat: float, lon: float, ground_m: float | None, terrain: Callable[[], Any] = lambda: None
+    options: WeatherOptions,
+    lat: float,
+    lon: float,
+    ground_m: float | None,
+    terrain: Callable[[], Any] = lambda: None,
+    every: int = 1,
 ) -> Weather:
+    """With `every`, a modelled year has only every so many steps, which then stand for the rest."""
     from sunshed.solar import timeline  # with pvlib, which a plan does not need
 
     options = options.model_copy(update={"sky": options.whole_sky})
@@ -64,7 +70,8 @@ def weather_at(
     climate = in_the_open(climate, terrain() if climate.shaded else None, {})
     zone: tzinfo = timezone(timedelta(hours=round(lon / 15)))
     if series is None:
-        steps = timeline.modelled(climate, timeline.year_times(lon), lat, lon, elevation_m)
+        steps = timeline.modelled(climate, timeline.year_times(lon)[::every], lat, lon, elevation_m)
+        steps["weight_h"] *= every
     else:
         # On a DEM's terrain an instant stands for its whole step, as in the maps; otherwise for itself, as in PVGIS.
         steps = _measured_at(series, options, lat, lon, elevation_m, series.stamp == "instant" and ground_m is None)

@@ -105,8 +105,8 @@ def _column(values: list[Any], kind: str) -> Any:
     )
 
 
-def read(connection: Connection, name: str) -> Any:
-    """A GeoDataFrame; without a CRS where the table has no SRID."""
+def read(connection: Connection, name: str, rest: sql.Composable | None = None) -> Any:
+    """A GeoDataFrame; without a CRS where the table has no SRID. `rest` picks rows of one of our own tables."""
     import geopandas
     import pandas as pd
 
@@ -118,14 +118,18 @@ def read(connection: Connection, name: str) -> Any:
     fields = [sql.Identifier(column) + sql.SQL(casts.get(kind, "::text")) for column, kind in others.items()]
     fields.append(sql.SQL("ST_AsBinary(ST_Force2D(ST_CurveToLine({}::geometry)))").format(shape))
     rows = connection.execute(
-        sql.SQL("SELECT {} FROM {}").format(sql.SQL(", ").join(fields), table), binary=True
+        sql.SQL("SELECT {} FROM {} {}").format(sql.SQL(", ").join(fields), table, rest or sql.SQL("")), binary=True
     ).fetchall()
-    systems = connection.execute(
-        sql.SQL(
-            "SELECT CASE WHEN auth_name = 'EPSG' THEN 'EPSG:' || auth_srid ELSE srtext END FROM spatial_ref_sys "
-            "WHERE srid IN (SELECT DISTINCT ST_SRID(t.{}::geometry) FROM {} t)"
-        ).format(shape, table)
-    ).fetchall()
+    systems = (
+        [("EPSG:4326",)]
+        if rest
+        else connection.execute(
+            sql.SQL(
+                "SELECT CASE WHEN auth_name = 'EPSG' THEN 'EPSG:' || auth_srid ELSE srtext END FROM spatial_ref_sys "
+                "WHERE srid IN (SELECT DISTINCT ST_SRID(t.{}::geometry) FROM {} t)"
+            ).format(shape, table)
+        ).fetchall()
+    )
     if len(systems) > 1:
         raise InputError(f"The table {name} mixes SRIDs. Give a view that applies ST_Transform.")
     values = pd.DataFrame(

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from affine import Affine
@@ -173,13 +173,14 @@ class RasterTable:
                 f"PostGIS did not register the constraints of '{self.entry.name}'. Nothing was published."
             )
 
-    def read(self, connection: Connection, window: Window) -> Array:
+    def read(self, connection: Connection, window: Window, band: int | None = None) -> Array:
         layer, whole = self.entry.layer, self.window
-        out = layer.empty(window.shape)
+        out = (layer if band is None else replace(layer, bands=())).empty(window.shape)
+        pixels = sql.SQL("rast" if band is None or layer.count == 1 else f"ST_Band(rast, {band + 1})")
         if common := whole.overlap(window):
             rows, cols = (range(s.start // TILE_PX, (s.stop - 1) // TILE_PX + 1) for s in common.within(whole))
             tiles = {self.rid(tile): tile for tile in (self.tile((row, col)) for row in rows for col in cols)}
-            query = self._sql("SELECT rid, ST_AsBinary(rast) FROM {table} WHERE rid = ANY($1)")
+            query = self._sql("SELECT rid, ST_AsBinary({pixels}) FROM {table} WHERE rid = ANY($1)", pixels=pixels)
             for rid, data in connection.cursor(binary=True).stream(query, [list(tiles)]):
                 paste(
                     out, window, np.frombuffer(data, self._band(tiles[rid]), offset=_HEADER.size)["pixels"], tiles[rid]

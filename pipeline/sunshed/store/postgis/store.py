@@ -218,10 +218,10 @@ class PostgisStore(Store):
             table.complete(connection)
         connection.execute(database.statement("DROP TABLE {small}", **parts))
 
-    def read(self, entry: Entry, window: Window, factor: int = 1) -> Array:
+    def read(self, entry: Entry, window: Window, factor: int = 1, band: int | None = None) -> Array:
         def work(connection: Connection) -> Array:
             name = _staged(entry) if self._is_sealed(connection, _staged(entry)) else entry.name
-            return RasterTable(self.database, name, entry, factor).read(connection, window)
+            return RasterTable(self.database, name, entry, factor).read(connection, window, band)
 
         return self.database.run(work)
 
@@ -239,6 +239,15 @@ class PostgisStore(Store):
 
     def read_table(self, name: str) -> Any:
         return self.database.run(lambda connection: features.read(connection, name))
+
+    def own_rows(self, name: str, rest: str) -> Any:
+        """Of a published table. `rest` is SQL, in which any text is already quoted."""
+
+        def work(connection: Connection) -> Any:
+            connection.execute("SET LOCAL standard_conforming_strings = on")
+            return features.read(connection, self.database.table(name).as_string(connection), sql.SQL(rest))
+
+        return self.database.run(work)
 
     def table_digest(self, name: str) -> str:
         return self.database.run(lambda connection: features.digest(connection, name))
