@@ -115,7 +115,7 @@ def test_a_table_with_months_down_its_side(tmp_path):
     (tmp_path / "t.csv").write_text(
         "Month,Konya,Van\n" + "".join(f"{m},{s},{s + 0.5}\n" for m, s in enumerate(SUNSHINE, 1))
     )
-    table = read_table(str(tmp_path / "t.csv"))
+    table = read_table(str(tmp_path / "t.csv"), "sunshine")
     assert table.names == ["Konya", "Van"] and table.values[0].tolist() == SUNSHINE
 
 

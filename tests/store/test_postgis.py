@@ -62,7 +62,7 @@ def test_tables_have_constraints_indexes_overviews_comments_styles_and_a_record(
     styled = query(dsn, "SELECT f_table_name, r_raster_column, f_geometry_column FROM layer_styles WHERE useasdefault")
     assert {("poa", "rast", None), ("parcels", None, "geom")} <= set(styled)
     assert query(dsn, "SELECT dag, parameters -> 'directions' FROM sunshed.runs") == [("parcels", 48)]
-    assert query(dsn, "SELECT max(version) FROM sunshed.sunshed_migrations") == [(3,)]
+    assert query(dsn, "SELECT max(version) FROM sunshed.sunshed_migrations") == [(4,)]
     assert not query(dsn, r"SELECT tablename FROM pg_tables WHERE tablename LIKE '%\_new\_%'")
 
 
@@ -196,7 +196,7 @@ def test_nor_one_that_took_a_layers_name_nor_a_later_format(run, db, schema, dem
     run(dem=dem, db=db, schema=schema, **SMALL)
     assert query(db, f"SELECT count(*) FROM {schema}.kept, {schema}.ghi, {schema}.slope") == [(1,)]
     query(db, f"CREATE MATERIALIZED VIEW {schema}.frozen AS SELECT rid FROM {schema}.poa")
-    with pytest.raises(InputError, match=r"materialized view .*frozen on poa"):
+    with pytest.raises(InputError, match=r"poa, .*materialized view .*frozen"):
         run(dem=dem, db=db, schema=schema, tilt=3, **SMALL)
     query(db, f"INSERT INTO {schema}.sunshed_migrations VALUES (99)")
     with pytest.raises(InputError, match="later sunshed"):

@@ -192,7 +192,7 @@ def _months_across(sheet: Sheet) -> Table | None:
         header[n] for n in others if n not in worded and header[n] and not re.search(_ANNUAL, fold(header[n]))
     )
     values = pd.DataFrame(np.column_stack([sheet.numbers(cells[n], header[n]) for n in months]))
-    values = values.mask((values <= -99) | (values == 9999)).T.groupby(list(months.values())).mean().T
+    values = values.mask((values <= -99) | (values == 9999)).T.groupby(np.array([*months.values()])).mean().T
     place = pd.DataFrame(
         {key: _place(sheet, header, cells, extras.get(key), key) for key in list(_EXTRAS)[:3]}, values.index
     )

@@ -57,7 +57,7 @@ class Sheet:
         empty, numeric = cells.map(is_nothing).to_numpy(bool), cells.map(is_number).to_numpy(bool)
         tidy = _tidied(cells.where(numeric, ""))
         marks = {self.decimal} if self.decimal else _decimal_marks(tidy) or self._marks
-        mixed = self.separator not in ("", ",") and tidy.str.fullmatch(r"-?\d{2,3}").any()  # 1.133 among 987
+        mixed = self.separator not in ("", ",") and tidy.str.fullmatch(r"-?\d{3}").any()  # 1.133 among 987
         doubtful = tidy[tidy.str.fullmatch(_GROUPED % ("[.,]" if marks or mixed else ","))]
         if len(marks) != 1 and len(doubtful):
             raise InputError(
