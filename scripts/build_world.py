@@ -1,6 +1,7 @@
 """Build config/world from published grids: python scripts/build_world.py DOWNLOAD_FOLDER
 
-It takes the data, and none of the code, from a few packages. Nothing here is fitted to a station. It needs pyarrow.
+It takes the data, and none of the code, from a few packages. Nothing here is fitted to a station. It needs pyarrow
+and zstandard.
 """
 
 import hashlib

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -55,9 +56,14 @@ def run(
     """
     if workers is not None and scheduler:
         raise InputError("--workers starts local workers and --scheduler uses others. Give only one.")
+    if workers is not None:
+        _worker_count(workers)
     with _loaded(dag, parameters) as loaded:
         folder, stores = _destination(loaded, out, db, schema)
-        return run_dag(loaded, folder, stores, _worker_count(workers), scheduler, progress, check_disk)
+        here_px = _SMALL_PX if workers is None else 0
+        return run_dag(
+            loaded, folder, stores, partial(_worker_count, workers), scheduler, progress, check_disk, here_px
+        )
 
 
 def plan(
@@ -108,7 +114,7 @@ def compute(dem: Any, **parameters: Any) -> "xarray.Dataset":
     store = FileStore(Folder(scratch.path))
     with _loaded("maps", {"dem": dem, **parameters}) as loaded:
         layered = replace(loaded, stages=tuple(stage for stage in loaded.stages if stage.layers))
-        record = run_dag(layered, store.folder, (store,), _worker_count(None), here_px=_SMALL_PX)
+        record = run_dag(layered, store.folder, (store,), partial(_worker_count, None), here_px=_SMALL_PX)
     for warning in record["warnings"]:
         warnings.warn(warning, stacklevel=2)
     found = dataset(store, store.published().values(), scratch).assign_attrs(warnings=" ".join(record["warnings"]))

@@ -3,12 +3,13 @@
 import codecs
 import gc
 import io
+import os
 import sys
 import unicodedata
-from contextlib import nullcontext
 
 import sunshed
-from sunshed.dag.forking import fork_server
+from sunshed.core.resources import ANNOUNCE_COMPILING
+from sunshed.dag import forking
 
 _PLAIN = {
     "°": " deg",
@@ -34,16 +35,15 @@ def _in_plain_letters(error: UnicodeError) -> tuple[str, int]:
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # imports make many objects and no garbage
+    gc.set_threshold(1_000_000)  # imports make many objects and no garbage
     codecs.register_error("sunshed", _in_plain_letters)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="sunshed")
-    flags = {word.partition("=")[0] for word in sys.argv}
-    # A guess, made before any import so that the workers' imports can run beside ours. A wrong one costs only time.
-    local_run = sys.argv[1:2] == ["run"] and not flags & {"--scheduler", "--help", "-h"}
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for its threads
+    os.environ[ANNOUNCE_COMPILING] = "1"
     try:
-        with fork_server() if local_run else nullcontext():
+        with forking.allowed():
             from sunshed.cli.app import app
 
             app(prog_name="sunshed")

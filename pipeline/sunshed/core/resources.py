@@ -5,6 +5,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+ANNOUNCE_COMPILING = "SUNSHED_ANNOUNCE_COMPILING"  # an environment variable, so that workers inherit it
+
 
 def shipped(folder: str) -> Path:
     package = Path(__file__).resolve().parents[1]

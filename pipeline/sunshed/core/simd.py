@@ -7,6 +7,8 @@ change its value. Loads and stores take a flat index into a C-ordered array and 
 """
 
 import operator
+import os
+import sys
 from collections.abc import Callable
 from functools import partial
 from math import prod
@@ -16,14 +18,32 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.extending import models, overload, register_model
 
 from sunshed.core.arrays import Array
-from sunshed.core.resources import private_temporary_folder
+from sunshed.core.resources import ANNOUNCE_COMPILING, private_temporary_folder
 
 Kernel = Callable[..., Any]
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
+
+
+class _Announcer(event.Listener):
+    """Numba sends this event only where it has found nothing on disk."""
+
+    def on_start(self, _: Any) -> None:
+        if os.environ.pop(ANNOUNCE_COMPILING, None):
+            print(
+                "Compiling for this processor. That takes up to a minute, and happens once.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -88,7 +108,7 @@ def _loader(lanes: int) -> Kernel:
     return intrinsic(load)
 
 
-load16, load32, load64 = _loader(16), _loader(32), _loader(64)
+load8, load16, load32, load64 = _loader(8), _loader(16), _loader(32), _loader(64)
 
 
 @intrinsic

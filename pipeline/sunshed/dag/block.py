@@ -5,20 +5,25 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.dag.plan import Plan
 from sunshed.errors import SunshedError
-from sunshed.geo.grid import Window
+from sunshed.geo.grid import Grid, Window, paste
+from sunshed.report.tallies import Tallies, is_tallied, tally
 from sunshed.stages import OWN
 from sunshed.stages._base import BlockOperation, Stage
 from sunshed.store.base import Store
-from sunshed.store.layers import BYTE_NODATA, FAR, TERRAIN, TERRAIN_FLAGS, Layer
+from sunshed.store.layers import BYTE_NODATA, FAR, TERRAIN, TERRAIN_FLAGS, TERRAIN_LAYERS, Entry, Layer
 from sunshed.terrain.surroundings import Surroundings
 
 Seconds = Counter[str]
+_SQUARE_PX = 512
 
 
 class Stopwatch:
@@ -41,13 +46,17 @@ def _home(plan: Plan, name: str) -> Store:
 def _stored_form(layer: Layer, values: Array, inside: Array | None) -> Array:
     """Rounded and blanked before anything reads it, so that memory and store hold the same."""
     values = np.ascontiguousarray(values.reshape(layer.count, *values.shape[-2:]), layer.dtype)
-    if layer.step:
-        values *= np.float32(1 / layer.step)
-        np.rint(values, out=values)
-        values *= np.float32(layer.step)
+    if layer.step and layer.dtype == "float32":
+        _round(values.reshape(-1), np.float32(layer.step))
     if inside is not None and not inside.all():
         np.copyto(values, values.dtype.type(layer.blank), where=~inside)
     return values
+
+
+@kernel
+def _round(values: Array, step: float) -> None:
+    for n in range(len(values)):
+        values[n] = np.rint(values[n] * (np.float32(1) / step)) * step
 
 
 def ingest_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
@@ -67,18 +76,44 @@ def ingest_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
     return watch.seconds
 
 
-def compute_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
+def compute_block(plan: Plan, task: tuple[Window, list[str]]) -> tuple[Seconds, Tallies]:
     window, names = task
     block = _Block(plan, window, names)
     for name in names if block.inside.any() else ():
         block.fetch(name)
+    block.shared.clear()
+    tallies: Tallies = {}
+    if report := next((stage for stage in plan.dag.stages if stage.operation_name == "report"), None):
+        with block.watch.part(report.name):
+            layers = [plan.entries[name].layer for name in names if is_tallied(plan.entries[name].layer)]
+            values = ((layer, block.arrays.get(layer.name, layer.empty((0, 0))[:0])) for layer in layers)
+            tallies = tally(plan.survey.area, window, block.fetch(TERRAIN_FLAGS)[0], values)
     for name in names:
         entry = plan.entries[name]
         with block.watch.part(block.makers[name].name):
-            values = block.arrays.pop(name) if name in block.arrays else entry.layer.empty(window.shape)
+            bands = block.arrays.pop(name) if name in block.arrays else entry.layer.empty(window.shape)
             for store in plan.lacking(name):
-                store.write(entry, window, values)
-    return block.watch.seconds
+                store.write(entry, window, bands)
+    return block.watch.seconds, tallies
+
+
+def _heights(store: Store, terrain: Entry, window: Window) -> Array:
+    """A block's margin is its neighbours' too, so the squares last read are kept. Equal keys mean equal pixels."""
+    out, whole = terrain.layer.empty(window.shape)[0], terrain.grid.window
+    if common := whole.overlap(window):
+        rows, cols = (
+            range(part.start // _SQUARE_PX * _SQUARE_PX, part.stop, _SQUARE_PX) for part in common.within(whole)
+        )
+        for square in (
+            Window(whole.row + row, whole.col + col, _SQUARE_PX, _SQUARE_PX) for row in rows for col in cols
+        ):
+            paste(out, window, _square(store, terrain.key, terrain.grid, square), square)
+    return out
+
+
+@lru_cache(maxsize=110)
+def _square(store: Store, key: str, grid: Grid, square: Window) -> Array:
+    return store.read(Entry(TERRAIN_LAYERS[0], grid, key), square)[0]
 
 
 class _Block:
@@ -91,6 +126,7 @@ class _Block:
         self.plan, self.grid, self.watch = plan, plan.survey.area.grid.at(window), Stopwatch()
         self.makers = {layer.name: stage for stage in plan.dag.stages for layer in stage.layers}
         self.arrays: dict[str, Array] = {}
+        self.shared: dict[Any, Any] = {}
         running = plan.computed()
         inputs = (stage.input(kind) for stage in running for kind in stage.operation.inputs())
         self._needed = {*names, *(layer.name for layer in inputs if layer)}
@@ -111,7 +147,7 @@ class _Block:
         for held, heights in self._terrain.items():
             if held.contains(window):
                 return heights[window.within(held)]
-        self._terrain[window] = _home(self.plan, TERRAIN).read(self.plan.entries[TERRAIN], window)[0]
+        self._terrain[window] = _heights(_home(self.plan, TERRAIN), self.plan.entries[TERRAIN], window)
         return self._terrain[window]
 
     def terrain_flags(self, window: Window) -> Array:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from sunshed.core.work import Mapper
-from sunshed.dag import block, describe, estimate
+from sunshed.dag import block, describe, estimate, forking
 from sunshed.dag.cluster import Cluster
 from sunshed.dag.load import Dag
 from sunshed.dag.plan import RECORD, Plan, lineage, located, make_plan
@@ -20,18 +20,21 @@ from sunshed.dag.progress import progress_bars, track
 from sunshed.dag.rehearsal import Waiting, rehearsed
 from sunshed.errors import DISK_FULL, InputError, SunshedError
 from sunshed.geo.grid import Window
+from sunshed.report import tallies
 from sunshed.stages._base import Results, Stage
 from sunshed.store.base import Publication, Store
 from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
 from sunshed.store.layers import Table
 
+_SMALL_DEG2 = 4.0  # on coarse pixels, the work goes with the number of skies
+
 
 def run_dag(
     dag: Dag,
     folder: Folder,
     stores: tuple[Store, ...],
-    workers: int,
+    workers: Callable[[], int],
     scheduler: str | None = None,
     progress: bool = False,
     check_disk: bool = True,
@@ -50,7 +53,10 @@ def run_dag(
             if check_disk:
                 estimate.check_disk(planned, folder)
             most_tasks = max(len(planned.terrain_blocks), len(planned.blocks))
-            count = 0 if planned.survey.area.shape.area <= here_px else min(workers, most_tasks)
+            small = planned.survey.area.shape.area <= here_px and planned.survey.area.shape_deg.area <= _SMALL_DEG2
+            if not (small or scheduler) and planned.computed():
+                forking.start_server()
+            count = 0 if small else min(workers(), most_tasks)
             cluster = stack.enter_context(Cluster(count, scheduler, bars))
             return _execute(planned, folder, cluster, waiting, started)
     except OSError as error:
@@ -74,7 +80,7 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, sta
     for far in plan.survey.entries[2:]:
         seconds += _write(plan, cluster, reading, list(far.grid.window.split(1024)), [far.name])
     _check_for_ground(plan)
-    seconds += _write(plan, cluster, partial(cluster.map, "Computing layers", block.compute_block), plan.blocks, others)
+    seconds += _write(plan, cluster, finals.computing, plan.blocks, others)
     finals.run()
 
     record = describe.run_record(plan, folder, finals.documents, seconds + finals.watch.seconds, started)
@@ -137,6 +143,16 @@ class _Finals:
         self.documents = dict(plan.documents)
         self.tables: list[Table] = []
         self.waiting = waiting
+        self.tallies: tallies.Tallies = {}
+
+    def computing(self, plan: Plan, tasks: list[tuple[Window, list[str]]]) -> Iterator[block.Seconds]:
+        """The blocks' work, keeping what they tally on the way. A resumed layer's tally is not whole."""
+        blocks: Counter[str] = Counter()
+        for seconds, part in self.cluster.map("Computing layers", block.compute_block, plan, tasks):
+            tallies.add(self.tallies, part)
+            blocks.update(part.keys())
+            yield seconds
+        self.tallies = {name: found for name, found in self.tallies.items() if blocks[name] == len(plan.blocks)}
 
     def run(self) -> None:
         self.folder.drafts.mkdir()
@@ -182,4 +198,5 @@ class _Finals:
             warnings=plan.survey.warnings,
             drafts=self.folder.drafts,
             map=self.cluster.map,
+            tallies=self.tallies,
         )

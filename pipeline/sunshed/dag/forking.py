@@ -1,4 +1,4 @@
-"""A head start for local workers: one process loads their modules while the driver plans, and they fork from it.
+"""A head start for local workers: one process loads their modules beside the driver, and they fork from it.
 
 For the command only. A program has a single fork server, so a library must not take it over.
 """
@@ -19,26 +19,37 @@ WORKER_ENVIRONMENT = {
 }
 
 
+_allowed = False
+
+
 @contextmanager
-def fork_server() -> Iterator[None]:
-    """Where none can start, Dask spawns its workers as usual."""
-    if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
+def allowed() -> Iterator[None]:
+    """Elsewhere than on Linux, system libraries do not survive a fork."""
+    global _allowed
+    _allowed = sys.platform == "linux"
+    try:
         yield
+    finally:
+        if "multiprocessing.forkserver" in sys.modules:
+            _reap()
+
+
+def start_server() -> None:
+    """Where none can start, Dask spawns its workers as usual."""
+    if not _allowed:
         return
     from multiprocessing import forkserver
 
     # The server must find the modules that we find, and none that lie in the current folder.
     os.environ.update(WORKER_ENVIRONMENT, PYTHONPATH=os.pathsep.join(sys.path), PYTHONSAFEPATH="1")
+    os.environ["DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD"] = "forkserver"
     forkserver.set_forkserver_preload(["sunshed.dag._preload"])
     on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited: Ctrl-C is for the driver
-    with suppress(OSError):  # as when TMPDIR is too long for the name of a socket
-        forkserver.ensure_running()
-        os.environ["DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD"] = "forkserver"
-    signal.signal(signal.SIGINT, on_interrupt)
     try:
-        yield
-    finally:
-        _reap()
+        forkserver.ensure_running()
+    except OSError:  # as when TMPDIR is too long for the name of a socket
+        del os.environ["DASK_DISTRIBUTED__WORKER__MULTIPROCESSING_METHOD"]
+    signal.signal(signal.SIGINT, on_interrupt)
 
 
 def _reap() -> None:

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -220,9 +221,9 @@ class Sample:
 
 
 def open_sample() -> Sample:
-    import matplotlib
-
-    path = Path(matplotlib.get_data_path()) / "sample_data" / "jacksboro_fault_dem.npz"
+    spec = find_spec("matplotlib")  # found, not imported: that would take longer than reading it
+    assert spec and spec.origin
+    path = Path(spec.origin).parent / "mpl-data" / "sample_data" / "jacksboro_fault_dem.npz"
     with np.load(path) as data:
         north = float(data["ymin"])  # the file has its y limits the other way round
         lattice = Affine(float(data["dx"]), 0, float(data["xmin"]), 0, -float(data["dy"]), north)

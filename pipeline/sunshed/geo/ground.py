@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from pyproj import CRS, Geod, Transformer
@@ -102,13 +102,19 @@ def pixel_lonlat(grid: Grid) -> tuple[Array, Array]:
 def pixels_per_metre(grid: Grid) -> Array:
     """(4, rows, columns or 1): columns per metre east and north, then rows per metre east and north."""
 
-    def exact(cols: Array, rows: Array) -> Array:
-        linear = frames(grid, cols, rows)[..., :2]
-        return np.moveaxis(linear.reshape(*linear.shape[:2], 4), -1, 0)
-
     if rows_are_parallels(grid):
-        return exact(np.array([[0.5]]), centres(grid.window)[1])
-    return spread(grid, exact)
+        return _by_row(grid.at(Window(grid.window.row, 0, grid.window.height, 1)))
+    return spread(grid, partial(_linear_frames, grid))
+
+
+def _linear_frames(grid: Grid, cols: Array, rows: Array) -> Array:
+    linear = frames(grid, cols, rows)[..., :2]
+    return np.moveaxis(linear.reshape(*linear.shape[:2], 4), -1, 0)
+
+
+@lru_cache(maxsize=32)
+def _by_row(column: Grid) -> Array:
+    return _linear_frames(column, np.array([[0.5]]), centres(column.window)[1])
 
 
 def pixel_area_m2(grid: Grid) -> Array:
@@ -133,9 +139,14 @@ def reach_px(grid: Grid, distance_m: float) -> tuple[int, int]:
     return int(rows), int(cols)
 
 
+@lru_cache(maxsize=16)
+def _unit_size(crs: str) -> float:
+    return CRS(crs).axis_info[0].unit_conversion_factor
+
+
 def nominal_pixel_m(grid: Grid) -> float:
     """A pixel's height in round terms: the same for every window of a lattice."""
-    step = float(np.hypot(grid.lattice.b, grid.lattice.e)) * CRS(grid.crs).axis_info[0].unit_conversion_factor
+    step = float(np.hypot(grid.lattice.b, grid.lattice.e)) * _unit_size(grid.crs)
     return step * (6_371_000 if is_geographic(grid.crs) else 1)
 
 

@@ -15,16 +15,14 @@ from sunshed.geo.area import Area, lonlat_outline
 from sunshed.geo.grid import Grid, Window
 from sunshed.report import pictures, styles
 from sunshed.report.spread import Spread
+from sunshed.report.tallies import AREA, Counted, Tallies
 from sunshed.report.templating import NOT_GIVEN, render
 from sunshed.store import overviews
 from sunshed.store.base import Store
-from sunshed.store.layers import BYTE_NODATA, Entry
+from sunshed.store.layers import Entry
 from sunshed.terrain.flags import WATER
 
 _BARS = 32
-_AREA = ""  # among the spreads: 0 for land, 1 for water, 2 for the region's pixels that have no height
-
-Spreads = dict[tuple[str, int], Spread]  # by layer and band
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class Sources:
     terrain: Entry
     flags: Entry
     entries: list[Entry]
+    tallies: tuple[Tallies, Path]  # those that this run took, and the folder of earlier ones
     land_only: bool = True
 
     @property
@@ -58,15 +57,17 @@ def maps_page(
         mapped.sort(key=lambda entry: entry.layer.kind not in ("lcoe", "exclusion"))
     monthly = [entry for entry in ordered if entry.layer.kind.endswith("_monthly")]
     sources = replace(sources, entries=mapped + monthly)
-    spreads = _all_spreads(sources, blocks, mapper)
-    land_km2, water_km2, blank_km2 = (_weight_at(spreads[_AREA, 0], value) / 1e6 for value in range(3))
+    counted = Counted(sources.store, sources.area, sources.flags, sources.entries)
+    spreads = counted.kept(*sources.tallies, blocks, mapper)
+    sources = replace(sources, tallies=({}, sources.tallies[1]))  # which workers need not be sent
+    land_km2, water_km2, blank_km2 = (_weight_at(spreads[AREA][0], value) / 1e6 for value in range(3))
     gaps = [f"{blank_km2:,.2f} km² stay blank: the DEM has voids there that are too wide to fill, or open to its edge."]
     warnings = gaps * (blank_km2 > 0) + [
         w for e in mapped if e.layer.kind == "exclusion" for w in _too_high(e, spreads)
     ]
     if water_km2 and not land_km2:  # level all over, which is more likely a made-up DEM than a sea
         sources, land_km2, water_km2 = replace(sources, land_only=False), water_km2, 0
-        spreads = _all_spreads(sources, blocks, mapper)
+        spreads = replace(counted, land_only=False).read(blocks, mapper)
     halves = [mapped[n::2] for n in range(min(len(mapped), 2))]
     drawn = {name: d for part in mapper("Drawing maps", _draw, sources, halves) for name, d in part.items()}
     frame = pictures.Frame.around(grid)
@@ -82,15 +83,15 @@ def maps_page(
         place=_place(grid, land_km2),
         terrain=_terrain(sources.terrain),
         warnings=[*earlier, *warnings, *(warning for table in tables for warning in table.get("warnings", ()))],
-        sheets=[_sheet(e, drawn[e.name], spreads.get((e.name, 0))) for e in mapped],
-        months=[(e.layer, [spreads[e.name, m].mean for m in range(12)]) for e in monthly if (e.name, 0) in spreads],
+        sheets=[_sheet(e, drawn[e.name], spreads[e.name].get(0)) for e in mapped],
+        months=[(e.layer, [spreads[e.name][m].mean for m in range(12)]) for e in monthly if spreads[e.name]],
         skies=list(dict.fromkeys(entry.notes["sky"] for entry in ordered if "sky" in entry.notes)),
         assumptions=_assumptions(ordered),
         water_km2=water_km2,
         water_colour=pictures.WATER_COLOUR,
     )
-    measured = [entry.name for entry in mapped if (entry.name, 0) in spreads and not entry.layer.classes]
-    means = {name: round(spreads[name, 0].mean, 3) for name in measured}
+    measured = [entry.name for entry in mapped if spreads[entry.name] and not entry.layer.classes]
+    means = {name: round(spreads[name][0].mean, 3) for name in measured}
     return page, {
         "land_km2": round(land_km2, 3),
         "water_km2": round(water_km2, 3),
@@ -99,42 +100,12 @@ def maps_page(
     }
 
 
-def _all_spreads(sources: Sources, blocks: list[Window], mapper: Mapper) -> Spreads:
-    total: Spreads = {}
-    for part in mapper("Summing up", _spreads, sources, blocks):
-        total |= {key: total[key] + spread if key in total else spread for key, spread in part.items()}
-    return total
-
-
-def _spreads(sources: Sources, block: Window) -> Spreads:
-    marks = sources.store.read(sources.flags, block)[0]
-    water = marks & WATER > 0
-    area_m2 = np.broadcast_to(ground.pixel_area_m2(sources.area.grid.at(block)), block.shape).astype(
-        np.float32, order="C"
-    )
-    land_m2 = area_m2 * ~water if sources.land_only else area_m2
-    found = {}
-    for entry in sources.entries:
-        for band, values in enumerate(sources.store.read(entry, block)):
-            if entry.layer.classes:
-                values = np.where(values == BYTE_NODATA, np.float32(np.nan), values)
-            found[entry.name, band] = Spread.of(values, area_m2 if entry.layer.classes else land_m2, _width(entry))
-    found[_AREA, 0] = Spread.of(
-        np.add(water, marks == BYTE_NODATA, dtype=np.float32), area_m2 * sources.area.inside(block), 1
-    )
-    return {key: spread for key, spread in found.items() if spread}
-
-
-def _too_high(entry: Entry, spreads: Spreads) -> list[str]:
-    spread, codes = spreads.get((entry.name, 0)), {text: value for value, text in entry.layer.classes}
+def _too_high(entry: Entry, spreads: Tallies) -> list[str]:
+    spread, codes = spreads[entry.name].get(0), {text: value for value, text in entry.layer.classes}
     share = _weight_at(spread, codes.get("elevation", -1)) / spread.weights.sum() if spread else 0
     return [f"{share:.0%} of the region is excluded for its elevation. Set max_elevation_m to build there."] * int(
         share > 0.5
     )
-
-
-def _width(entry: Entry) -> float:
-    return 0.5 if entry.layer.unit == "m" else 2 * entry.layer.step or 1
 
 
 def _weight_at(spread: Spread | None, value: int) -> float:
@@ -150,19 +121,17 @@ def _draw(sources: Sources, entries: list[Entry]) -> dict[str, tuple[str, styles
         under = replace(
             window, row=round((grid.window.row - outer.row) / factor), col=round((grid.window.col - outer.col) / factor)
         )
-    shade = pictures.hillshade(store.read(sources.terrain, under, factor)[0], grid, factor)
-    water: Array | None = store.read(sources.flags, under, factor)[0] == WATER if sources.land_only else None
-    mapped = (
-        ~np.isnan(store.read(sources.mapped, window, factor)[0])
-        if any(styles.style_of(e.layer).blank for e in entries)
-        else None
-    )
+    step = -(-max(window.shape) // pictures.MOST_PX)
+
+    def seen(entry: Entry, where: Window) -> Array:
+        return store.read(entry, where, factor)[0, ::step, ::step]
+
+    shade = pictures.hillshade(seen(sources.terrain, under), grid, factor * step)
+    water: Array | None = seen(sources.flags, under) == WATER if sources.land_only else None
+    mapped = ~np.isnan(seen(sources.mapped, window)) if any(styles.style_of(e.layer).blank for e in entries) else None
     scales = {entry.name: styles.scale_of(store, entry) for entry in entries}
     return {
-        e.name: (
-            pictures.picture(store.read(e, window, factor)[0], scales[e.name], shade, water, grid, mapped),
-            scales[e.name],
-        )
+        e.name: (pictures.picture(seen(e, window), scales[e.name], shade, water, grid, mapped), scales[e.name])
         for e in entries
     }
 

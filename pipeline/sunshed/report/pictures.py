@@ -14,7 +14,7 @@ from sunshed.report.styles import Scale, round_step
 
 WATER_COLOUR = "#b5d4ea"
 _FRAME_PX = 680
-_MOST_PX = 1400
+MOST_PX = 1400
 
 
 def hillshade(terrain_m: Array, grid: Grid, factor: int) -> Array:
@@ -34,10 +34,10 @@ def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid
         rgb[blank], blank = list(bytes.fromhex(scale.blank[1:])), ~mapped
     if water is not None and not scale.coded:
         rgb[water] = list(bytes.fromhex(WATER_COLOUR[1:]))
-    rgb = np.minimum(rgb * shade[..., None], 255).astype(np.uint8)
+    for channel in np.moveaxis(rgb, 2, 0):
+        channel[:] = np.minimum(channel * shade, 255)
     rgb[blank] = 255
     image = Image.fromarray(rgb[:: -1 if grid.lattice.e > 0 else 1, :: -1 if grid.lattice.a < 0 else 1])
-    image.thumbnail((_MOST_PX, _MOST_PX))
     if (zoom := _FRAME_PX // max(image.size)) > 1:  # show a small site's pixels as pixels
         image = image.resize((image.width * zoom, image.height * zoom), Image.Resampling.NEAREST)
     buffer = io.BytesIO()

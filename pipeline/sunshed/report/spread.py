@@ -58,11 +58,11 @@ class Spread:
 
 @kernel
 def _range(values: Array, weights: Array) -> tuple[float, float]:
-    lowest, highest = np.inf, -np.inf
+    lowest, highest = np.float32(np.inf), np.float32(-np.inf)
     for n in range(len(values)):
-        if weights[n] > 0 and not lowest <= values[n] <= highest and not np.isnan(values[n]):
+        if not lowest <= values[n] <= highest and weights[n] > 0 and not np.isnan(values[n]):
             lowest, highest = min(lowest, values[n]), max(highest, values[n])
-    return lowest, highest
+    return float(lowest), float(highest)
 
 
 @kernel

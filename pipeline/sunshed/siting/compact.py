@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import shapely
@@ -66,8 +67,18 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
                 mwp[*pixels.T] = 0
             if len(found) >= most + _TRIED_ANYWAY:
                 break
-    corner = np.array([land.window.row, land.window.col])
-    return [Site(cost, tuple(pixels[0] + corner), _outline(pixels + corner, share)) for cost, pixels, share in found]
+    found.sort(key=lambda site: site[0])
+    seeds_m, corner = (
+        np.array([pixels[0] * land.pixel_m for _, pixels, _ in found]),
+        np.array([land.window.row, land.window.col]),
+    )
+    kept = np.ones(len(found), np.bool_)
+    for n in range(len(found)):  # outlines are dear, and these would give way in any case
+        kept[n + 1 :] &= ~kept[n] | (np.hypot(*(seeds_m[n + 1 :] - seeds_m[n]).T) >= spacing_m / 3)
+    return [
+        Site(cost, tuple(pixels[0] + corner), _outline(pixels + corner, share))
+        for cost, pixels, share in compress(found, kept)
+    ]
 
 
 def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Iterator[list[int]]:

@@ -13,14 +13,15 @@ from sunshed.core.arrays import Array
 from sunshed.solar.system import Rows
 
 Number = Array | float
+_RAD = np.pi / 180  # as a factor, it is several times as fast as np.radians
 
 
 def slopes_deg(slope_deg: Number, aspect_deg: Number, rows: Rows, facing_deg: Number) -> tuple[Array, Array]:
     """Along the rows and across them. For trackers these are pvlib's axis_tilt and cross_axis_tilt at azimuth 180."""
-    fall, aspect = np.tan(np.radians(slope_deg)), np.radians(np.nan_to_num(aspect_deg))
-    turn = aspect - np.radians(270 if rows.tracks else facing_deg)
+    fall = np.tan(slope_deg * _RAD)
+    turn = (np.where(np.isnan(aspect_deg), 0, aspect_deg) - (270 if rows.tracks else facing_deg)) * _RAD
     along, across = -fall * np.sin(turn), fall * np.cos(turn)
-    return np.degrees(np.arctan(along)), np.degrees(np.arctan(across / np.hypot(1, along * rows.tracks)))
+    return np.arctan(along) / _RAD, np.arctan(across / np.sqrt(1 + along * along) if rows.tracks else across) / _RAD
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import fma, kernel, like, load64, minimum, store
+from sunshed.core.simd import fma, kernel, like, load8, load64, minimum, store
 
 NODES_PER_DEG = 12
 # Two storeys of four, sharing the middle one; a single cubic would be 1% off. Higher ground counts as
@@ -18,6 +18,7 @@ NODES_PER_DEG = 12
 HEIGHTS_M = (-400.0, 200.0, 900.0, 1600.0, 2400.0, 3200.0, 4000.0)
 LANES = 16
 STRIP_PX = 64
+GROUP = 6  # nodes each way that share the tables of rows; their cells come together
 
 Node = tuple[int, int]  # row from the north pole, column from 180° W
 
@@ -58,8 +59,9 @@ class Cell:
         return [(self.row + i, (self.col + j) % (360 * NODES_PER_DEG)) for i in (0, 1) for j in (0, 1)]
 
     def blend(self, lanes: Array) -> Array:
-        """A quantity at each pixel, from its values at the corners and heights."""
-        return _blend(np.ascontiguousarray(lanes, np.float32), self.factors)
+        """A quantity at each pixel, from its values at the corners and heights; or several, as (k, LANES)."""
+        found = _blend(np.ascontiguousarray(lanes, np.float32).reshape(-1, LANES), self.factors)
+        return found[0] if np.ndim(lanes) == 1 else found
 
     def take(self, bands: Array) -> Array:
         """(bands, pixels) from a block's (bands, rows, columns)."""
@@ -80,7 +82,11 @@ def cells(lon_deg: Array, lat_deg: Array, elevation_m: Array, wanted: Array) -> 
         np.ascontiguousarray(np.broadcast_to(values.astype(np.float32, copy=False), wanted.shape)).ravel()
         for values in (east, south, elevation_m)
     )
-    for label in np.nonzero(np.diff(starts[1:]))[0].tolist():
+
+    def group_of(label: int) -> tuple[int, int]:
+        return (label // 2 // cols + first_band) // 2 // GROUP, (label // 2 % cols + first_col) // GROUP
+
+    for label in sorted(np.nonzero(np.diff(starts[1:]))[0].tolist(), key=group_of):
         index = order[starts[label + 1] : starts[label + 2]]
         index = np.concatenate([index, np.full(-len(index) % STRIP_PX, index[-1])])
         place, storey = divmod(label, 2)
@@ -129,15 +135,16 @@ def _weigh(east: Array, south: Array, height_m: Array, levels_m: Array) -> Array
 @kernel
 def _blend(lanes: Array, factors: Array) -> Array:
     count = factors.shape[1]
-    out = np.empty(count, np.float32)
-    for n in range(0, count, STRIP_PX):
-        found = like(load64(factors, n), 0)
-        for corner in range(4):
-            column = like(found, 0)
-            for level in range(4):
-                column = fma(load64(factors, level * count + n), lanes[corner * 4 + level], column)
-            found = fma(column, load64(factors, (4 + corner) * count + n), found)
-        store(out, n, found)
+    out = np.empty((len(lanes), count), np.float32)
+    for n in range(0, count, 8):
+        for k in range(len(lanes)):
+            found = like(load8(factors, n), 0)
+            for corner in range(4):
+                column = like(found, 0)
+                for level in range(4):
+                    column = fma(load8(factors, level * count + n), lanes[k, corner * 4 + level], column)
+                found = fma(column, load8(factors, (4 + corner) * count + n), found)
+            store(out, k * count + n, found)
     return out
 
 

@@ -48,7 +48,7 @@ def snowy_share(air_c: Array) -> Array:
 
 def normal(tilt_deg: Array, azimuth_deg: Array | float) -> Array:
     """Unit vectors (3, ...) east, north and up. An azimuth of NaN, as on flat ground, counts as north."""
-    tilt, azimuth = np.radians(tilt_deg), np.radians(np.nan_to_num(azimuth_deg))
+    tilt, azimuth = np.radians(tilt_deg), np.radians(np.where(np.isnan(azimuth_deg), 0, azimuth_deg))
     lean = np.sin(tilt)
     return np.stack([lean * np.sin(azimuth), lean * np.cos(azimuth), np.cos(tilt)]).astype(np.float32)
 
@@ -67,7 +67,7 @@ def _exposure(latitude_deg: float, azimuth_deg: float) -> tuple[Array, Array]:
     return np.maximum(normals.T @ days.sun.reshape(3, -1), 0) * days.hours.ravel(), normals[2][:, None]
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=2048)
 def best_tilt_deg(sky: NodeSky, latitude_deg: float, azimuth_deg: float, plane: Plane) -> Array:
     """The tilt of most yearly irradiation under a flat horizon, at each of the lattice's heights."""
     days, (facing_hours, up) = mean_days(latitude_deg), _exposure(latitude_deg, azimuth_deg)

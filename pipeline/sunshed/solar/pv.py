@@ -24,9 +24,10 @@ _EDGE_DEG = 8.0  # a step stands for an hour and a month, so the sun clears a ho
 _LEAST_SUNLIT = 1e-3  # keeps an efficiency defined where only a glimpse between steps is sunlit
 
 
+_MEAN = np.full(4, 0.25)
 _DIMMER = 0.7  # a second level of diffuse light, for the efficiencies' slope
-_ALONG_DEG = np.array([0, -14, 14, -35, 35], np.float32)  # of trackers' axes; the first is level
-_LAGRANGE = np.linalg.inv(np.vander(_ALONG_DEG / 35)).astype(np.float32)
+_ALONG = np.sin(np.radians([0, -14, 14, -35, 35])).astype(np.float32)  # of trackers' axes; the first is level
+_LAGRANGE = np.linalg.inv(np.vander(_ALONG / _ALONG[-1])).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ def _converted(days: _Days, system: System, *pixels: Array) -> tuple[Array, Arra
 def _from_lanes(light: CellLight, days: _Days, system: System, diffuse: Array) -> tuple[Array, Array]:
     cell = light.cell
     if light.tracker:
-        along = np.radians(np.r_[_ALONG_DEG[0], _ALONG_DEG]).repeat(LANES)
-        normals = np.stack([np.ones_like(along), np.sin(along), np.cos(along)])
+        sine = np.append(_ALONG[:1], _ALONG).repeat(LANES)
+        normals = np.stack([np.ones_like(sine), sine, np.sqrt(1 - sine**2)])
     else:
         normals = np.tile(light.lane_normals, 2)  # type: ignore[arg-type]
     count = normals.shape[1] // LANES  # the second set of lanes has dimmer diffuse light
@@ -81,16 +82,20 @@ def _from_lanes(light: CellLight, days: _Days, system: System, diffuse: Array) -
         days, system, np.zeros((len(light.codes), len(levels)), np.uint8), normals, factors, levels
     )
     efficiencies, from_diffuse = found.reshape(2, count, LANES)
-    dimming = (1 - diffuse / cell.blend(days.diffuse_kwh_m2 + 1e-6)) * np.float32(1 / (1 - _DIMMER))
-    efficiency = cell.blend(efficiencies[0])
-    if light.tracker:
-        along = np.arcsin(light.normals[1]).clip(-0.8, 0.8) * np.float32(180 / np.pi / 35)
-        efficiency = np.zeros_like(along)
-        for term in _LAGRANGE @ np.delete(efficiencies, 1, axis=0):
-            efficiency = efficiency * along + cell.blend(term)
-    efficiency += dimming * cell.blend(efficiencies[1] - efficiencies[0])
-    efficiency *= _under_horizon(by_step, days.steps[:, 4].copy(), days.sector, light.codes)
-    from_diffuse = np.maximum(cell.blend(from_diffuse[0]) + dimming * cell.blend(from_diffuse[1] - from_diffuse[0]), 0)
+    plain = efficiencies[:1] if count == 2 else _LAGRANGE @ np.delete(efficiencies, 1, axis=0)
+    changes = [efficiencies[1] - efficiencies[0], from_diffuse[0], from_diffuse[1] - from_diffuse[0]]
+    usual, change, bright, dimmer, efficiency, *terms = cell.blend(
+        np.stack([days.diffuse_kwh_m2 + 1e-6, *changes, *plain])
+    )
+    if terms:  # a polynomial in the sine of the axis's slope
+        along = light.normals[1].clip(-0.72, 0.72) * (1 / _ALONG[-1])
+        for term in terms:
+            efficiency = efficiency * along + term
+    dimming = (1 - diffuse / usual) * np.float32(1 / (1 - _DIMMER))
+    efficiency = (efficiency + dimming * change) * _under_horizon(
+        by_step, days.steps[:, 4].copy(), days.sector, light.codes
+    )
+    from_diffuse = np.maximum(bright + dimming * dimmer, 0)
     if cell.levels.stop == len(HEIGHTS_M):  # above the highest lanes, the air still cools
         cooler = 1 + np.maximum(cell.factors[8] - HEIGHTS_M[-1], 0) * np.float32(
             days.air_c[0, 4] * system.power_per_c * 0.93
@@ -104,7 +109,8 @@ def _mean_days(light: CellLight, system: System, months: range) -> _Days:
     hours, sun = days.hours[span].ravel(), days.sun[:, span].reshape(3, -1)
     lanes = days.sample(light.direct)[span].reshape(len(hours), 4, 4)
     isotropic = days.sample(light.isotropic)[span].reshape(len(hours), 4, 4)
-    by_height, by_corner = lanes.mean(axis=1), lanes.mean(axis=2) / (lanes.mean(axis=(1, 2))[:, None] + 1e-6)
+    by_height, by_corner = _MEAN @ lanes, lanes @ _MEAN
+    by_corner /= (by_corner @ _MEAN)[:, None] + 1e-6
     level, albedo = lanes * sun[2, :, None, None], light.plane.albedo
     if system.rows:  # light from the ground, as on the rear, peaks with the sun
         field = Field(system.rows, sun, 0, 0, *light.row_plane(system.rows))
@@ -113,7 +119,7 @@ def _mean_days(light: CellLight, system: System, months: range) -> _Days:
     else:
         up = 1 if light.lane_normals is None else light.lane_normals[2].reshape(4, 4)
         course, in_the_open = isotropic, isotropic * (1 + up) / 2 + albedo * (level + isotropic) * (1 - up) / 2
-    shape = course.mean(axis=2)
+    shape = course @ _MEAN
     shape *= 1000 / (hours @ shape + 1e-6)
     sectors = len(light.codes)
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
@@ -139,21 +145,46 @@ def _mean_days(light: CellLight, system: System, months: range) -> _Days:
 
 @kernel
 def _under_horizon(by_step: Array, clearance: Array, sector: Array, codes: Array) -> Array:
-    """The efficiency for direct light over that in the open: hills take the hours in which it is lowest."""
-    count, open_in, open_out = codes.shape[1], 1e-9, 1e-9
-    for s in range(len(sector)):
-        sunlit = min(max(clearance[s], _LEAST_SUNLIT), 1)
-        open_in, open_out = open_in + sunlit * by_step[s, 0], open_out + sunlit * by_step[s, 1]
-    sums = np.empty((2, count), np.float32)
+    """The efficiency for direct light over that in the open: hills take the hours in which it is lowest.
+
+    What they take is summed, so that a step which they leave alone can be skipped.
+    """
+    count, order, per_code = (
+        codes.shape[1],
+        np.argsort(sector, kind="mergesort"),
+        np.float32(angles.STEP_DEG / _EDGE_DEG),
+    )
+    sunlit = np.minimum(np.maximum(clearance, np.float32(_LEAST_SUNLIT)), np.float32(1))
+    open_in, open_out = (
+        (sunlit * by_step[:, 0]).sum() + np.float32(1e-9),
+        (sunlit * by_step[:, 1]).sum() + np.float32(1e-9),
+    )
+    steps = np.column_stack((clearance, sunlit, by_step[:, 0], by_step[:, 1]))[order]
+    starts = np.searchsorted(sector[order], np.arange(len(codes) + 1))
+    for s in range(len(codes)):  # the lowest sun first
+        steps[starts[s] : starts[s + 1]] = steps[starts[s] : starts[s + 1]][
+            np.argsort(steps[starts[s] : starts[s + 1], 0])
+        ]
+    taken = np.empty((2, count), np.float32)
     for n in range(0, count, 32):
-        light = power = like(load32(sums, 0), 1e-9)
-        for s in range(len(sector)):
-            horizon = bytes_to_float(load32(codes, sector[s] * count + n))
-            sunlit = minimum(maximum(fma(horizon, -angles.STEP_DEG / _EDGE_DEG, clearance[s]), _LEAST_SUNLIT), 1)
-            light, power = fma(sunlit, by_step[s, 0], light), fma(sunlit, by_step[s, 1], power)
-        store(sums, n, light)
-        store(sums, count + n, power)
-    return sums[1] / sums[0] * np.float32(open_in / open_out)
+        light = power = like(load32(taken, 0), 0)
+        for s in range(len(codes)):
+            if starts[s] < starts[s + 1]:
+                strip, highest = codes[s, n:], np.uint8(0)
+                for lane in range(32):
+                    highest = max(highest, strip[lane])
+                horizon = bytes_to_float(load32(codes, s * count + n)) * per_code
+                for k in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
+                    if steps[k, 0] - np.float32(highest) * per_code >= 1:
+                        break
+                    lost = steps[k, 1] - minimum(maximum(steps[k, 0] - horizon, _LEAST_SUNLIT), 1)
+                    light, power = fma(lost, steps[k, 2], light), fma(lost, steps[k, 3], power)
+        store(taken, n, light)
+        store(taken, count + n, power)
+    least = np.float32(_LEAST_SUNLIT / 2)
+    return np.maximum(np.float32(1) - taken[1] / open_out, least) / np.maximum(
+        np.float32(1) - taken[0] / open_in, least
+    )
 
 
 @kernel

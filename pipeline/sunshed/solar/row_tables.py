@@ -10,10 +10,10 @@ from functools import cache, lru_cache
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.simd import fma, kernel, like, load8, store
 from sunshed.geo.grid import azimuths_deg
 from sunshed.solar.field import Field
-from sunshed.solar.lattice import Node, node_latitude
+from sunshed.solar.lattice import GROUP, STRIP_PX, Node, node_latitude
 from sunshed.solar.plane import normal
 from sunshed.solar.sky import NodeSky, Sky, coursed_terms
 from sunshed.solar.sunpath import year_track
@@ -21,7 +21,7 @@ from sunshed.solar.system import Rows
 from sunshed.terrain import angles
 
 SLOPES_DEG = np.array([-60, -46, -35, -26, -18, -11, -5, 0, 5, 11, 18, 26, 35, 46, 60], np.float32)
-_LEVEL, _GROUP = len(SLOPES_DEG) // 2, 6  # nodes that share tables, each way
+_LEVEL = len(SLOPES_DEG) // 2
 _SECTORS, _CODES_A_BAND, _BANDS = 48, 4, 64
 _TURNS_RAD = np.radians(np.arange(-90, 91, 10))
 
@@ -41,21 +41,23 @@ class RowLight:
 
 
 def shared_node(node: Node) -> Node:
-    return node[0] // _GROUP * _GROUP + _GROUP // 2, node[1] // _GROUP * _GROUP + _GROUP // 2
+    return node[0] // GROUP * GROUP + GROUP // 2, node[1] // GROUP * GROUP + GROUP // 2
 
 
-@lru_cache(maxsize=8)
-def _geometry(lat_deg: float, rows: Rows, tilt_deg: float, facing_deg: float) -> tuple[Array, Array, Field]:
-    """The patches of sky that the sun visits, each step's among them, and the rows (along, across, patches) there."""
+@lru_cache(maxsize=4)
+def _geometry(lat_deg: float, rows: Rows, tilt_deg: float, facing_deg: float) -> tuple[Array, Array, Field, Array]:
+    """The patches of sky that the sun visits, each step's among them, and the rows (along, across, patches) there.
+
+    Last, as (3, patches, along, across): the shares of the direct light on an open front, a front in rows and a rear.
+    """
     track = year_track(lat_deg, _SECTORS)
     patches, owners = np.unique(track.slot // _CODES_A_BAND, return_inverse=True)
     sun = np.array([np.bincount(owners, part) for part in track.terms[:, :3].T], np.float32)
     along = SLOPES_DEG[:, None, None] if rows.tracks else np.zeros((1, 1, 1), np.float32)
-    return (
-        patches,
-        owners,
-        Field(rows, sun / np.linalg.norm(sun, axis=0), along, SLOPES_DEG[:, None], tilt_deg, facing_deg),
-    )
+    field = Field(rows, sun / np.linalg.norm(sun, axis=0), along, SLOPES_DEG[:, None], tilt_deg, facing_deg)
+    front = np.maximum(field.cos_incidence, 0)
+    shares = np.broadcast_arrays(along, front, front * field.shares.beam, field.shares.rear_beam)[1:]
+    return patches, owners, field, np.ascontiguousarray(np.transpose(shares, (0, 3, 1, 2)), np.float32)
 
 
 @cache
@@ -70,15 +72,16 @@ def _sky_seen() -> Array:
     return (np.maximum(facing @ toward, 0) * size).astype(np.float32)
 
 
-@lru_cache(maxsize=28)  # two sets with their months
+@lru_cache(maxsize=13)  # a year with its months
 def _tables(
     sky: NodeSky, lat_deg: float, rows: Rows, plane: tuple[float, float], bifaciality: float, months: range
 ) -> tuple[Array, Array]:
-    """(along, across, sectors, bands, 3): direct light, what is kept of it, and sky view, all above a band.
+    """(sectors, bands, along, across, 4): direct light, what is kept of it, sky view and a level site's direct light,
+    all above a band.
 
-    And (along, across, 3): `up`, `diffuse_kept` and `ground_gain`.
+    And (along, across, 7): those four in the open, `up`, `diffuse_kept` and `ground_gain`.
     """
-    track, (patches, owners, field) = year_track(lat_deg, _SECTORS), _geometry(lat_deg, rows, *plane)
+    track, (patches, owners, field, by_patch) = year_track(lat_deg, _SECTORS), _geometry(lat_deg, rows, *plane)
     span = slice(track.month_starts[months.start], track.month_starts[months.stop])
     hours = np.linalg.norm(coursed_terms(sky.course, lat_deg, _SECTORS)[span, :3], axis=1)
     knot, share = track.knot[span], track.terms[span, 3]
@@ -91,9 +94,7 @@ def _tables(
     )
     shares, level = field.shares, direct * field.sun[2]
     shape = np.broadcast_shapes(np.shape(field.along_deg), shares.beam.shape)
-    table = np.zeros((*shape[:2], _SECTORS * _BANDS, 3), np.float32)
-    table[:, :, patches, 0] = front = np.maximum(field.cos_incidence, 0) * direct
-    table[:, :, patches, 1] = front * shares.beam + bifaciality * shares.rear_beam * direct
+    seen = np.zeros((_SECTORS * _BANDS, *shape[:2]), np.float32)
     if rows.tracks:
         turns = np.rint((field.turn_rad - _TURNS_RAD[0]) / np.diff(_TURNS_RAD)[0]).astype(int)
         slots = turns + len(_TURNS_RAD) * np.arange(shape[0] * shape[1]).reshape(*shape[:2], 1)
@@ -102,10 +103,8 @@ def _tables(
             np.broadcast_to(isotropic / isotropic.sum(), shape).ravel(),
             len(_TURNS_RAD) * shape[0] * shape[1],
         )
-        table[..., 2] = weights.reshape(*shape[:2], -1).astype(np.float32) @ _sky_seen()
-    table = table.reshape(*shape[:2], _SECTORS, _BANDS, 3)
-    for band in range(_BANDS - 2, -1, -1):
-        table[:, :, :, band] += table[:, :, :, band + 1]
+        seen = (weights.reshape(*shape[:2], -1).astype(np.float32) @ _sky_seen()).transpose(2, 0, 1).copy()
+    table = _stacked(patches, direct, by_patch, np.float32(bifaciality), seen)
 
     def total(values: Array, light: Array) -> Array:
         return np.broadcast_to(values, shape) @ light
@@ -113,7 +112,7 @@ def _tables(
     up, ghi, (of_sky, of_sun, of_ground) = field.normal[2], level + isotropic, field.diffuse_shares(bifaciality)
     sky_kept, ground = total(of_sky, isotropic), total(of_sun, level) + total(of_ground, isotropic)
     means = total(up, ghi) / ghi.sum(), sky_kept / total((1 + up) / 2, isotropic), ground / ghi.sum()
-    return table, np.stack(means, axis=-1).astype(np.float32)
+    return table, np.dstack([table[:, 0].sum(axis=0), *means]).astype(np.float32)
 
 
 def row_light(
@@ -128,9 +127,8 @@ def row_light(
 ) -> RowLight:
     """`plane` is the tilt and the facing of fixed rows, and `slopes_deg` (2, pixels) those along and across."""
     node = shared_node(node)
-    table, means = _tables(sky(node), node_latitude(node[0]), rows, plane, bifaciality, months)
+    table, opens = _tables(sky(node), node_latitude(node[0]), rows, plane, bifaciality, months)
     directions = np.rint(np.arange(_SECTORS) * len(codes) / _SECTORS).astype(np.int64) % len(codes)
-    opens = np.concatenate([table[:, :, :, 0].sum(axis=2), means], axis=-1)
     return RowLight(*_look_up(table, opens, directions, codes, slopes_deg.astype(np.float32), SLOPES_DEG))
 
 
@@ -143,41 +141,59 @@ def _place(knots: Array, value: float) -> tuple[int, float]:
 
 
 @kernel
+def _stacked(patches: Array, direct: Array, shares: Array, bifaciality: float, seen: Array) -> Array:
+    _, along, across = seen.shape
+    table, n = np.empty((_SECTORS * _BANDS, along, across, 4), np.float32), len(patches) - 1
+    for patch in range(len(table) - 1, -1, -1):
+        here, lit = table[patch], n >= 0 and patches[n] == patch
+        for i in range(along):
+            for j in range(across):
+                for k in range(4):
+                    here[i, j, k] = 0 if patch % _BANDS == _BANDS - 1 else table[patch + 1, i, j, k]
+                here[i, j, 2] += seen[patch, i, j]
+                if lit:
+                    here[i, j, 0] += direct[n] * shares[0, n, i, j]
+                    here[i, j, 1] += direct[n] * (shares[1, n, i, j] + bifaciality * shares[2, n, i, j])
+                    here[i, j, 3] += direct[n] * shares[0, n, along // 2, _LEVEL]
+        n -= lit
+    return table.reshape(_SECTORS, _BANDS, along, across, 4)
+
+
+@kernel
 def _look_up(table: Array, opens: Array, directions: Array, codes: Array, slopes: Array, knots: Array) -> Array:
-    """Fixed rows have one slope along them, and need no level site to compare with."""
-    out, tracks = np.empty((8, codes.shape[1]), np.float32), len(table) > 1
-    flat, plane, spots, mean = (
-        table.ravel(),
-        np.uint64(table[0, 0].size),
-        np.empty(_SECTORS, np.uint64),
-        np.empty(6, np.float32),
-    )
-    middle = (_LEVEL * tracks, _LEVEL)
-    for n in range(codes.shape[1]):
-        (i, south), (j, west) = _place(knots, slopes[0, n]) if tracks else (0, 0.0), _place(knots, slopes[1, n])
-        level, start = np.float32(1e-6), np.uint64(middle[0] * len(knots) + middle[1]) * plane
+    """Two neighbouring slopes across the rows come in one vector. Fixed rows have just one slope along them."""
+    out, tracks = np.empty((8, codes.shape[1]), np.float32), len(opens) > 1
+    places, sums = np.empty((_SECTORS, STRIP_PX), np.uint32), np.empty(8, np.float32)
+    patch_size, onward = np.uint32(table[0, 0].size), 4 * len(knots) * tracks
+    for start in range(0, codes.shape[1], STRIP_PX):
         for s in range(_SECTORS):
-            band = min((codes[directions[s], n] + _CODES_A_BAND // 2) // _CODES_A_BAND, _BANDS - 1)
-            spots[s] = (s * _BANDS + band) * 3
-            level += flat[start + spots[s]]
-        direct = kept = view = 0.0
-        mean[:] = 0
-        for a in range(1 + tracks):
-            for b in range(2):
-                weight = (south if a else 1 - south) * (west if b else 1 - west)
-                start, x, y, z = (
-                    np.uint64((i + a) * len(knots) + j + b) * plane,
-                    np.float32(0),
-                    np.float32(0),
-                    np.float32(0),
+            strip = codes[directions[s], start:]
+            for k in range(STRIP_PX):
+                band = min(
+                    (np.uint32(strip[k]) + np.uint32(_CODES_A_BAND // 2)) // np.uint32(_CODES_A_BAND),
+                    np.uint32(_BANDS - 1),
                 )
-                for s in range(_SECTORS):
-                    at = start + spots[s]
-                    x, y, z = x + flat[at], y + flat[at + np.uint64(1)], z + flat[at + np.uint64(2)]
-                direct, kept, view = direct + weight * x, kept + weight * y, view + weight * z
-                for k in range(6):
-                    mean[k] += weight * opens[i + a, j + b, k]
-        out[0, n], out[1, n] = direct / level, mean[0] / (opens[middle[0], middle[1], 0] + 1e-6)
-        out[2, n], out[3, n], out[4, n] = view, mean[2], mean[3]
-        out[5, n], out[6, n], out[7, n] = kept / max(direct, 1e-6), mean[4], mean[5]
+                places[s, k] = (np.uint32(s * _BANDS) + band) * patch_size
+        for n in range(start, start + STRIP_PX):
+            (i, south), (j, west) = _place(knots, slopes[0, n]) if tracks else (0, 0.0), _place(knots, slopes[1, n])
+            corner, lane = 4 * (i * len(knots) + j), np.uint64(n - start)
+            a = b = c = d = like(load8(table, 0), 0)
+            for s in range(0, _SECTORS, 2):
+                first, second = corner + places[s, lane], corner + places[s + 1, lane]
+                a, b = a + load8(table, first), b + load8(table, first + onward)
+                c, d = c + load8(table, second), d + load8(table, second + onward)
+            store(sums, 0, fma(b + d - (a + c), south, a + c))
+            direct, kept, view = (
+                sums[0] + west * (sums[4] - sums[0]),
+                sums[1] + west * (sums[5] - sums[1]),
+                sums[2] + west * (sums[6] - sums[2]),
+            )
+            out[0, n], out[2, n], out[5, n] = direct / (sums[3] + 1e-6), view, kept / max(direct, 1e-6)
+            for target, term in ((1, 0), (3, 2), (4, 4), (6, 5), (7, 6)):
+                upper = opens[i, j, term] + west * (opens[i, j + 1, term] - opens[i, j, term])
+                lower = opens[i + tracks, j, term] + west * (
+                    opens[i + tracks, j + 1, term] - opens[i + tracks, j, term]
+                )
+                out[target, n] = upper + south * (lower - upper)
+            out[1, n] /= opens[0, 0, 3] + 1e-6
     return out

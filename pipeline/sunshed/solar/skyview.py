@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import bytes_to_float, fma, kernel, like, load64, maximum, store
+from sunshed.core.simd import bytes_to_float, fma, kernel, like, load16, maximum, store
 from sunshed.geo.grid import azimuths_deg
 from sunshed.terrain import angles
 
 LEAST_SECTORS = 48
-_STRIP, _TERMS, _STEP_RAD = 64, 6, float(np.radians(angles.STEP_DEG))
+_STRIP, _TERMS, _STEP_RAD = 16, 6, float(np.radians(angles.STEP_DEG))
 
 
 def refined(codes: Array) -> Array:
@@ -36,40 +36,57 @@ def sky_vector(codes: Array, floor: Array | None = None) -> Array:
 
     The codes, or else the `floor` (sectors) under them, must include the plane's own horizon.
     """
-    return _moments(codes, np.zeros(len(codes), np.uint8) if floor is None else floor, True)
+    azimuth, floor = np.radians(azimuths_deg(len(codes))), np.zeros(len(codes)) if floor is None else floor
+    sectors = np.column_stack([np.sin(azimuth), np.cos(azimuth), floor]).astype(np.float32)
+    return _sum_moments(_polynomials(), sectors, _padded(codes))[:, : codes.shape[1]]
 
 
 def level_view(codes: Array) -> Array:
     """The horizontal plane's sky view."""
-    return _moments(codes, np.zeros(len(codes), np.uint8), False)[2]
+    return _sum_level(_polynomials(), _padded(codes))[: codes.shape[1]]
 
 
-def _moments(codes: Array, floor: Array, tilted: bool) -> Array:
-    count, azimuth = codes.shape[1], np.radians(azimuths_deg(len(codes)))
-    padded = np.pad(codes, ((0, 0), (0, -count % _STRIP))) if count % _STRIP else np.ascontiguousarray(codes)
-    sectors = np.column_stack([np.sin(azimuth), np.cos(azimuth), floor]).astype(np.float32)
-    return _sum_moments(_polynomials(), sectors, padded, tilted)[:, :count]
+def _padded(codes: Array) -> Array:
+    lacking = -codes.shape[1] % _STRIP
+    return np.hstack([codes, np.zeros((len(codes), lacking), np.uint8)]) if lacking else np.ascontiguousarray(codes)
 
 
 @kernel
-def _sum_moments(terms: Array, sectors: Array, codes: Array, tilted: bool) -> Array:
+def _sum_moments(terms: Array, sectors: Array, codes: Array) -> Array:
     count = codes.shape[1]
     out = np.empty((3, count), np.float32)
     for n in range(0, count, _STRIP):
-        east = north = up = like(bytes_to_float(load64(codes, n)), 0)
+        east = north = up = like(bytes_to_float(load16(codes, n)), 0)
         for s in range(len(sectors)):
-            a = maximum(bytes_to_float(load64(codes, s * count + n)), sectors[s, 2]) * _STEP_RAD
+            a = maximum(bytes_to_float(load16(codes, s * count + n)), sectors[s, 2]) * _STEP_RAD
             square, vertical, level = a * a, like(a, terms[0, 0]), like(a, terms[1, 0])
             for term in range(1, _TERMS):
                 vertical = fma(vertical, square, terms[0, term])
             up = fma(vertical, square, up)
-            if tilted:
-                for term in range(1, _TERMS):
-                    level = fma(level, square, terms[1, term])
-                level = level * a
-                east, north = fma(level, sectors[s, 0], east), fma(level, sectors[s, 1], north)
+            for term in range(1, _TERMS):
+                level = fma(level, square, terms[1, term])
+            level = level * a
+            east, north = fma(level, sectors[s, 0], east), fma(level, sectors[s, 1], north)
         share = -1 / len(sectors)  # of the open sky's (0, 0, 1)
         store(out, n, east * share)
         store(out, count + n, north * share)
         store(out, 2 * count + n, fma(up, share, 1))
+    return out
+
+
+@kernel
+def _sum_level(terms: Array, codes: Array) -> Array:
+    """A sector at a time over a stretch of pixels: a block's bands lie too far apart for the cache to hold them all."""
+    count = codes.shape[1]
+    out = np.zeros(count, np.float32)
+    for start in range(0, count, 2048):
+        for s in range(len(codes)):
+            for n in range(start, min(start + 2048, count), _STRIP):
+                a = bytes_to_float(load16(codes, s * count + n)) * _STEP_RAD
+                square, vertical = a * a, like(a, terms[0, 0])
+                for term in range(1, _TERMS):
+                    vertical = fma(vertical, square, terms[0, term])
+                store(out, n, fma(vertical, square, load16(out, n)))
+    for n in range(0, count, _STRIP):
+        store(out, n, fma(load16(out, n), -1 / len(codes), 1))
     return out

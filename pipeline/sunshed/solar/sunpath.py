@@ -122,4 +122,4 @@ def mean_days(latitude_deg: float) -> MeanDays:
     sun = sun_vector(latitude_deg, declination, sunset * ((np.arange(MEAN_DAY_STEPS) * 2 + 1) / MEAN_DAY_STEPS - 1))
     hours = np.repeat(sunset * 24 / np.pi / MEAN_DAY_STEPS * MONTH_DAYS[:, None], MEAN_DAY_STEPS, axis=1)
     position = np.add(*knot_position(np.degrees(np.arcsin(sun[2]))))[..., None]
-    return MeanDays(sun, hours, np.maximum(1 - np.abs(position - np.arange(len(KNOTS_DEG))), 0))
+    return MeanDays(sun, hours, np.maximum(1 - np.abs(position - np.arange(len(KNOTS_DEG))), 0).astype(np.float32))

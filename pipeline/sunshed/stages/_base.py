@@ -8,6 +8,7 @@ all layers whole, and write documents.
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
@@ -16,6 +17,7 @@ from sunshed.core.model import Model
 from sunshed.core.work import Mapper, Tracker
 from sunshed.geo.area import Area
 from sunshed.geo.grid import Grid, Window
+from sunshed.report.tallies import Tallies
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry, Layer, Table
 from sunshed.terrain.surroundings import Surroundings
@@ -77,7 +79,7 @@ class Stage:
     before: tuple["Stage", ...]  # all that it depends on, nearest first
     origins: dict[str, str] = field(repr=False)  # where each option was given; "" for the stage itself
 
-    @property
+    @cached_property
     def layers(self) -> list[Layer]:
         return [replace(layer, suffix=self.suffix) for layer in self.operation.layers()]
 
@@ -93,6 +95,7 @@ class Block(Protocol):
     stage: Stage
     inside: Array  # True where the region has known ground; the engine blanks results elsewhere
     wanted: set[str]  # the kinds that must be returned
+    shared: dict[Any, Any]  # what our own stages leave for each other
 
     def layer(self, kind: str) -> Array:
         """(bands, rows, columns) of an earlier stage."""
@@ -135,6 +138,7 @@ class Results:
     warnings: list[str]
     drafts: Path  # where it writes its files
     map: Mapper
+    tallies: Tallies  # of the layers that this run has computed whole
 
     @property
     def shown(self) -> list[Entry]:

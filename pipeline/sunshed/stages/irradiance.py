@@ -1,7 +1,7 @@
 """Irradiation on the level and on the panel plane, and what the terrain takes of it."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -20,7 +20,7 @@ from sunshed.inputs.sky.weather import climate_over
 from sunshed.solar import cell_shade
 from sunshed.solar.climate import Climate, in_the_open, node_sky
 from sunshed.solar.irradiation import CellLight
-from sunshed.solar.lattice import Node, cells
+from sunshed.solar.lattice import Cell, Node, cells
 from sunshed.solar.plane import Plane
 from sunshed.solar.system import System
 from sunshed.stages._base import Block, BlockOperation
@@ -97,7 +97,13 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             "transposition": f"Hay–Davies, ground albedo {self.albedo:g}",
         }
 
-    def lights(self, block: Block, in_rows: bool = False) -> Iterator[CellLight]:
+    def lights(self, block: Block) -> list[CellLight]:
+        """Made once a block, for this stage and for the yield."""
+        if id(self) not in block.shared:
+            block.shared[id(self)] = list(self._lights(block))
+        return block.shared[id(self)]
+
+    def _lights(self, block: Block) -> Iterator[CellLight]:
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
         terrain, reach_m = None, max(stage.operation.reach_m() for stage in block.stage.before)
         if self._climate.shaded and reach_m >= cell_shade.REACH_M:
@@ -105,11 +111,13 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
         sky = partial(node_sky, in_the_open(self._climate, terrain, self._kept_shares))
         horizon = block.layer("horizon")
         tracker, wide_sky = self.system.tracker, partial(node_sky, self._climate)
-        slopes = np.stack(ground_deg(block)) if self.tilt == "terrain" or tracker or in_rows else None
+        slopes = cache(lambda: np.stack(ground_deg(block)))
         for cell in cells(*ground.pixel_lonlat(block.grid), block.terrain(block.grid.window), block.inside):
-            yield CellLight(
-                cell, sky, plane, cell.take(horizon), None if slopes is None else cell.take(slopes), tracker, wide_sky
-            )
+
+            def ground_of(cell: Cell = cell) -> Array:
+                return cell.take(slopes())
+
+            yield CellLight(cell, sky, plane, cell.take(horizon), ground_of, tracker, wide_sky, self.system.bifaciality)
 
     def compute(self, block: Block) -> dict[str, Array]:
         monthly = any(kind.endswith("_monthly") for kind in block.wanted)

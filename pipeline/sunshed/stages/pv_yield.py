@@ -50,12 +50,13 @@ class PvYield(BlockOperation):
         irradiance = block.stage.earlier(Irradiance)
         assert irradiance is not None  # it makes the layers that this stage needs
         out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers()}
-        for light in irradiance.lights(block, bool(self.system.rows)):
+        for light in irradiance.lights(block):
             out["pv_yield"].reshape(-1)[light.cell.index] = annual = self._yields(block, light, "", [WHOLE_YEAR])[0]
             if self.monthly:
                 months = self._yields(block, light, "_monthly", [range(m, m + 1) for m in range(12)])
                 scale = annual / np.maximum(sum(months), np.float32(1e-6))  # they differ by about 0.01%
                 out["pv_yield_monthly"].reshape(12, -1)[:, light.cell.index] = months * scale
+        del block.shared[id(irradiance)]
         return out
 
     def _yields(self, block: Block, light: CellLight, suffix: str, periods: list[range]) -> list[Array]:

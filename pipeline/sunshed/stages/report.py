@@ -21,7 +21,14 @@ class Report(FinalOperation):
 
     def finish(self, results: Results) -> dict[str, Any]:
         terrain, flags = results.entries[TERRAIN], results.entries[TERRAIN_FLAGS]
-        sources = Sources(results.store, results.area, terrain, flags, results.shown)
+        sources = Sources(
+            results.store,
+            results.area,
+            terrain,
+            flags,
+            results.shown,
+            (results.tallies, results.drafts.with_name("tallies")),
+        )
         supply = [summary["_supply"] for summary in results.summaries.values() if "_supply" in summary]
         title = self.title or results.title or "Terrain shading"
         page, summary = maps_page(title, sources, results.blocks, results.map, results.tables, supply, results.warnings)

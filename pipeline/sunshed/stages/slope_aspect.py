@@ -14,7 +14,9 @@ _ASPECT_STEP_DEG = 2**-6
 
 def ground_deg(block: Block, window: Window | None = None) -> tuple[Array, Array]:
     grid = block.grid.at(window or block.grid.window)
-    return slope_aspect_deg(block.terrain(grid.window.padded(1, 1)), ground.pixels_per_metre(grid))
+    if (key := ("ground", grid.window)) not in block.shared:
+        block.shared[key] = slope_aspect_deg(block.terrain(grid.window.padded(1, 1)), ground.pixels_per_metre(grid))
+    return block.shared[key]
 
 
 class SlopeAspect(BlockOperation):
@@ -29,5 +31,4 @@ class SlopeAspect(BlockOperation):
 
     def compute(self, block: Block) -> dict[str, Array]:
         slope, aspect = ground_deg(block)
-        np.copyto(aspect, 0, where=aspect >= 360 - _ASPECT_STEP_DEG / 2)
-        return {"slope": slope, "aspect": aspect}
+        return {"slope": slope.copy(), "aspect": np.where(aspect >= 360 - _ASPECT_STEP_DEG / 2, np.float32(0), aspect)}

@@ -5,15 +5,17 @@ them. So GDAL writes the georeferencing and metadata tags, and only the layout i
 """
 
 import json
+import os
 import struct
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-import zstandard
 from rasterio.io import MemoryFile
 
 from sunshed.core.arrays import Array
@@ -21,12 +23,18 @@ from sunshed.core.simd import kernel
 from sunshed.geo.grid import TILE_PX
 from sunshed.store.layers import FLOAT_NODATA, Entry
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 DOMAIN = "SUNSHED"
 _GHOST = (
     b"LAYOUT=IFDS_BEFORE_DATA\nBLOCK_ORDER=ROW_MAJOR\nBLOCK_LEADER=SIZE_AS_UINT4\n"
     b"BLOCK_TRAILER=LAST_4_BYTES_REPEATED\nKNOWN_INCOMPATIBLE_EDITION=NO\n "
 )
 _SUBFILE, _WIDTH, _HEIGHT, _OFFSETS, _SIZES, _NODATA = 254, 256, 257, 324, 325, 42113
+_BITS, _COMPRESSION, _SAMPLES, _PLANAR, _PREDICTOR, _TILE_WIDTH, _ZSTD = 258, 259, 277, 284, 317, 322, 50000
 _LONG, _LONG8 = 4, 16
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 12: 8, 16: 8}
 _FRAME_BYTES = 8  # a tile's leader and trailer
@@ -34,13 +42,21 @@ _FRAME_BYTES = 8  # a tile's leader and trailer
 Tags = dict[int, tuple[int, int, bytes]]  # type, count, value
 
 
+def _compressor(stride: int) -> zstd.ZstdCompressor:
+    """After prediction little repeats, so look for matches only now and then, and leave the rest to Huffman's code."""
+    keys, code_literals = zstd.CompressionParameter, 1002  # zstd's number for it, which Python does not name
+    options: dict[int, int] = {keys.strategy: zstd.Strategy.fast, keys.hash_log: 6, keys.min_match: 7}
+    try:
+        return zstd.ZstdCompressor(options=options | {keys.target_length: stride, code_literals: 1})
+    except (ValueError, zstd.ZstdError):
+        return zstd.ZstdCompressor(options=options)
+
+
 class TileEncoder:
     """One band of a tile as it stands in the file: predicted, compressed, between leader and trailer."""
 
     def __init__(self) -> None:
-        # After prediction little repeats, so hardly look for matches and leave the work to the entropy coder.
-        fast = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
-        self._compressor = zstandard.ZstdCompressor(compression_params=fast)
+        self._compressors = {np.dtype("uint8"): _compressor(80), np.dtype("float32"): _compressor(16)}
         self._bytes = np.empty((TILE_PX, TILE_PX), np.uint8)
         self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)
 
@@ -49,7 +65,7 @@ class TileEncoder:
             predicted = _predict_bytes(band, row, col, self._bytes)
         else:
             predicted = _predict_floats(band.view(np.uint32), row, col, self._floats)
-        data = self._compressor.compress(predicted.data)
+        data = self._compressors[band.dtype].compress(predicted.data, zstd.ZstdCompressor.FLUSH_FRAME)
         return b"".join((struct.pack("<I", len(data)), data, data[-4:]))
 
 
@@ -113,22 +129,42 @@ def write(file: BinaryIO, entry: Entry, levels: list[Level]) -> None:
         starts[n] = position
         position += int(levels[n].sizes.sum(dtype=np.int64))
     file.write(_header(directories, levels, starts))
+    file.flush()
     for level in reversed(levels):
-        for tile, (path, offset) in sorted(level.spans.items()):
-            with path.open("rb") as source:
-                source.seek(offset)
-                file.write(source.read(int(level.sizes[tile].sum())))
+        for path, spans in groupby(sorted(level.spans.items()), lambda span: span[1][0]):
+            with path.open("rb", buffering=0) as source:
+                for tile, (_, offset) in spans:
+                    _append(file, source, offset, int(level.sizes[tile].sum()))
+
+
+def _append(file: BinaryIO, source: BinaryIO, offset: int, size: int) -> None:
+    with suppress(AttributeError, OSError):  # inside the system, where it can
+        while size and (done := os.copy_file_range(source.fileno(), file.fileno(), size, offset)):
+            offset, size = offset + done, size - done
+    if size:
+        source.seek(offset)
+        file.write(source.read(size))
+        file.flush()
 
 
 def is_whole(path: Path) -> bool:
     """Whether a file of ours is as long as its directory says."""
     try:
         with path.open("rb") as file:
-            tags = _read_tags(file)
-        offsets, sizes = (np.frombuffer(tags[tag][2], f"<u{_TYPE_BYTES[tags[tag][0]]}") for tag in (_OFFSETS, _SIZES))
+            offsets, sizes = tile_spans(file, 0)
         return bool((offsets + sizes).max() <= path.stat().st_size)
     except (struct.error, KeyError, ValueError, OSError):
         return False
+
+
+def tile_spans(file: BinaryIO, level: int) -> tuple[Array, Array]:
+    """Offsets and sizes, as (bands, tile rows, tile columns)."""
+    tags = _read_tags(file, level)
+    offsets, sizes, height, width = (
+        np.frombuffer(tags[t][2], f"<u{_TYPE_BYTES[tags[t][0]]}") for t in (_OFFSETS, _SIZES, _HEIGHT, _WIDTH)
+    )
+    shape = -1, -(-int(height[0]) // TILE_PX), -(-int(width[0]) // TILE_PX)
+    return offsets.reshape(shape), sizes.reshape(shape)
 
 
 def _header(directories: list[Tags], levels: list[Level], starts: list[int]) -> bytes:
@@ -194,14 +230,16 @@ def _template_tags(entry: Entry) -> Tags:
         return _read_tags(memory)
 
 
-def _read_tags(file: BinaryIO) -> Tags:
-    """The first directory of a little-endian BigTIFF."""
+def _read_tags(file: BinaryIO, level: int = 0) -> Tags:
+    """A directory of a little-endian BigTIFF."""
     file.seek(0)
     magic, first = struct.unpack("<4s4xQ", file.read(16))
     if magic != b"II+\0":
         raise ValueError("not a BigTIFF")
-    file.seek(first)
-    entries = file.read(20 * struct.unpack("<Q", file.read(8))[0])
+    for _ in range(level + 1):
+        file.seek(first)
+        entries = file.read(20 * min(struct.unpack("<Q", file.read(8))[0], 1000))
+        (first,) = struct.unpack("<Q", file.read(8))
     tags = {}
     for tag, kind, count, value in struct.iter_unpack("<HHQ8s", entries):
         size = count * _TYPE_BYTES[kind]
@@ -210,6 +248,16 @@ def _read_tags(file: BinaryIO) -> Tags:
             value = file.read(size)
         tags[tag] = kind, count, value[:size]
     return tags
+
+
+def is_untouched(path: Path) -> bool:
+    """Whether it is laid out and coded as `write` does it."""
+    with path.open("rb") as file:
+        if _GHOST not in file.read(400):
+            return False
+        tags = {tag: int.from_bytes(value[:4], "little") for tag, (_, _, value) in _read_tags(file).items()}
+    coding = tags.get(_COMPRESSION), tags.get(_TILE_WIDTH), tags.get(_PREDICTOR), tags[_BITS] & 0xFFFF
+    return coding in ((_ZSTD, TILE_PX, 2, 8), (_ZSTD, TILE_PX, 3, 32)) and (tags[_PLANAR] == 2 or tags[_SAMPLES] == 1)
 
 
 def is_edited(path: Path) -> bool:

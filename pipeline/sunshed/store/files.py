@@ -14,11 +14,11 @@ from rasterio.errors import RasterioError
 
 from sunshed.core.arrays import Array
 from sunshed.errors import InputError
-from sunshed.geo.grid import TILE_PX, Window
-from sunshed.store import cog, overviews
+from sunshed.geo.grid import TILE_PX, Window, paste
+from sunshed.store import cog, cog_reader, overviews
 from sunshed.store.base import Publication, Store
 from sunshed.store.folder import Folder, check_free, foreign, read_json, replacing
-from sunshed.store.layers import FORMAT_VERSION, Entry
+from sunshed.store.layers import FLOAT_NODATA, FORMAT_VERSION, Entry
 from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
 
 
@@ -121,7 +121,10 @@ class FileStore(Store):
             path, offset = levels[1].spans[index]
             shape = layer.count, THUMBNAIL_PX, THUMBNAIL_PX
             offset += int(levels[1].sizes[index].sum())
-            return np.fromfile(path, layer.dtype, int(np.prod(shape)), offset=offset).reshape(shape)
+            with path.open("rb", buffering=0) as part:
+                part.seek(offset)
+                part.readinto((pixels := np.empty(shape, layer.dtype)).data)
+            return pixels
 
         encoder, spool = cog.TileEncoder(), self._parts(entry) / f".overviews-{os.getpid()}"
         with spool.open("wb") as file:
@@ -144,19 +147,19 @@ class FileStore(Store):
         if common is None:
             return out
         path = self._sealed(entry) if self._sealed(entry).exists() else self.path(entry.name)
-        level = {} if factor == 1 else {"overview_level": overviews.factors(entry.grid).index(factor)}
-        rows, cols = common.within(whole)
+        level, bands = (
+            [1, *overviews.factors(entry.grid)].index(factor),
+            [*range(layer.count)] if band is None else [band],
+        )
+        inner = out if common == window else np.empty((layer.count, *common.shape), layer.dtype)
+        part = replace(common, row=common.row - whole.row, col=common.col - whole.col)
         try:
-            with rasterio.Env(GDAL_CACHEMAX=32 << 20, GDAL_PAM_ENABLED=False), rasterio.open(path, **level) as dataset:
-                dataset.read(
-                    None if band is None else [band + 1],
-                    window=((rows.start, rows.stop), (cols.start, cols.stop)),
-                    out=out[:, *common.within(window)],
-                )
-        except RasterioError as error:
+            if not cog_reader.read(path, level, part, bands, inner):
+                _read_with_gdal(path, level, part, bands, inner)
+        except (OSError, RasterioError, *cog_reader.DAMAGE) as error:
             raise InputError(f"{path} is damaged ({error.__cause__ or error}). Delete it and run again.") from None
-        if layer.dtype == "float32":
-            np.copyto(out, np.nan, where=out == np.float32(layer.nodata))
+        if inner is not out:
+            paste(out, window, inner, common)
         return out
 
     def publish(self, publication: Publication) -> list[str]:
@@ -176,6 +179,16 @@ class FileStore(Store):
 
     def address(self, name: str, vector: bool = False) -> tuple[str, str]:
         return ("ogr", f"./{name}.gpkg|layername={name}") if vector else ("gdal", f"./{name}.tif")
+
+
+def _read_with_gdal(path: Path, level: int, window: Window, bands: list[int], out: Array) -> None:
+    overview = {"overview_level": level - 1} if level else {}
+    with rasterio.Env(GDAL_CACHEMAX=32 << 20, GDAL_PAM_ENABLED=False), rasterio.open(path, **overview) as dataset:
+        dataset.read(
+            [n + 1 for n in bands], window=((window.row, window.row_end), (window.col, window.col_end)), out=out
+        )
+    if out.dtype == np.float32:
+        np.copyto(out, np.nan, where=out == np.float32(FLOAT_NODATA))
 
 
 def _entry_of(path: Path) -> Entry | None:

@@ -46,7 +46,9 @@ def thumbnail(layer: Layer, tile: Array) -> Array:
 
 def is_blank(layer: Layer, tile: Array) -> bool:
     first = tile[0]  # bands share their nodata
-    return bool((np.isnan(first) if layer.dtype == "float32" else first == layer.nodata).all())
+    return all(
+        (np.isnan(part) if layer.dtype == "float32" else part == layer.nodata).all() for part in (first[0, 0], first)
+    )
 
 
 def build(

@@ -13,6 +13,7 @@ from sunshed.core.simd import (
     fma,
     kernel,
     like,
+    load32,
     load64,
     maximum,
     minimum,
@@ -34,7 +35,7 @@ MIDDLE_M = 4000.0
 UNITS_PER_TANGENT = 2048  # 16-bit tangents, up to 86°
 WEIGHT_M = 65536 * UNITS_PER_TANGENT / UNITS_PER_M  # over the distance: a sample's 16-bit multiplier
 NEAR_M = 1030.0  # from here on that multiplier fits
-STRETCH = 8  # far samples that are skipped together
+STRETCH = 12  # far samples that are skipped together
 PEAK_PX = 16  # side of the cells whose highest points bound a stretch
 
 CODE_OF_TANGENT = angles.encode(np.degrees(np.arctan(np.arange(32768) / UNITS_PER_TANGENT)))
@@ -153,58 +154,93 @@ def _march(
     code_of: Array,
     out: Array,
 ) -> None:
-    width = terrain_m.shape[1]
+    """Strips that share a ray go through it together, a stretch at a time, so that memory is read along its rows."""
+    width, together = terrain_m.shape[1], len(strips) // frames.shape[1]
     ray, path = np.empty((MAX_SAMPLES, 6)), np.empty((2, 2))
     offsets = np.empty((MAX_SAMPLES, 2), np.int64)
     near, far = np.empty((MAX_SAMPLES, 3), np.float32), np.empty((MAX_SAMPLES, 3), np.int16)
     # Per stretch: rows, columns, largest weight, least drop, whether a sample lies between two pixels.
     spans = np.empty((MAX_SAMPLES, 7), np.int64)
-    highest, tangents = np.empty(MAX_SAMPLES, np.int16), np.empty((32, STRIP_PX), np.int16)
-    observer_units = round(observer_m * UNITS_PER_M)
-    count = near_count = 0
+    tangents = np.empty((32, together * STRIP_PX), np.int16)
     for patch in range(len(row_edges) - 1):
         top, bottom = row_edges[patch], row_edges[patch + 1]
-        for strip in range(len(strips)):
-            col = strips[strip]
-            if strip < frames.shape[1]:
-                count = trace(ray, path, frames[patch, strip], azimuth_rad, distance_m)
-                near_count = _weigh(ray, count, width, offsets, near, far, spans)
-            stretches = (count - near_count + STRETCH - 1) // STRETCH
-            for g in range(stretches):
-                peak = np.int16(-32768)
-                left, right = (col + spans[g, 2]) // PEAK_PX, (col + STRIP_PX - 1 + spans[g, 3]) // PEAK_PX
-                for i in range((top + spans[g, 0]) // PEAK_PX, (bottom - 1 + spans[g, 1]) // PEAK_PX + 1):
-                    for j in range(left, right + 1):
-                        peak = max(peak, peaks[np.uint64(i), np.uint64(j)])
-                highest[g] = peak
-
+        for group in range(frames.shape[1]):
+            left = strips[group * together]
+            count = trace(ray, path, frames[patch, group], azimuth_rad, distance_m)
+            near_count = _weigh(ray, count, width, offsets, near, far, spans)
+            _march_near(terrain_m, top, bottom, left, observer_m, offsets[:near_count], near, tangents)
+            for first in range(near_count, count, STRETCH):
+                span, samples = spans[(first - near_count) // STRETCH], slice(first, min(first + STRETCH, count))
+                _march_far(units, peaks, top, bottom, left, observer_m, offsets[samples], far[samples], span, tangents)
+            skip, end = max(first_col - left, 0), min(tangents.shape[1], first_col + out.shape[1] - left)
             for row in range(top, bottom):
-                here = row * width + col
-                eye_m = load64(terrain_m, here) + observer_m
-                best = like(eye_m, 0)
-                for s in range(near_count):
-                    a = load64(terrain_m, here + offsets[s, 0]) - eye_m
-                    b = load64(terrain_m, here + offsets[s, 1]) - eye_m
-                    best = maximum(best, fma(a, near[s, 0], fma(b, near[s, 1], near[s, 2])))
-                steepest = float_to_int16(minimum(fma(best, UNITS_PER_TANGENT, 0.5), 32767))
-
-                eye = subtract_saturating(load64(units, here), -observer_units)
-                for g in range(stretches):
-                    rise = maximum(subtract_saturating(highest[g], eye), 0)
-                    if not any_greater(multiply_high(rise, spans[g, 4]) - spans[g, 5], steepest):
-                        continue
-                    first, between = near_count + g * STRETCH, spans[g, 6]
-                    for s in range(np.uint64(first), np.uint64(min(first + STRETCH, count))):
-                        c = multiply_high(subtract_saturating(load64(units, here + offsets[s, 0]), eye), far[s, 0])
-                        if between:
-                            rise = subtract_saturating(load64(units, here + offsets[s, 1]), eye)
-                            c = c + multiply_high(rise, far[s, 1])
-                        steepest = maximum(steepest, c - far[s, 2])
-                store(tangents, (row - top) * STRIP_PX, steepest)
-
-            skip, end = max(first_col - col, 0), min(STRIP_PX, first_col + out.shape[1] - col)
-            for row in range(top, bottom):
-                found = tangents[row - top, skip:end]
-                target = out[row - row_edges[0], col - first_col + skip :]
+                found, target = tangents[row - top, skip:end], out[row - row_edges[0], left - first_col + skip :]
                 for lane in range(end - skip):
                     target[lane] = code_of[np.uint16(found[lane])]
+
+
+@kernel
+def _march_near(
+    terrain_m: Array,
+    top: int,
+    bottom: int,
+    left: int,
+    observer_m: float,
+    offsets: Array,
+    weights: Array,
+    tangents: Array,
+) -> None:
+    for row in range(top, bottom):
+        for col in range(0, tangents.shape[1], 32):  # 64 floats would not fit the registers
+            here = row * terrain_m.shape[1] + left + col
+            eye_m = load32(terrain_m, here) + observer_m
+            best = like(eye_m, 0)
+            for s in range(np.uint64(len(offsets))):
+                a = load32(terrain_m, here + offsets[s, 0]) - eye_m
+                if weights[s, 1]:
+                    b = load32(terrain_m, here + offsets[s, 1]) - eye_m
+                    best = maximum(best, fma(a, weights[s, 0], fma(b, weights[s, 1], weights[s, 2])))
+                else:
+                    best = maximum(best, fma(a, weights[s, 0], weights[s, 2]))
+            steepest = float_to_int16(minimum(fma(best, UNITS_PER_TANGENT, 0.5), 32767))
+            store(tangents, (row - top) * tangents.shape[1] + col, steepest)
+
+
+@kernel
+def _march_far(
+    units: Array,
+    peaks: Array,
+    top: int,
+    bottom: int,
+    left: int,
+    observer_m: float,
+    offsets: Array,
+    weights: Array,
+    span: Array,
+    tangents: Array,
+) -> None:
+    width, observer_units = tangents.shape[1], round(observer_m * UNITS_PER_M)
+    highest, open_cols = np.empty(width // STRIP_PX, np.int16), np.empty(width // STRIP_PX + 1, np.int64)
+    for strip in range(len(highest)):
+        col, peak = left + strip * STRIP_PX, np.int16(-32768)
+        for i in range((top + span[0]) // PEAK_PX, (bottom - 1 + span[1]) // PEAK_PX + 1):
+            for j in range((col + span[2]) // PEAK_PX, (col + STRIP_PX - 1 + span[3]) // PEAK_PX + 1):
+                peak = max(peak, peaks[np.uint64(i), np.uint64(j)])
+        highest[strip] = peak
+    for row in range(top, bottom):
+        start, kept, count = row * units.shape[1] + left, (row - top) * width, 0
+        for col in range(0, width, STRIP_PX):  # without a branch, which could not be foreseen
+            eye = subtract_saturating(load64(units, start + col), -observer_units)
+            rise = maximum(subtract_saturating(highest[np.uint64(col // STRIP_PX)], eye), 0)
+            open_cols[np.uint64(count)] = col
+            count += any_greater(multiply_high(rise, span[4]) - span[5], load64(tangents, kept + col))
+        for n in range(count):
+            here, place = start + open_cols[n], kept + open_cols[n]
+            eye, steepest = subtract_saturating(load64(units, here), -observer_units), load64(tangents, place)
+            for s in range(np.uint64(len(offsets))):
+                c = multiply_high(subtract_saturating(load64(units, here + offsets[s, 0]), eye), weights[s, 0])
+                if span[6]:
+                    rise = subtract_saturating(load64(units, here + offsets[s, 1]), eye)
+                    c = c + multiply_high(rise, weights[s, 1])
+                steepest = maximum(steepest, c - weights[s, 2])
+            store(tangents, place, steepest)

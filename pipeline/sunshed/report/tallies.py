@@ -1,0 +1,100 @@
+"""The layers' distributions. They are taken while a block is in memory, and kept for as long as their layer is."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from sunshed.core.arrays import Array
+from sunshed.core.keys import fingerprint
+from sunshed.core.work import Mapper
+from sunshed.geo import ground
+from sunshed.geo.area import Area
+from sunshed.geo.grid import Window
+from sunshed.report import styles
+from sunshed.report.spread import Spread
+from sunshed.store.base import Store
+from sunshed.store.folder import replacing
+from sunshed.store.layers import BYTE_NODATA, Entry, Layer
+from sunshed.terrain.flags import WATER
+
+AREA = ""  # among the layers' names: 0 for land, 1 for water, 2 for the region's pixels that have no height
+Tallies = dict[str, dict[int, Spread]]  # by layer and band
+
+
+def is_tallied(layer: Layer) -> bool:
+    return not layer.hidden and bool(styles.style_of(layer).about or layer.kind.endswith("_monthly"))
+
+
+def tally(
+    area: Area, block: Window, marks: Array, layers: Iterable[tuple[Layer, Array]], land_only: bool = True
+) -> Tallies:
+    water = marks & WATER > 0
+    area_m2 = np.ascontiguousarray(
+        np.broadcast_to(ground.pixel_area_m2(area.grid.at(block)).astype(np.float32), block.shape)
+    )
+    land_m2 = area_m2 * ~water if land_only else area_m2
+    found = {AREA: [Spread.of(np.add(water, marks == BYTE_NODATA, dtype=np.float32), area_m2 * area.inside(block), 1)]}
+    for layer, bands in layers:
+        values = np.where(bands == BYTE_NODATA, np.float32(np.nan), bands) if layer.classes else bands
+        width = 0.5 if layer.unit == "m" else 2 * layer.step or 1
+        found[layer.name] = [Spread.of(band, area_m2 if layer.classes else land_m2, width) for band in values]
+    return {name: {n: spread for n, spread in enumerate(spreads) if spread} for name, spreads in found.items()}
+
+
+def add(total: Tallies, part: Tallies) -> None:
+    for name, bands in part.items():
+        held = total.setdefault(name, {})
+        held |= {band: held[band] + spread if band in held else spread for band, spread in bands.items()}
+
+
+@dataclass(frozen=True)
+class Counted:
+    store: Store
+    area: Area
+    flags: Entry
+    entries: list[Entry]
+    land_only: bool = True
+
+    def read(self, blocks: list[Window], mapper: Mapper) -> Tallies:
+        total: Tallies = {}
+        for part in mapper("Summing up", Counted._in_block, self, blocks):
+            add(total, part)
+        return total
+
+    def _in_block(self, block: Window) -> Tallies:
+        layers = ((entry.layer, self.store.read(entry, block)) for entry in self.entries)
+        return tally(self.area, block, self.store.read(self.flags, block)[0], layers, self.land_only)
+
+    def kept(self, fresh: Tallies, folder: Path, blocks: list[Window], mapper: Mapper) -> Tallies:
+        """Those that are fresh or in the folder, and the rest from the store."""
+        keys = {AREA: self.area.key} | {entry.name: entry.key for entry in self.entries}
+        paths = {name: folder / f"{name}-{fingerprint(key, self.flags.key)}.npz" for name, key in keys.items()}
+        total = {name: found for name, path in paths.items() if (found := fresh.get(name, _load(path))) is not None}
+        if len(total) < len(paths):
+            total |= Counted(self.store, self.area, self.flags, [e for e in self.entries if e.name not in total]).read(
+                blocks, mapper
+            )
+        folder.mkdir(exist_ok=True)
+        for path in set(folder.iterdir()) - {*paths.values()}:
+            path.unlink()
+        for name, path in paths.items():
+            if not path.exists():
+                with replacing(path) as file:
+                    np.savez(
+                        file,
+                        **{
+                            str(n): np.r_[s.width, s.first, s.total, s.lowest, s.highest, s.weights]
+                            for n, s in total[name].items()
+                        },
+                    )
+        return total
+
+
+def _load(path: Path) -> dict[int, Spread] | None:
+    with suppress(OSError, ValueError, EOFError, BadZipFile), np.load(path) as file:
+        return {int(band): Spread(v[0], int(v[1]), v[5:], *v[2:5]) for band, v in file.items()}
+    return None

@@ -1,0 +1,78 @@
+"""Windows of our own GeoTIFFs, three times as fast as GDAL, which undoes their predictors a byte at a time."""
+
+import os
+import struct
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
+from sunshed.geo.grid import TILE_PX, Window
+from sunshed.store import cog
+from sunshed.store.cog import zstd
+from sunshed.store.layers import FLOAT_NODATA
+
+DAMAGE = (struct.error, ValueError, LookupError, zstd.ZstdError)
+
+
+@lru_cache(maxsize=64)
+def _index(path: Path, version: tuple[int, ...], level: int) -> tuple[Array, Array] | None:
+    """The offsets and sizes of the tiles, as (bands, tile rows, tile columns); None if another program wrote to it."""
+    if not cog.is_untouched(path):
+        return None
+    with path.open("rb") as file:
+        return cog.tile_spans(file, level)
+
+
+def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -> bool:
+    """Fill `out`, with NaN for nodata, unless the file is no longer as we wrote it. Level 0 is the full size."""
+    with path.open("rb", buffering=0) as file:
+        state = os.fstat(file.fileno())
+        if (index := _index(path, (state.st_ino, state.st_mtime_ns, state.st_size), level)) is None:
+            return False
+        top, left = window.row // TILE_PX * TILE_PX, window.col // TILE_PX * TILE_PX
+        for part in Window(top, left, window.row_end - top, window.col_end - left).split(TILE_PX):
+            common = part.overlap(window)
+            assert common is not None
+            rows, cols = common.within(window)
+            place = common.row - part.row, common.col - part.col, rows.start, cols.start, *common.shape
+            offsets, sizes = (values[bands, part.row // TILE_PX, part.col // TILE_PX].tolist() for values in index)
+            for target, offset, size in zip(out, offsets, sizes, strict=True):
+                if size:
+                    file.seek(offset)
+                    tile = np.frombuffer(zstd.decompress(file.read(size)), np.uint8).reshape(
+                        TILE_PX, TILE_PX * out.itemsize
+                    )
+                    (_restore_bytes if out.itemsize == 1 else _restore_floats)(tile, *place, target)
+                else:
+                    target[rows, cols] = 255 if out.itemsize == 1 else np.nan
+    return True
+
+
+@kernel
+def _restore_bytes(tile: Array, top: int, left: int, row: int, col: int, height: int, width: int, out: Array) -> None:
+    for n in range(height):
+        source, target, value = tile[top + n], out[row + n, col:], np.uint8(0)
+        for k in range(left):
+            value = np.uint8(value + source[k])
+        source = source[left:]
+        for k in range(width):
+            target[k] = value = np.uint8(value + source[k])
+
+
+@kernel
+def _restore_floats(tile: Array, top: int, left: int, row: int, col: int, height: int, width: int, out: Array) -> None:
+    planes, bits = np.empty(4 * TILE_PX, np.uint8), np.empty(TILE_PX, np.uint32)
+    values = bits.view(np.float32)
+    for n in range(height):
+        source, value = tile[top + n], np.uint8(0)
+        for k in range(4 * TILE_PX):
+            planes[k] = value = np.uint8(value + source[k])
+        for k in range(TILE_PX):
+            high = np.uint32(planes[k]) << 24 | np.uint32(planes[TILE_PX + k]) << 16
+            bits[k] = high | np.uint32(planes[2 * TILE_PX + k]) << 8 | planes[3 * TILE_PX + k]
+        found, target = values[left:], out[row + n, col:]
+        for k in range(width):
+            target[k] = np.float32(np.nan) if found[k] == np.float32(FLOAT_NODATA) else found[k]
