@@ -40,7 +40,16 @@ def job(tmp_path_factory, scheduler):
 
 
 def words(job, out):
-    return [*COMMAND, "run", "maps", "--json", "--out", str(out), *(f"--set={k}={v}" for k, v in job[0].items())]
+    return [
+        *COMMAND,
+        "run",
+        "maps",
+        "--json",
+        "--workers=2",
+        "--out",
+        str(out),
+        *(f"--set={k}={v}" for k, v in job[0].items()),
+    ]
 
 
 def layers(folder):
@@ -129,7 +138,7 @@ def test_the_command_waits_for_its_workers_so_that_their_cpu_is_counted(job, out
 def test_workers_start_beside_a_users_own_modules_and_in_any_temporary_folder(tmp_path, dem, depth):
     (tmp_path / "pvlib.py").write_text("raise SystemExit('the wrong pvlib')")
     with tempfile.TemporaryDirectory(prefix="t" * depth) as scratch:
-        arguments = [sys.executable, "-P", "-m", "sunshed", "run", "maps", f"--set=dem={dem}"]
+        arguments = [sys.executable, "-P", "-m", "sunshed", "run", "maps", "--workers=2", f"--set=dem={dem}"]
         done = subprocess.run(
             arguments, cwd=tmp_path, env=os.environ | {"TMPDIR": scratch}, capture_output=True, text=True, timeout=300
         )

@@ -81,7 +81,9 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
     done = command("run", "demo", **options)
     assert done.returncode == 0, done.stderr
-    assert done.stdout.splitlines()[-1] == f"Open {tmp_path / 'out' / 'demo' / 'report.html'}"
+    assert f"Open {tmp_path / 'out' / 'demo' / 'report.html'}" in done.stdout.splitlines()[-2:]
+    assert done.stderr.count("Compiling") == 1
+    assert "Compiling" not in command("run", "demo", "--out", "again", **options).stderr
     assert list((tmp_path / "site").rglob("*.nbi")), "the wheel's code was not the one that ran"
     assert "Traceback" not in done.stderr and "Computing layers" in done.stderr
     preview = json.loads(command("plan", "demo", "--json", **options).stdout)

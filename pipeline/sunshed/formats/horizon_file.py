@@ -129,7 +129,7 @@ def _along(wanted: Array, compass: Array, angles: Array) -> Array:
         np.append(rising[kept], max(rising[0] + 360, rising[kept][-1]) + 1e-6),
         np.append(angles[kept], angles[0]),
     )
-    return np.interp((wanted - rising[0]) % 360 + rising[0], rising, angles)
+    return np.interp((wanted - rising[0]) % 360 + rising[0], rising, angles).round(6)
 
 
 def horizon_text(path: Path, angles_deg: Array, lat: float, lon: float) -> str:

@@ -15,7 +15,8 @@ _WIDTH = 32
 
 class HiddenLight:
     def __init__(self, sectors: int, highest_code: int) -> None:
-        self._table = aligned_zeros((sectors, highest_code + 2, _WIDTH))
+        self._table = aligned_zeros((sectors, highest_code + 1, _WIDTH))
+        self._whole = np.zeros(_WIDTH, np.float32)
         self._lowest = np.full(sectors, CODES, np.int64)  # up to this code, a sector hides nothing
 
     def add(
@@ -26,11 +27,14 @@ class HiddenLight:
         `axes` (4, 16) weigh the terms' east, north and up, and `ups`, to give the hours of cosine on both planes.
         """
         twice = np.concatenate([light, light], axis=-1)
-        _gather(self._table, self._lowest, 16 * side, slot, knot, terms, ups, twice, axes, np.float32(least))
+        _gather(
+            self._table, self._whole, self._lowest, 16 * side, slot, knot, terms, ups, twice, axes, np.float32(least)
+        )
 
     def close(self) -> Array:
         """All the light, as (planes, LANES)."""
-        return _cumulate(self._table, self._lowest).reshape(2, 2, 8).swapaxes(0, 1).reshape(2, -1)
+        _cumulate(self._table, self._lowest)
+        return self._whole.reshape(2, 2, 8).swapaxes(0, 1).reshape(2, -1)
 
     def behind(self, codes: Array, factors: Array) -> Array:
         """(planes, pixels)"""
@@ -40,6 +44,7 @@ class HiddenLight:
 @kernel
 def _gather(
     table: Array,
+    whole: Array,
     lowest: Array,
     lane: int,
     slot: Array,
@@ -50,30 +55,30 @@ def _gather(
     axes: Array,
     least: float,
 ) -> None:
+    """The whole is summed apart from the table, whose size depends on the block."""
     east, north, up, level = load16(axes, 0), load16(axes, 16), load16(axes, 32), load16(axes, 48)
+    found = like(east, 0)
     for n in range(np.uint64(len(slot))):
         sector, code = np.uint32(slot[n]) // np.uint32(CODES), np.uint32(slot[n]) % np.uint32(CODES)
         hours = maximum(fma(east, terms[n, 0], fma(north, terms[n, 1], fma(up, terms[n, 2], level * ups[n]))), least)
         below = load16(light, knot[n] * 16)
         strength = fma(load16(light, (knot[n] + 1) * 16) - below, terms[n, 3], below)
-        at = (np.int64(sector) * table.shape[1] + min(np.int64(code) + 1, table.shape[1] - 1)) * _WIDTH + lane
-        store(table, at, fma(strength, hours, load16(table, at)))
-        lowest[sector] = min(lowest[sector], np.int64(code))
+        found = fma(strength, hours, found)
+        if np.int64(code) + 1 < table.shape[1]:
+            at = (np.int64(sector) * table.shape[1] + np.int64(code) + 1) * _WIDTH + lane
+            store(table, at, fma(strength, hours, load16(table, at)))
+            lowest[sector] = min(lowest[sector], np.int64(code))
+    store(whole, lane, found)
 
 
 @kernel
-def _cumulate(table: Array, lowest: Array) -> Array:
-    """Sum each sector from the ground up, in place. The last entry holds all that is higher than any horizon."""
-    whole = like(load32(table, 0), 0)
+def _cumulate(table: Array, lowest: Array) -> None:
+    """Sum each sector from the ground up, in place."""
     for sector in range(len(table)):
-        below = like(whole, 0)
+        below = like(load32(table, 0), 0)
         for at in range(sector * table.shape[1], (sector + 1) * table.shape[1] if lowest[sector] < CODES else 0):
             below = below + load32(table, at * _WIDTH)
             store(table, at * _WIDTH, below)
-        whole = whole + below
-    out = np.empty(_WIDTH, np.float32)
-    store(out, 0, whole)
-    return out
 
 
 @kernel

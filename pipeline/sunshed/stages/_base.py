@@ -8,7 +8,6 @@ all layers whole, and write documents.
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
@@ -79,7 +78,7 @@ class Stage:
     before: tuple["Stage", ...]  # all that it depends on, nearest first
     origins: dict[str, str] = field(repr=False)  # where each option was given; "" for the stage itself
 
-    @cached_property
+    @property
     def layers(self) -> list[Layer]:
         return [replace(layer, suffix=self.suffix) for layer in self.operation.layers()]
 

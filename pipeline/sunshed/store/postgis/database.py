@@ -93,9 +93,10 @@ class Database:
             try:
                 with _kept.connection.transaction():
                     return work(_kept.connection)
-            except psycopg.Error:
-                if not _kept.connection.closed:
+            except psycopg.Error as error:  # one that broke amid a pipeline of statements does not count as closed
+                if not (_kept.connection.closed or type(error) is psycopg.OperationalError):
                     raise
+                _kept.connection.close()
             try:
                 _kept.connection = self.connect()
             except InputError as error:
