@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SIERRA ?= ../shared/data/srtm/sierra
 VALIDATION ?= ../shared/data/validation
-# Also: scaling, database, billion, hybrid.
+# docs/benchmarks.md names the others.
 BENCH ?= against_peers
 
 .PHONY: accuracy demo test lint bench db

@@ -46,18 +46,9 @@ def main(sierra: Path, scratch: Path) -> None:
         pixels, stages = record["grid"]["pixels"], record["timings"]["cpu_s"]
         print(f"\n{3600 // steps}″, {pixels / 1e6:.0f} million pixels: {cost.wall_s:.0f} s; CPU a pixel, horizon error")
         errors = our_errors_deg(scratch / "out")
-        for name, seconds in stages.items():
-            line(name, seconds / pixels, errors if name == "horizon" else None)
-        line("start-up and scheduling", (cost.cpu_s - sum(stages.values())) / pixels)
+        line("horizon", stages["horizon"] / pixels, errors)
         line(
             "whole job", cost.cpu_s / pixels, note=f"peak {cost.worker_mb:.0f} MB a worker, driver {cost.driver_mb:.0f}"
-        )
-        print(f"  {limits.horizon_floor(sierra, steps)}")
-        retilt, _ = sunshed("maps", "--out", scratch / "out", dem=dem, tilt=20)
-        line(
-            "a new tilt",
-            retilt.cpu_s / pixels,
-            note=f"{retilt.wall_s:.0f} s, {retilt.cpu_s / cost.cpu_s:.0%} of the job",
         )
         shutil.rmtree(scratch / "out")
 

@@ -12,8 +12,8 @@ def main(sierra: Path, scratch: Path) -> None:
         "dem": write_fine_tiles(sierra, scratch / "tiles", range(9), range(9)),
         "region": f"{WEST},{NORTH - 9},{WEST + 9},{NORTH}",
     }
-    preview = plan("country", parameters, out=scratch / "out")
-    cost, record = sunshed("country", "--out", scratch / "out", **parameters)
+    preview = plan("prospect", parameters, out=scratch / "out")
+    cost, record = sunshed("prospect", "--out", scratch / "out", **parameters)
     pixels, kept = record["grid"]["pixels"], sum(path.stat().st_size for path in (scratch / "out").rglob("*"))
     print(f"{pixels:,} pixels: {cost.wall_s / 60:.1f} min, {cost.cpu_s / pixels * 1e9:,.0f} ns of CPU a pixel")
     print(f"Memory: worker {cost.worker_mb:.0f} MB, driver {cost.driver_mb:.0f} MB")

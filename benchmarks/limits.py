@@ -1,21 +1,21 @@
-"""Whether the kernels use vector instructions, and how far the horizon march is from this processor's best."""
+"""Whether the kernels use vector instructions, and the floors that arithmetic and packing set to the stages."""
 
 import re
 import time
+from collections import Counter
 from pathlib import Path
 
 import numba
 import numpy as np
-from affine import Affine
 
+import sunshed
 from sunshed.core.simd import aligned_zeros, fma, load64, maximum, multiply_high, store, subtract_saturating
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window
-from sunshed.solar import irradiation, pv, skyview
-from sunshed.solar.lattice import cells
-from sunshed.solar.plane import Plane
-from sunshed.solar.sky import clear_sky
-from sunshed.stages.pv_yield import PvYield
+from sunshed.solar import hidden, pv, skyview
+from sunshed.store.cog import TileEncoder
+from sunshed.store.files import FileStore
+from sunshed.store.folder import Folder
 from sunshed.terrain import horizon, rays
 from terrain import heights_at
 
@@ -23,14 +23,9 @@ REPEATS = 2_000_000
 
 
 def vector_instructions() -> str:
-    heights, sky = np.zeros((8, 8), np.float32), clear_sky((3.0,) * 12)
-    cell = next(cells(heights + 39, heights + 39, heights, heights == 0))
-    light = irradiation.CellLight(cell, lambda _: sky, Plane(30), np.zeros((48, 64), np.uint8), None)
-    pv.yield_kwh_kwp(light, PvYield().system, light.irradiation().poa, light.irradiation().poa_direct)
-    grid = Grid("EPSG:4326", Affine.scale(0.001, -0.001), Window(0, 0, 8, 8))
-    horizon.horizon_codes(np.zeros(horizon.terrain_window(grid, 500).shape), grid, 4, 500, 2)
+    sunshed.compute("sample:jacksboro")
     lines = ["Packed arithmetic instructions in the machine code, by register"]
-    for kernel in (horizon._march, irradiation._look_up, skyview._sum_moments, pv._convert):
+    for kernel in (horizon._march, hidden._look_up, skyview._sum_moments, pv._under_horizon):
         fresh = numba.njit(kernel.signatures[0], error_model="numpy")(kernel.py_func)  # cached code has no listing
         found = re.findall(
             r"\tv(?:p(?:mul|sub|add|max)\w+|\w*(?:add|mul|max|sub)\w*ps)\t.*%([xyz]mm)",
@@ -83,3 +78,17 @@ def horizon_floor(sierra: Path, steps: int) -> str:
         f"march alone {march_s * 1e9:.0f} ns; its {len(distances):,} samples at the arithmetic limit "
         f"{floor_s * 1e9:.0f} ns ({march_s / floor_s:.1f} ×)"
     )
+
+
+def packing_floors(out: Path) -> dict[str, float]:
+    """By stage, the seconds a pixel that it takes only to compress its layers, in the middle of a run's maps."""
+    encoder, found, store = TileEncoder(), Counter(), FileStore(Folder(out))
+    for entry in store.published().values():
+        whole = entry.grid.window
+        window = Window(whole.row + whole.height // 2 - 1024, whole.col + whole.width // 2 - 1024, 2048, 2048)
+        tiles = [
+            (band, t.row, t.col) for band in store.read(entry, window) for t in Window(0, 0, 2048, 2048).split(256)
+        ]
+        stage = list(entry.lineage or ["ingest"])[-1]
+        found[stage] += _seconds(lambda tiles: [encoder.encode(*tile) for tile in tiles], tiles) / window.pixels
+    return found

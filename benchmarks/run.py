@@ -17,7 +17,6 @@ if __name__ == "__main__":
     compileall.compile_dir(Path(__file__).resolve().parents[1] / "pipeline", quiet=1)  # as installing a wheel does
     for name in names:
         with tempfile.TemporaryDirectory(prefix="sunshed-bench-") as scratch, chdir(scratch):
-            sunshed(
-                "parcels", "--out", "warm", dem="sample:jacksboro"
-            )  # kernels compile once an installation, not once a run
+            for dag in ("parcels", "prospect"):  # kernels compile once an installation, not once a run
+                sunshed(dag, "--out", "warm", dem="sample:jacksboro")
             import_module(name).main(sierra, Path(scratch))

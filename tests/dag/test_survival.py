@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
 
 import geopandas
 import numpy as np
@@ -18,11 +17,10 @@ import pytest
 import shapely
 
 import sunshed
-from local_postgis import free_port
+from local_cluster import PRIVATE_MOUNTS, cluster, started
 from made import COMMAND, LAYERS, at, checksums, hills, query, write_tif
 from sunshed import InputError
 
-PRIVATE_MOUNTS = ("unshare", "-rm", "sh", "-ec")
 needs_mounts = pytest.mark.skipif(
     subprocess.run("unshare -rm mount -t tmpfs none /mnt", shell=True, capture_output=True).returncode != 0,
     reason="needs mount namespaces",
@@ -58,23 +56,6 @@ def layers(folder):
 
 def parts(out):
     return {path: path.stat().st_mtime_ns for path in out.glob(".sunshed/staging/horizon-*/[0-9]*")}
-
-
-@contextmanager
-def started(*command):
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it as ignored
-    ) as process:
-        try:
-            yield process
-        finally:
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
 
 
 def wait_for_parts(process, out, count):
@@ -183,20 +164,6 @@ def test_a_full_temporary_folder_never_leaves_a_lesser_geopackage(tmp_path, shar
 def test_the_estimate_of_disk_is_near_the_truth(job, out):
     used = sum(path.stat().st_size for path in job[1].rglob("*.tif")) + (job[1] / "horizon.tif").stat().st_size
     assert 0.7 < sunshed.plan("maps", job[0], out=out)["disk_bytes"] / used < 1.5
-
-
-@contextmanager
-def cluster(*wrapper):
-    """`dask scheduler` and two of `dask worker`, each behind the shell commands of `wrapper`."""
-    port, dask = free_port(), (sys.executable, "-m", "dask")
-    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    worker = (*dask, "worker", f"127.0.0.1:{port}", "--nthreads", "1", "--no-nanny", *quiet)
-    with ExitStack() as stack:
-        stack.enter_context(started(*dask, "scheduler", "--port", str(port), *quiet))
-        for _ in range(2):
-            hidden = (*PRIVATE_MOUNTS, "; ".join([*wrapper, f"exec {shlex.join(worker)}"]))
-            stack.enter_context(started(*(hidden if wrapper else worker)))
-        yield f"tcp://127.0.0.1:{port}"
 
 
 def test_a_cluster_that_shares_a_folder(job, out):

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from rich.progress import Progress
 
 from sunshed import __version__
-from sunshed.dag.forking import WORKER_ENVIRONMENT
+from sunshed.dag.forking import WORKER_ENVIRONMENT, start_server
 from sunshed.dag.progress import track
 from sunshed.errors import DISK_FULL, InputError, SunshedError, listed
 
@@ -88,11 +88,12 @@ class Cluster(ExitStack):
 
     @cached_property
     def client(self) -> Any:
+        if self.scheduler:
+            return self._connect(self.scheduler)
+        start_server()
         import dask
         from distributed import Client, LocalCluster
 
-        if self.scheduler:
-            return self._connect(self.scheduler)
         self.enter_context(dask.config.set(_QUIET))
         self.enter_context(_main_hidden())
         scratch = self.enter_context(tempfile.TemporaryDirectory(prefix="sunshed-", ignore_cleanup_errors=True))
@@ -147,17 +148,12 @@ class Cluster(ExitStack):
                     "user, share a group and set umask 002, or give --db without --out."
                 )
 
-    def map_here(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
-        """As `map`, in this process."""
-        if items:
-            yield from track(self.progress, title, (work(shared, item) for item in items), len(items))
-
     def map(self, title: str, work: Callable[[Any, Any], T], shared: Any, items: Sequence[Any]) -> Iterator[T]:
         """`work(shared, item)` for each item, as they finish. Few are queued at once, so memory stays flat."""
-        if not (self.workers or self.scheduler):
-            yield from self.map_here(title, work, shared, items)
-        elif items:
-            yield from track(self.progress, title, self._results(title, work, shared, iter(items)), len(items))
+        if items:
+            here = (work(shared, item) for item in items)
+            results = self._results(title, work, shared, iter(items)) if self.workers or self.scheduler else here
+            yield from track(self.progress, title, results, len(items))
 
     def _everywhere(self, shared: Any) -> Any:
         """A future that each worker holds, for Dask sends a task only where its input is."""

@@ -4,7 +4,7 @@ import json
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,7 @@ def run_dag(
             most_tasks = max(len(planned.terrain_blocks), len(planned.blocks))
             small = planned.survey.area.shape.area <= here_px and planned.survey.area.shape_deg.area <= _SMALL_DEG2
             if not (small or scheduler) and planned.computed():
-                forking.start_server()
+                forking.start_server()  # now, so that its imports run beside ours
             count = 0 if small else min(workers(), most_tasks)
             cluster = stack.enter_context(Cluster(count, scheduler, bars))
             return _execute(planned, folder, cluster, waiting, started)
@@ -75,10 +75,11 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, sta
         store.discard_unfinished(entries)
     terrain = [entry.name for entry in plan.survey.entries]
     others = [name for name in plan.entries if name not in terrain]
-    reading = partial(_terrain_mapper(plan, folder, cluster), "Reading terrain", block.ingest_block)
-    seconds = _write(plan, cluster, reading, plan.terrain_blocks, terrain[:2])
-    for far in plan.survey.entries[2:]:
-        seconds += _write(plan, cluster, reading, list(far.grid.window.split(1024)), [far.name])
+    with _terrain_mapper(plan, folder, cluster) as mapper:
+        reading = partial(mapper, "Reading terrain", block.ingest_block)
+        seconds = _write(plan, cluster, reading, plan.terrain_blocks, terrain[:2])
+        for far in plan.survey.entries[2:]:
+            seconds += _write(plan, cluster, reading, list(far.grid.window.split(1024)), [far.name])
     _check_for_ground(plan)
     seconds += _write(plan, cluster, finals.computing, plan.blocks, others)
     finals.run()
@@ -99,8 +100,9 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, sta
     return record | {"warnings": record["warnings"] + warnings}
 
 
-def _terrain_mapper(plan: Plan, folder: Folder, cluster: Cluster) -> Mapper:
-    """Workers read the DEM if they see it. Those that share only a database get it from this process."""
+@contextmanager
+def _terrain_mapper(plan: Plan, folder: Folder, cluster: Cluster) -> Iterator[Mapper]:
+    """Workers read the DEM if they see it. Those that share only a database get it from workers on this machine."""
     in_files = any(isinstance(store, FileStore) for store in plan.stores)
     if in_files and not cluster.sees([str(folder.private / "lock")]):
         raise InputError(
@@ -109,7 +111,11 @@ def _terrain_mapper(plan: Plan, folder: Folder, cluster: Cluster) -> Mapper:
         )
     if in_files:
         cluster.check_writes(folder.private)
-    return cluster.map if cluster.sees([source["path"] for source in plan.survey.inputs]) else cluster.map_here
+    if cluster.sees([source["path"] for source in plan.survey.inputs]):
+        yield cluster.map
+    else:
+        with Cluster(cluster.workers, None, cluster.progress) as local:
+            yield local.map
 
 
 def _write(

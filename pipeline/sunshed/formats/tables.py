@@ -13,8 +13,9 @@ import shapely
 
 from sunshed.core.arrays import Array, kind_of
 from sunshed.errors import SunshedError
+from sunshed.geo.packed import batches, packed, unpacked
 
-_ROWS_AT_ONCE = 100_000
+_UTC = 100  # as GDAL numbers time zones
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")  # in XML
 
 
@@ -24,8 +25,11 @@ def write_csv(path: Path, frame: Any) -> None:
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
 
-    words = {column: frame[column].map(inert) for column in frame if kind_of(frame[column]) == "text"}
-    frame.assign(**words).rename(columns=inert).to_csv(path, index=False, encoding="utf-8-sig")
+    words = [column for column in frame if kind_of(frame[column]) == "text"]
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        for rows in batches(frame):
+            part = frame[rows].assign(**{column: frame[column].iloc[rows].map(inert) for column in words})
+            part.rename(columns=inert).to_csv(file, index=False, header=not rows.start)
 
 
 def write_geopackage(path: Path, frame: Any, description: str) -> None:
@@ -37,26 +41,21 @@ def write_geopackage(path: Path, frame: Any, description: str) -> None:
     with tempfile.TemporaryDirectory(prefix="sunshed-") as scratch:
         draft = Path(scratch) / path.name
         try:
-            for start in range(0, len(frame) or 1, _ROWS_AT_ONCE):
-                part = frame[start : start + _ROWS_AT_ONCE]
-                fields = [_field(part[name], kind) for name, kind in kinds.items()]
-                pyogrio.raw.write(
-                    str(draft),
-                    shapely.to_wkb(part.geometry.to_numpy()),
-                    [values for values, _ in fields],
-                    list(kinds),
-                    [empty for _, empty in fields],
-                    layer=path.stem,
-                    driver="GPKG",
-                    geometry_type="MultiPolygon",
-                    crs="EPSG:4326",
-                    append=start > 0,
-                    dataset_options={"VERSION": "1.2"},
-                    layer_options={"DESCRIPTION": description},
-                    gdal_tz_offsets={
-                        n: np.full(len(part), 100) for n, kind in kinds.items() if kind == "instant"
-                    },  # UTC
-                )
+            fields = [_field(frame[name], kind) for name, kind in kinds.items()]
+            pyogrio.raw.write(
+                str(draft),
+                packed(frame["geometry"]),
+                [values for values, _ in fields],
+                list(kinds),
+                [empty for _, empty in fields],
+                layer=path.stem,
+                driver="GPKG",
+                geometry_type="MultiPolygon",
+                crs="EPSG:4326",
+                dataset_options={"VERSION": "1.2"},
+                layer_options={"DESCRIPTION": description},
+                gdal_tz_offsets={name: np.full(len(frame), _UTC) for name, kind in kinds.items() if kind == "instant"},
+            )
             if not pyogrio.read_info(draft)["capabilities"]["fast_spatial_filter"]:  # dropped silently on a full disk
                 raise DataLayerError("no spatial index")
         except (DataLayerError, DataSourceError) as error:
@@ -75,7 +74,9 @@ def _field(values: Any, kind: str) -> tuple[Array, Array]:
         return times.to_numpy("datetime64[D]" if kind == "date" else "datetime64[ms]"), empty
     if kind == "text":
         return values.to_numpy(object, na_value=None), empty
-    return values.fillna(values.dtype.type(0)).to_numpy(getattr(values.dtype, "numpy_dtype", values.dtype)), empty
+    if isinstance(values.dtype, np.dtype):
+        return values.to_numpy(), empty
+    return values.fillna(values.dtype.type(0)).to_numpy(values.dtype.numpy_dtype), empty
 
 
 def write_kml(path: Path, frame: Any) -> None:
@@ -100,7 +101,9 @@ def kml(frame: Any, title: str) -> str:
     add(style[0], "width", 3)
     add(style, "PolyStyle/fill", 0)
     values = frame.drop(columns="geometry").astype(object)
-    for row, shape in zip(values.where(values.notna(), None).to_dict("records"), frame.geometry, strict=True):
+    for row, shape in zip(
+        values.where(values.notna(), None).to_dict("records"), unpacked(frame["geometry"]), strict=True
+    ):
         add(mark := add(document, "Placemark"), "name", row.get("rank") or next(iter(row.values())))
         add(mark, "styleUrl", "#site")
         data, parts = add(mark, "ExtendedData"), add(mark, "MultiGeometry")

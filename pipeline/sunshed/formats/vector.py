@@ -17,6 +17,7 @@ from sunshed.core.keys import digest_of
 from sunshed.core.notices import notice
 from sunshed.errors import InputError, listed, suggest
 from sunshed.formats import text
+from sunshed.geo.packed import unpacked
 from sunshed.geo.shapes import in_degrees
 
 LAYER_MARK = "|layername="  # as QGIS writes it
@@ -52,9 +53,13 @@ def read_shapes(name: str) -> np.ndarray:
 
 
 def read_frame(
-    name: str, encoding: str | None = None, columns: list[str] | None = None, preferred: str = ""
+    name: str, encoding: str | None = None, columns: list[str] | None = None, preferred: str = "", as_wkb: bool = False
 ) -> tuple[Any, list[str]]:
-    """A GeoDataFrame as the file has it, and warnings. Of several layers, it takes one named like `preferred`."""
+    """A GeoDataFrame as the file has it, and warnings. Of several layers, it takes one named like `preferred`.
+
+    With `as_wkb`, a file gives a plain DataFrame of packed shapes, with the CRS in its `attrs`.
+    """
+    import geopandas
     import pandas as pd
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -70,7 +75,7 @@ def read_frame(
             for source, undeclared in _sources(path, layer, preferred, encoding, Path(scratch), said):
                 inner = None if source.startswith("/vsizip") and layer in (Path(source).stem, None) else layer
                 for chosen in _chosen(path, _layers(source), inner, preferred, source.endswith(".kml")):
-                    parts.append(read_layer(source, chosen, columns, undeclared))
+                    parts.append(read_layer(source, chosen, columns, undeclared, as_wkb=as_wkb))
                     if undeclared and (inferred := _recode(parts[-1], encoding)):
                         said.append(text.inferred_warning(path, inferred))
     except LookupError:
@@ -83,10 +88,16 @@ def read_frame(
         raise InputError(
             f"{path} is damaged or not a vector file ({str(error).split(';')[0]}). Check it with ogrinfo."
         ) from None
+    if as_wkb and len(parts) > 1:
+        parts = [
+            geopandas.GeoDataFrame(part, geometry=unpacked(part["geometry"]), crs=part.attrs["crs"]) for part in parts
+        ]
+    if len(parts) == 1:
+        return parts[0], list(dict.fromkeys(said))
     if len({part.crs is None for part in parts}) > 1:
         raise InputError(f"Some layers of {path} have no CRS. Give each its .prj file.")
     parts = [part if part.crs == parts[0].crs else part.to_crs(parts[0].crs) for part in parts]
-    return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True), list(dict.fromkeys(said))
+    return pd.concat(parts, ignore_index=True), list(dict.fromkeys(said))
 
 
 def _layers(source: str) -> list[str]:
@@ -96,7 +107,13 @@ def _layers(source: str) -> list[str]:
 
 
 def read_layer(
-    source: str, layer: str, columns: list[str] | None, undeclared: bool, where: str | None = None, **picks: Any
+    source: str,
+    layer: str,
+    columns: list[str] | None,
+    undeclared: bool,
+    where: str | None = None,
+    as_wkb: bool = False,
+    **picks: Any,
 ) -> Any:
     """With its keys, and with whole numbers, booleans and dates as such, even with gaps. `picks` are pyogrio's."""
     import pandas as pd
@@ -108,7 +125,13 @@ def read_layer(
     if info["features"] > MOST_FEATURES:
         raise InputError(f"{source} has more than {MOST_FEATURES:,} features. Split it.")
     read = partial(pyogrio.read_dataframe, source, layer, fid_as_index=True, **options, **picks)
-    frame = read(columns=columns, where=where, force_2d=True, on_invalid="fix")
+    frame = read(columns=columns, where=where, force_2d=True, on_invalid="fix", read_geometry=not as_wkb)
+    if as_wkb:
+        frame = frame.rename(columns={"geometry": "source_geometry"})
+        frame["geometry"], frame.attrs["crs"] = (
+            pyogrio.raw.read(source, layer, columns=[], force_2d=True, **options)[2],
+            info["crs"],
+        )
     for name, kind, stored in zip(info["fields"], info["ogr_types"], info["dtypes"], strict=True):
         if name in frame and kind == "OFTDate":
             frame[name] = pd.to_datetime(frame[name]).dt.date
@@ -222,11 +245,15 @@ def _recode(frame: Any, encoding: str | None) -> str | None:
     return inferred
 
 
+def shape_column(frame: Any) -> str:
+    return str(frame.geometry.name if hasattr(frame, "to_wkb") else "geometry")
+
+
 def plain_attributes(frame: Any, reserved: set[str]) -> Any:
     """Numbers, dates and text, under names that no output format confuses with each other or with the reserved."""
     from pandas.api.types import infer_dtype
 
-    values, taken, names = frame.drop(columns=frame.geometry.name), {name.lower() for name in reserved}, []
+    values, taken, names = frame.drop(columns=shape_column(frame)), {name.lower() for name in reserved}, []
     for column in values.columns:
         name = base = str(column).encode()[:50].decode(errors="ignore") or "column"
         while name.lower() in taken:

@@ -10,7 +10,7 @@ from pyproj.exceptions import CRSError
 from sunshed.errors import InputError
 
 
-def parse_crs(name: str) -> CRS:
+def parse_crs(name: str | CRS) -> CRS:
     try:
         return CRS(name)
     except CRSError:

@@ -1,6 +1,6 @@
 """The figures of a parcel or zone, from sums of the layers over it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -73,15 +73,15 @@ def summands(layers: dict[str, Array], area_m2: Array) -> Array:
     return out
 
 
-def figures(totals: Array, kinds: list[str]) -> dict[str, Array]:
-    """From the sums of `summands`, as (shapes, fields)."""
+def figures(totals: Sequence[Array], kinds: list[str]) -> dict[str, Array]:
+    """From the sums of `summands`, an array for each field."""
     columns = list(mean_columns(kinds).values())
-    spent, weight, east, north, *sums = totals.T[len(TOTALS) : len(TOTALS) + 4 + len(columns)]
-    weight, found = np.where(weight > 0, weight, np.nan), dict(zip(TOTALS, totals.T, strict=False))
+    spent, weight, east, north, *sums = totals[len(TOTALS) : len(TOTALS) + 4 + len(columns)]
+    weight, found = np.where(weight > 0, weight, np.nan), dict(zip(TOTALS, totals, strict=False))
     means = {column: total / weight for column, total in zip(columns, sums, strict=True)}
     tilted = np.hypot(east, north) / weight > 1e-6
     means["aspect_deg"] = np.where(tilted, np.degrees(np.arctan2(east, north)) % 360, np.nan)
     if "lcoe" in kinds:
         means["lcoe"] = spent / np.where(spent > 0, found["energy_mwh"], np.nan)
-    found = {c: v.round(7) for c, v in found.items()} | {c: v.round(3) for c, v in means.items()}
+    found = {c: v.round(7) for c, v in found.items()} | {c: v.round(3, out=v) for c, v in means.items()}
     return {column: found[column] for column in dict.fromkeys([*COLUMNS, *found]) if column in found}

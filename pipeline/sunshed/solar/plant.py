@@ -73,6 +73,15 @@ class Exposure:
         )
 
     @cached_property
+    def _columns(self) -> list[Array]:
+        return [self.steps[name].to_numpy() for name in ("dni", "dhi", "extra", "up", "zenith")]
+
+    @cached_property
+    def _split(self) -> tuple[Array, Array]:
+        dni, dhi, extra, up, _ = self._columns
+        return split_hay_davies(dni, dhi, extra, up) if self.model == "haydavies" else (dni, dhi)
+
+    @cached_property
     def _level(self) -> Light:
         return self._from_above(0.0, 0.0, np.zeros(1))
 
@@ -105,7 +114,7 @@ class Exposure:
         )
 
     def _from_above(self, tilt_deg: Angle, azimuth_deg: Angle, reflected: Array) -> Light:
-        dni, dhi, extra, up, zenith = (self.steps[c].to_numpy() for c in ("dni", "dhi", "extra", "up", "zenith"))
+        dni, dhi, extra, up, zenith = self._columns
         (sun, visible), facing = self._sun, normal(np.atleast_1d(tilt_deg), np.atleast_1d(azimuth_deg))
         cosine, (view, band_view) = np.clip((sun * facing).sum(axis=0), 0, 1), self._views(facing)
         if self.model == "perez":
@@ -118,15 +127,15 @@ class Exposure:
             circumsolar, sky = parts["circumsolar"], parts["isotropic"] * 2 / (1 + facing[2]) * view
             sky = np.where(up > 0, np.maximum(sky + parts["horizon"] * band_view, 0), dhi * view)
         else:
-            direct, isotropic = split_hay_davies(dni, dhi, extra, up) if self.model == "haydavies" else (dni, dhi)
+            direct, isotropic = self._split
             circumsolar, sky = (direct - dni) * cosine, isotropic * view
         return Light(dni * cosine * visible, circumsolar * visible, sky, reflected, cosine)
 
     def _views(self, facing: Array) -> tuple[Array, Array]:
         """The planes' shares of an evenly bright sky, and of the band along the horizon that they face."""
         if facing.shape[1] > 2000:  # a moving plane comes back to the same half degree again and again
-            keys = np.rint(facing * 120).T @ np.array([1, 256, 65536])
-            _, first, again = np.unique(keys, return_index=True, return_inverse=True)
+            again = pd.factorize(np.array([1, 256, 65536]) @ np.rint(facing * 120))[0]
+            first = np.nonzero(np.diff(np.maximum.accumulate(again), prepend=-1))[0]
             views = [self._views(facing[:, part]) for part in np.array_split(first, len(first) // 2000 + 1)]
             return np.concatenate([v[0] for v in views])[again], np.concatenate([v[1] for v in views])[again]
         terrain, azimuth = horizon_toward(self.horizon_deg, _SECTORS_DEG)[:, None], np.radians(_SECTORS_DEG)

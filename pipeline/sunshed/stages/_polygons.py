@@ -14,10 +14,10 @@ from sunshed.core.model import Text, option
 from sunshed.formats import tables
 from sunshed.geo import ground
 from sunshed.geo.area import Area, outline_of, to_lattice
-from sunshed.geo.grid import Window
+from sunshed.geo.grid import Grid, Window
+from sunshed.geo.packed import batches, each, packed, unpacked
 from sunshed.geo.shapes import densified, reproject
 from sunshed.inputs.land import polygons
-from sunshed.inputs.land.polygons import batches
 from sunshed.report.tables import shown_rows
 from sunshed.report.templating import NOT_GIVEN, is_clear
 from sunshed.siting.coverage import Outlines
@@ -30,6 +30,7 @@ from sunshed.store.layers import Entry, Table
 # From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
 Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
 _SHOWN = 15
+_LONGEST_DEG = 0.01  # a straight edge bends in another projection
 _NOTICED = 0.001  # of a polygon; a rule that takes less is not its obstacle
 
 
@@ -67,27 +68,29 @@ class PolygonOperation(FinalOperation):
         return dict.fromkeys([*names, *["lcoe", "main_obstacle"] * bool(cost)], "")
 
     def measure(self, results: Results, attributes: Any, shapes: Array, noun: str = "") -> Any:
-        """A GeoDataFrame with an id, the source's own columns and ours."""
-        import geopandas
-
-        kinds, dense = _kinds(results.stage), densified(shapes, 0.01)
+        """A DataFrame with an id, the source's own columns, ours, and the shapes packed as `geometry`."""
+        kinds, shapes = _kinds(results.stage), packed(shapes)
         reasons = [text for _, text in results.entry("exclusion").layer.classes] if "lcoe" in kinds else []
         sums = sums_over(
-            results, dense, kinds, partial(_summands, len(reasons)), 8 + len(mean_columns(kinds)) + len(reasons)
+            results, shapes, kinds, partial(_summands, len(reasons)), 8 + len(mean_columns(kinds)) + len(reasons)
         )
-        areas_m2 = [shapely.area(reproject(dense[rows], "EPSG:4326", "EPSG:6933")) for rows in batches(dense)]
-        found = pd.DataFrame({"area_ha": (np.concatenate(areas_m2) / 1e4).round(7)} | figures(sums, kinds), copy=False)
+        if reasons:
+            sums, lost_ha = sums[: -len(reasons)], [_NOTICED * sums[0], *sums[1 - len(reasons) :]]
+            obstacles = np.concatenate([np.argmax([ha[rows] for ha in lost_ha], axis=0) for rows in batches(shapes)])
+            del lost_ha
+        area_m2, south_deg = each(_area_and_south, shapes).T
+        found = pd.DataFrame({"area_ha": (area_m2 / 1e4).round(7)} | figures(sums, kinds), copy=False)
+        del sums
         if not is_clear(results.entry("pv_yield").notes["sky"]):  # an upper bound has no P90
-            share = uncertainty.p90_share(shapely.bounds(shapes)[:, 1], found["elevation_m"].to_numpy())
+            share = uncertainty.p90_share(south_deg, found["elevation_m"].to_numpy())
             place = found.columns.get_loc("pv_yield_kwh_kwp") + 1
             found.insert(place, "pv_yield_p90_kwh_kwp", (found["pv_yield_kwh_kwp"] * share).round(3))
         if reasons:
-            lost_ha = sums[:, -len(reasons) :]
-            lost_ha[:, 0] = _NOTICED * found["mapped_ha"]
-            found["main_obstacle"] = np.array([None, *reasons[1:]], object)[lost_ha.argmax(axis=1)]
+            found["main_obstacle"] = np.array([None, *reasons[1:]], object)[obstacles]
         ids = pd.DataFrame({f"{noun or self.noun}_id": np.arange(len(shapes)) + 1})
-        table = pd.concat([ids, attributes.reset_index(drop=True), found], axis=1)
-        return geopandas.GeoDataFrame(table, geometry=shapes, crs="EPSG:4326")
+        return pd.concat(
+            [ids, attributes.reset_index(drop=True), found, pd.Series(shapes, dtype=object, name="geometry")], axis=1
+        )
 
     def warnings(self, results: Results, frame: Any) -> list[str]:
         partly = int((frame["mapped_ha"] < 0.99 * frame["area_ha"]).sum()) * (self.source != polygons.PROVINCES)
@@ -117,17 +120,25 @@ class PolygonOperation(FinalOperation):
         """For a frame that `ranked` has put in order."""
         summary = self.write(results, frame, title, ["rank", "usable_ha", "capacity_mwp"], name)
         best = frame[: 50 * _SHOWN].query("usable_ha > 0").head(_SHOWN)
-        marks = to_lattice(shapely.point_on_surface(best.geometry.to_numpy()), results.area.grid)
+        marks = to_lattice(shapely.point_on_surface(unpacked(best["geometry"])), results.area.grid)
         rows = shown_rows(best, "lcoe_unit" in summary)
         return summary | {"ranked_by": by, "_rows": rows, "_marks": shapely.get_coordinates(marks).tolist()}
 
 
 def ranked(frame: Any, by: str) -> Any:
+    """In place."""
     merit = frame[by].fillna(np.inf) if by == "lcoe" else -frame[by].fillna(-1)
-    frame = frame.take(np.lexsort([-frame["energy_mwh"], merit, frame["usable_ha"] <= 0, frame["mapped_ha"] <= 0]))
+    order = np.lexsort([-frame["energy_mwh"], merit, frame["usable_ha"] <= 0, frame["mapped_ha"] <= 0])
+    for name in frame:  # a column at a time, for a cadastre's table is too large to copy
+        frame[name] = pd.Series(frame[name].array.take(order), frame.index, frame[name].dtype)
     frame.index = pd.RangeIndex(len(frame))
     frame.insert(1, "rank", pd.Series(np.arange(len(frame)) + 1, dtype="Int64").where(frame["mapped_ha"] > 0))
     return frame
+
+
+def _area_and_south(shapes_deg: Array) -> Array:
+    area_m2 = shapely.area(reproject(densified(shapes_deg, _LONGEST_DEG), "EPSG:4326", "EPSG:6933"))
+    return np.column_stack([area_m2, shapely.bounds(shapes_deg)[:, 1]])
 
 
 def _kinds(stage: Stage) -> list[str]:
@@ -145,29 +156,36 @@ def _summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[A
     return summands(layers, area_m2), classes, reasons
 
 
-def sums_over(results: Results, shapes_deg: Array, kinds: list[str], fields: Summands, count: int) -> Array:
-    """(shapes, count), as `Outlines.sums` gives them."""
-    in_pixels = partial(to_lattice, grid=results.area.grid)
-    tree = shapely.STRtree([outline_of(block) for block in results.blocks])
-    pairs = [tree.query(in_pixels(shapes_deg[rows])) + np.array([[rows.start], [0]]) for rows in batches(shapes_deg)]
-    members, blocks = np.hstack(pairs)
-    groups = {int(block): np.sort(members[blocks == block]) for block in np.unique(blocks)}
-    tasks = [(n, results.blocks[n], Outlines.of(in_pixels(shapes_deg[group]))) for n, group in groups.items()]
-    shared, sums = (
-        (results.store, {kind: results.entry(kind) for kind in kinds}, fields),
-        np.zeros((len(shapes_deg), count)),
-    )
+def sums_over(results: Results, shapes_deg: Array, kinds: list[str], fields: Summands, count: int) -> list[Array]:
+    """The `count` columns that `Outlines.sums` gives, for packed shapes."""
+    tree, found = shapely.STRtree([outline_of(block) for block in results.blocks]), []
+    for rows in batches(shapes_deg):
+        found.append(tree.query(_in_pixels(shapes_deg[rows], results.area.grid)) + np.array([[rows.start], [0]]))
+    members, blocks = np.hstack(found)
+    groups = {int(n): np.sort(members[blocks == n]) for n in np.unique(blocks)}
+    tasks = [(n, results.blocks[n], shapes_deg[group]) for n, group in groups.items()]
+    shared = results.store, {kind: results.entry(kind) for kind in kinds}, fields
+    sums, early, turns = [np.zeros(len(shapes_deg)) for _ in range(count)], {}, sorted(groups, reverse=True)
     for n, part in results.map("Measuring polygons", _sum_block, shared, tasks):
-        sums[groups[n]] += part
+        early[n] = part
+        while turns and turns[-1] in early:  # in one order, so that the last digit does not depend on the workers
+            for column, values in zip(sums, early.pop(turns[-1]).T, strict=True):
+                column[groups[turns[-1]]] += values
+            turns.pop()
     return sums
 
 
-def _sum_block(
-    shared: tuple[Store, dict[str, Entry], Summands], task: tuple[int, Window, Outlines]
-) -> tuple[int, Array]:
-    (store, entries, fields), (n, block, outlines) = shared, task
-    (left, top), (right, bottom) = np.floor(outlines.points.min(axis=0)), np.ceil(outlines.points.max(axis=0))
+def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
+    return to_lattice(densified(unpacked(shapes_deg), _LONGEST_DEG), grid)
+
+
+def _sum_block(shared: tuple[Store, dict[str, Entry], Summands], task: tuple[int, Window, Array]) -> tuple[int, Array]:
+    (store, entries, fields), (n, block, shapes_deg) = shared, task
+    grid = entries["capacity_density"].grid
+    outlines = [Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)]
+    points = np.concatenate([part.points for part in outlines])
+    (left, top), (right, bottom) = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
     window = block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block
     layers = {kind: store.read(entry, window)[0] for kind, entry in entries.items()}
-    values, classes, count = fields(layers, ground.pixel_area_m2(entries["capacity_density"].grid.at(window)))
-    return n, outlines.sums(values, window, classes, count)
+    values, classes, count = fields(layers, ground.pixel_area_m2(grid.at(window)))
+    return n, np.concatenate([part.sums(values, window, classes, count) for part in outlines])

@@ -10,8 +10,8 @@ from sunshed.core.arrays import Array
 from sunshed.core.model import option
 from sunshed.formats import tables
 from sunshed.geo import ground
+from sunshed.geo.packed import each, unpacked
 from sunshed.geo.shapes import as_multipolygons, reproject
-from sunshed.inputs.land.polygons import batches
 from sunshed.inputs.places import province_names
 from sunshed.siting.groups import MOST_PARCELS, adjoining_groups
 from sunshed.siting.width import widths_m
@@ -65,13 +65,13 @@ class Shortlist(PolygonOperation):
 
     def _parcels(self, results: Results, priced: Lcoe, least_width_m: float, side_m: float) -> dict[str, Any]:
         frame = _placed(self.measure(results, *results.prepared[:2]))
-        shapes, mwp = frame.geometry.to_numpy(), frame["capacity_mwp"].to_numpy()
+        shapes, mwp = frame["geometry"].to_numpy(), frame["capacity_mwp"].to_numpy()
         members = adjoining_groups(shapes, mwp, frame["lcoe"].to_numpy(), priced.target_mw, side_m, self.most_sites)
         groups = self._groups(results, priced, frame, members)
         frame["group_id"] = pd.array(np.full(len(frame), np.nan), "Int64")
         for number in groups["group_id"]:
             frame.loc[members[number - 1], "group_id"] = number
-        narrow = (widths_m(frame["area_ha"].to_numpy() * 1e4, _perimeters_m(shapes)) < least_width_m) & (mwp > 0)
+        narrow = (widths_m(frame["area_ha"].to_numpy() * 1e4, each(_perimeters_m, shapes)) < least_width_m) & (mwp > 0)
         lump = priced.costs.lump(frame.get("grid_distance_km", 0), frame.get("roads_distance_km", 0))
         unshared = lump * (1 - np.minimum(mwp / priced.target_mw, 1))  # the layer spreads it over the target's size
         frame["lcoe"] = (frame["lcoe"] + priced.costs.per_mwh(unshared, frame["energy_mwh"])).round(3).mask(narrow)
@@ -88,14 +88,16 @@ class Shortlist(PolygonOperation):
         }
 
     def _groups(self, results: Results, priced: Lcoe, parcels: Any, members: list[list[int]]) -> Any:
-        shapes = parcels.geometry.to_numpy()
-        outlines = as_multipolygons(np.array([shapely.union_all(shapes[group]) for group in members], object))
+        shapes = parcels["geometry"].to_numpy()
+        outlines = as_multipolygons(np.array([shapely.union_all(unpacked(shapes[group])) for group in members], object))
         ids = [" ".join(str(n + 1) for n in group) for group in members]
         own = pd.DataFrame({"parcels": np.array(list(map(len, members)), int), "parcel_ids": np.array(ids, object)})
         groups = _placed(self.measure(results, own, outlines, "group"))
         deeds = priced.costs.per_mwh(priced.costs.per_parcel * (groups["parcels"] - 1), groups["energy_mwh"])
         groups["lcoe"] = (groups["lcoe"] + deeds).round(3)
-        return groups[groups["capacity_mwp"] > 0.999 * priced.target_mw]  # parcels that overlap hold less together
+        return groups[
+            groups["capacity_mwp"] > 0.999 * priced.target_mw
+        ].copy()  # parcels that overlap hold less together
 
     def _listed(self, results: Results, frame: Any, title: str, name: str = "") -> dict[str, Any]:
         frame["main_obstacle"] = frame["main_obstacle"].fillna("none").mask(frame["mapped_ha"] <= 0, "off the maps")
@@ -105,8 +107,7 @@ class Shortlist(PolygonOperation):
 
 
 def _placed(frame: Any) -> Any:
-    shapes = frame.geometry.to_numpy()
-    lon, lat = np.vstack([shapely.bounds(shapely.point_on_surface(shapes[rows]))[:, :2] for rows in batches(shapes)]).T
+    lon, lat = each(lambda shapes: shapely.bounds(shapely.point_on_surface(shapes))[:, :2], frame["geometry"]).T
     place = frame.columns.get_loc("area_ha")
     frame.insert(place, "longitude", ((lon + 180) % 360 - 180).round(6))
     frame.insert(place, "latitude", lat.round(6))
@@ -115,5 +116,6 @@ def _placed(frame: Any) -> Any:
 
 def _perimeters_m(shapes_deg: Array) -> Array:
     """By a conformal projection, whose scale is known."""
-    lengths = [shapely.length(reproject(shapes_deg[rows], "EPSG:4326", "EPSG:3395")) for rows in batches(shapes_deg)]
-    return np.concatenate(lengths) * np.cos(np.radians(shapely.bounds(shapes_deg)[:, 1]))
+    return shapely.length(reproject(shapes_deg, "EPSG:4326", "EPSG:3395")) * np.cos(
+        np.radians(shapely.bounds(shapes_deg)[:, 1])
+    )

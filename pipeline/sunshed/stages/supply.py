@@ -9,7 +9,8 @@ import pandas as pd
 from sunshed.core.arrays import Array
 from sunshed.formats import tables
 from sunshed.geo.area import lonlat_outline
-from sunshed.geo.shapes import as_multipolygons, densified
+from sunshed.geo.packed import packed
+from sunshed.geo.shapes import as_multipolygons
 from sunshed.report.tables import labels, supply_chart
 from sunshed.report.templating import NOT_GIVEN
 from sunshed.siting import supply
@@ -42,10 +43,13 @@ class Supply(PolygonOperation):
         zones = zones[: 0 if too_many else None].reset_index(drop=True)
         zones.insert(0, "zone_id", np.arange(len(zones)) + 1)
         everywhere = lonlat_outline(entry.grid.at(entry.grid.window.padded(2, 2)))
-        shapes = densified(np.append(as_multipolygons(np.array([everywhere])), shapes[: len(zones)]), 0.01)
+        shapes = np.append(packed(as_multipolygons(np.array([everywhere]))), shapes[: len(zones)])
         floor = priced.costs.floor(priced.tracks)
         sums = sums_over(results, shapes, list(self.needs), partial(_capacity, floor), 1 + supply.STEPS)
-        names, curves = ["whole region", *labels(zones)], [supply.curve(row[1:], floor) for row in sums]
+        names, curves = (
+            ["whole region", *labels(zones)],
+            [supply.curve(row[1:], floor) for row in np.column_stack(sums)],
+        )
         parts = [
             pd.DataFrame({"zone_id": n, "zone": names[n], "lcoe": costs.round(3), "capacity_mwp": mwp.round(3)})
             for n, (costs, mwp) in enumerate(curves)

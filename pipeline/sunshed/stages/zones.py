@@ -5,6 +5,7 @@ from typing import Any
 import shapely
 
 from sunshed.geo.area import to_lattice
+from sunshed.geo.packed import unpacked
 from sunshed.report.tables import shown_rows
 from sunshed.stages._base import Results, Stage
 from sunshed.stages._polygons import PolygonOperation
@@ -24,7 +25,7 @@ class Zones(PolygonOperation):
         frame = self.measure(results, *results.prepared[:2])
         summary, grid = self.write(results, frame, "Zones", []), results.area.grid
         shown = frame[frame["mapped_ha"] > 0].sort_values("energy_mwh", ascending=False, kind="stable").head(_SHOWN)
-        borders = shapely.boundary(to_lattice(shown.geometry.to_numpy(), grid))
+        borders = shapely.boundary(to_lattice(unpacked(shown["geometry"]), grid))
         lines = shapely.get_parts(shapely.simplify(borders, max(grid.window.shape) / 1500))
         outlines = [shapely.get_coordinates(line).round(1).tolist() for line in lines]
         return summary | {

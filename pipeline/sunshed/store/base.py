@@ -97,7 +97,7 @@ class Store(ABC):
         return None
 
     def write_table(self, table: Table, frame: Any) -> None:
-        """Stage a GeoDataFrame for the next publication."""
+        """Stage a frame of figures and shapes for the next publication."""
         return None
 
     def read_table(self, name: str) -> Any:

@@ -34,6 +34,7 @@ class Setting:
     tilt_deg: float
     azimuth_deg: float
     mount: str
+    exposures: tuple[Exposure, Exposure]  # of the steps with light: under the skyline, and in the open
 
     @classmethod
     def of(cls, options: Site, every: int = 1) -> "Setting":
@@ -60,7 +61,7 @@ class Setting:
         azimuth = Plane(azimuth_deg=None if options.azimuth == "equator" else options.azimuth).facing_deg(
             options.lat >= 0
         )
-        setting = cls(options, found, weather, plant, 0.0, azimuth, "fixed")
+        setting = cls(options, found, weather, plant, 0.0, azimuth, "fixed", _exposures(weather.steps, found, options))
         rows = plant.system.rows
         setting = setting.mounted(rows.mount if rows and "mount" not in options.model_fields_set else options.mount)
         if options.tilt == "terrain":
@@ -71,7 +72,7 @@ class Setting:
             return replace(setting, tilt_deg=found.ground_deg[0], azimuth_deg=found.ground_deg[1])
         if options.tilt == "best":  # under an open sky, as in the maps
             lit, weights = setting.daylight
-            (best,) = best_tilts_deg(Exposure(lit, FLAT, options.model), azimuth, weights, np.zeros(len(lit), int))
+            (best,) = best_tilts_deg(setting.exposures[1], azimuth, weights, np.zeros(len(lit), int))
             return replace(setting, tilt_deg=round(float(best[0]), 1))
         return replace(setting, tilt_deg=options.tilt)
 
@@ -88,8 +89,7 @@ class Setting:
     @cached_property
     def daylight(self) -> tuple[pd.DataFrame, Array]:
         """The steps with light, and their weights."""
-        steps = self.weather.steps
-        if (lit := steps[steps["dni"] + steps["dhi"] > 0]).empty:
+        if (lit := self.exposures[0].steps).empty:
             raise InputError("The sky gives no light at all. Check --weather, its column and its time zone.")
         return lit, lit["weight_h"].fillna(lit["hours"]).to_numpy()
 
@@ -123,14 +123,14 @@ class Setting:
 
     def powers(self, steps: pd.DataFrame) -> pd.DataFrame:
         """kW/m² and kW/kWp at each step; and under 'loss: …', what is left after each cause."""
-        lit = steps[steps["dni"] + steps["dhi"] > 0]
-        rows, field = self.plant.system.rows, None
+        own = steps is self.weather.steps
+        shaded, open_sky = self.exposures if own else _exposures(steps, self.skyline, self.options)
+        lit, rows, field = shaded.steps, self.plant.system.rows, None
         if rows:
             sun = normal(lit["zenith"].to_numpy(), lit["azimuth"].to_numpy())
             slopes = slopes_deg(*(self.skyline.ground_deg or (0.0, 0.0)), rows, self.azimuth_deg)
             field = Field(rows, sun, *slopes, self.tilt_deg, self.azimuth_deg)
         plane = (self.tilt_deg, self.azimuth_deg) if self.mount == "fixed" else orientation(lit, self.mount, field)
-        shaded, open_sky = (Exposure(lit, h, self.options.model) for h in (self.skyline.horizon_deg, FLAT))
         light, unshaded = shaded.on(*plane), open_sky.on(*plane)
         chain = self.plant.chain(shaded.in_rows(light, field) if field else light, lit)
         watts = {
@@ -145,6 +145,11 @@ class Setting:
         columns = {name: values / 1000 for name, values in watts.items()} | {f"loss: {k}": v for k, v in chain.items()}
         columns |= {"pv_yield": list(chain.values())[-1]}
         return pd.DataFrame(columns, lit.index).reindex(steps.index, fill_value=0.0)
+
+
+def _exposures(steps: pd.DataFrame, found: Skyline, options: Site) -> tuple[Exposure, Exposure]:
+    lit = steps[steps["dni"] + steps["dhi"] > 0]
+    return Exposure(lit, found.horizon_deg, options.model), Exposure(lit, FLAT, options.model)
 
 
 def energies(sums: pd.Series | pd.DataFrame) -> dict[str, Array]:

@@ -21,7 +21,7 @@ from sunshed.solar import uncertainty
 from sunshed.solar.best import best_plane_deg, best_tilts_deg
 from sunshed.solar.module import Module
 from sunshed.solar.plane import Plane
-from sunshed.solar.plant import ENERGIES, Exposure
+from sunshed.solar.plant import ENERGIES
 from sunshed.solar.system import System
 from sunshed.studies import _days
 from sunshed.studies._days import parse_day
@@ -112,7 +112,7 @@ def _losses(year: pd.Series) -> list[dict[str, Any]]:
 def _alternatives(setting: Setting) -> dict[str, Any]:
     """Under the site's own horizon."""
     (lit, weights), options = setting.daylight, setting.options
-    exposure = Exposure(lit, setting.skyline.horizon_deg, options.model)
+    exposure = setting.exposures[0]
     local = lit.index + pd.Timedelta(hours=round(options.lon / 15))
     groupings = np.zeros(len(lit), int), lit["month"].to_numpy(), _day_number(local.month, local.day)
     year, monthly, daily = best_tilts_deg(exposure, setting.azimuth_deg, weights, *groupings)

@@ -106,11 +106,11 @@ def _on_own_grid(
     lattice = next(s.grid for s in sources if window_on(s.grid, central[0].grid))
     windows = [(source, window_on(lattice, source.grid)) for source in sources]
     placed, misfits = [(s, w) for s, w in windows if w], [s for s, w in windows if not w]
-    if any(source in central for source in misfits):
+    if (within := set(central)).intersection(misfits):
         return None
 
     turn = turn_px(lattice)
-    home = _brought_together([window for source, window in placed if source in central], turn)
+    home = _brought_together([window for source, window in placed if source in within], turn)
     shape = shapely.union_all([outline_of(window) for window in home])
     if region is not None:
         shape = on_lattice(region, lattice.at(window_around(shape)))

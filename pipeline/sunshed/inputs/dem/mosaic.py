@@ -30,7 +30,8 @@ class Mosaic:
     def read(self, window: Window) -> tuple[Array, Array, Array]:
         """Heights in metres with NaN where unknown; the voids among those; and open sea, which is at 0."""
         heights, covered = np.full(window.shape, np.nan, np.float32), np.zeros(window.shape, np.bool_)
-        for source, place in self.placed:
+        meeting = self._meeting(window)
+        for source, place in (self.placed[n] for n in meeting if n < len(self.placed)):
             if common := place.overlap(window):
                 values = source.read(*common.within(place))
                 target = heights[common.within(window)]
@@ -40,7 +41,7 @@ class Mosaic:
                     np.copyto(target, values, where=np.isnan(target) & (values >= LOWEST_M) & (values <= HIGHEST_M))
                 covered[common.within(window)] = True
         sea = np.zeros(window.shape, np.bool_)
-        for place in self.sea:
+        for place in (self.sea[n - len(self.placed)] for n in meeting if n >= len(self.placed)):
             if common := place.overlap(window):
                 sea[common.within(window)] = open_sea = ~covered[common.within(window)]
                 heights[common.within(window)][open_sea] = 0
@@ -48,7 +49,18 @@ class Mosaic:
 
     def covers(self, window: Window) -> bool:
         """Whether a source or the sea has any of its pixels."""
-        return any(place.overlap(window) for place in (*(place for _, place in self.placed), *self.sea))
+        return bool(self._meeting(window))
+
+    @cached_property
+    def _edges(self) -> Array:
+        places = (*(place for _, place in self.placed), *self.sea)
+        return np.array([(w.row, w.row_end, w.col, w.col_end) for w in places], np.int64).reshape(-1, 4).T.copy()
+
+    def _meeting(self, window: Window) -> list[int]:
+        """Numbers among the sources, and after them the sea. A continent has too many to ask one by one."""
+        top, bottom, left, right = self._edges
+        meets = (top < window.row_end) & (bottom > window.row) & (left < window.col_end) & (right > window.col)
+        return list(np.nonzero(meets)[0].tolist())
 
     def degree_window(self, corner: Corner) -> Window:
         """The pixels with their centres in a one-degree cell or on its edge."""

@@ -1,8 +1,10 @@
 """Parcels and zones, from a file or a table."""
 
+import gc
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 from pydantic import ValidationInfo
 
@@ -13,6 +15,7 @@ from sunshed.core.resources import shipped
 from sunshed.errors import InputError, OptionError
 from sunshed.formats import vector
 from sunshed.geo.area import Area, lonlat_outline
+from sunshed.geo.packed import batches, packed, unpacked
 from sunshed.geo.shapes import as_multipolygons, parse_crs, swap_hint, to_degrees
 from sunshed.inputs.places import provinces_of
 from sunshed.siting.figures import COLUMNS
@@ -34,7 +37,6 @@ _RESERVED = (
     "ctid",
     "tableoid",
 )
-_ROWS_AT_ONCE = 20_000
 
 
 def placed(name: str, info: ValidationInfo) -> str:
@@ -61,33 +63,36 @@ def digest(source: str, store: Store) -> str:
 def read(
     source: str, crs_name: str | None, encoding: str | None, noun: str, ours: list[str], store: Store, area: Area
 ) -> tuple[Any, Array, list[str]]:
-    """Attributes, multipolygons in degrees, and warnings."""
+    """Attributes, packed multipolygons in degrees, and warnings."""
     warnings: list[str] = []
     if source.startswith(TABLE_MARK):
         frame = store.read_table(source.removeprefix(TABLE_MARK))
     elif source == PROVINCES:
         frame = provinces_of(area.shape_deg)
     else:
-        frame, warnings = vector.read_frame(source, encoding)
-    if frame.crs is None and crs_name is None:
+        frame, warnings = vector.read_frame(source, encoding, as_wkb=True)
+    stated = frame.crs if hasattr(frame, "to_wkb") else frame.attrs["crs"]
+    if stated is None and crs_name is None:
         raise OptionError("source", f"{source} has no CRS. Name it, as in --set {noun}s_crs=EPSG:5256.")
-    attributes = vector.plain_attributes(frame, {*COLUMNS, *ours, f"{noun}_id", *_RESERVED})
-    shapes, crs = frame.geometry.to_numpy().copy(), parse_crs(crs_name) if crs_name else frame.crs
-    del frame  # so that each shape as read makes room for its successor
+    attributes = vector.plain_attributes(frame, {*COLUMNS, *ours, f"{noun}_id", *_RESERVED}).copy()
+    shapes, crs = np.array(frame[vector.shape_column(frame)], object), parse_crs(crs_name or stated)
+    del frame
+    gc.collect()  # pandas lets go no sooner, and each shape as read must make room for its successor
+    boxes = np.empty((len(shapes), 4))
     for rows in batches(shapes):
-        shapes[rows] = as_multipolygons(to_degrees(shapes[rows], crs, source))
-    if shapely.is_missing(shapes).all():
+        found = as_multipolygons(to_degrees(unpacked(shapes[rows]), crs, source))
+        shapes[rows], boxes[rows] = packed(found), shapely.bounds(found)
+    if (empty := int(np.isnan(boxes[:, 0]).sum())) == len(shapes):
         raise OptionError("source", f"{source} has no polygons. Give outlines, not points or lines.")
-    mapped, (west, south, east, north) = lonlat_outline(area.grid), shapely.total_bounds(shapes)
+    mapped, (west, south), (east, north) = (
+        lonlat_outline(area.grid),
+        np.nanmin(boxes[:, :2], 0),
+        np.nanmax(boxes[:, 2:], 0),
+    )
     if not any(mapped.intersects(shapely.box(west + turn, south, east + turn, north)) for turn in (0, 360)):
-        hint = swap_hint(shapes, mapped) or "Check their CRS and the region."
+        hint = swap_hint(shapely.box([west], south, east, north), mapped) or "Check their CRS and the region."
         extent = ",".join(f"{degrees:.3f}" for degrees in (west, south, east, north))
         raise OptionError("source", f"its shapes lie at {extent} (W,S,E,N), off the maps. {hint}")
-    if empty := int(shapely.is_missing(shapes).sum()):
+    if empty:
         warnings.append(f"{empty:,} {noun}s have no polygon; they are listed without figures.")
     return attributes, shapes, warnings
-
-
-def batches(shapes: Array) -> list[slice]:
-    """Each step in shapely copies every shape that it is given, so a cadastre goes through in parts."""
-    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(shapes) or 1, _ROWS_AT_ONCE)]

@@ -7,6 +7,7 @@ from psycopg import errors, sql
 
 from sunshed.core.arrays import kind_of
 from sunshed.errors import InputError
+from sunshed.geo.packed import unpacked
 from sunshed.store.layers import Table
 from sunshed.store.postgis.database import Connection, Database
 
@@ -19,12 +20,12 @@ TYPES = {
     "instant": "timestamp with time zone",
     "text": "text",
 }
-_ROWS_AT_ONCE = 50_000
+_ROWS_AT_ONCE = 20_000
 
 
 def write(database: Database, connection: Connection, name: str, table: Table, frame: Any) -> None:
-    """From a GeoDataFrame in EPSG:4326 whose first column is its key."""
-    target, values = database.table(name), frame.drop(columns=frame.geometry.name)
+    """From a frame with a `geometry` in EPSG:4326, whose first column is its key."""
+    target, values = database.table(name), frame.drop(columns="geometry")
     types = {column: TYPES[kind_of(values[column])] for column in values}
     columns = sql.SQL(", ").join(sql.SQL("{} {}").format(sql.Identifier(c), sql.SQL(t)) for c, t in types.items())
     connection.execute(
@@ -34,7 +35,7 @@ def write(database: Database, connection: Connection, name: str, table: Table, f
         copy.set_types([*types.values(), "bytea"])  # a geometry's binary form is its EWKB
         for start in range(0, len(frame), _ROWS_AT_ONCE):
             part = values.iloc[start : start + _ROWS_AT_ONCE].astype(object)
-            shapes = shapely.set_srid(frame.geometry.to_numpy()[start : start + _ROWS_AT_ONCE], 4326)
+            shapes = shapely.set_srid(unpacked(frame["geometry"].iloc[start : start + _ROWS_AT_ONCE]), 4326)
             for row, wkb in zip(
                 part.where(part.notna(), None).to_numpy().tolist(),
                 shapely.to_wkb(shapes, include_srid=True),

@@ -1,0 +1,98 @@
+"""CPU time against release 4da5b7f, from git's history. The two take turns, so both meet the machine's drift."""
+
+import compileall
+import shutil
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+import limits
+from measure import PYTHON, measure, sunshed
+from terrain import write_fine_tiles
+
+RELEASE, ROUNDS = "4da5b7f", 3
+SITE = ("site", "--lat", 36.6, "--lon", -84.25, "--dem", "sample:jacksboro")
+LIBRARIES = "import gc; gc.disable(); import numba, pvlib, pydantic, pyproj, rasterio, scipy.ndimage, shapely, typer"
+
+
+def _release(folder: Path) -> tuple[str, ...]:
+    folder.mkdir()
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=Path(__file__).parents[1], capture_output=True, check=True
+    )
+    subprocess.run(["tar", "x"], input=archive.stdout, cwd=folder, check=True)
+    compileall.compile_dir(folder / "pipeline", quiet=1)
+    python = ("env", f"PYTHONPATH={folder / 'pipeline'}", sys.executable)
+    sunshed("parcels", "--out", folder / "warm", python=python, dem="sample:jacksboro")
+    return python
+
+
+def _fresh(dag: str, **arguments: object):
+    shutil.rmtree("out", ignore_errors=True)
+    return sunshed(dag, "--out", "out", **arguments)
+
+
+def _show(ratios: dict[str, list[float]]) -> None:
+    for name, found in ratios.items():
+        print(f"  {name:<40}{np.median(found):.2f} ({min(found):.2f} to {max(found):.2f})", flush=True)
+
+
+def _maps(dem: Path, then: tuple[str, ...]) -> None:
+    ratios, stages = defaultdict(list), defaultdict(list)
+    for _ in range(ROUNDS):
+        runs = [_fresh("maps", python=python, dem=dem) for python in (then, PYTHON)]
+        for age, (cost, record) in zip(("then", "now"), runs, strict=True):
+            seconds = record["timings"]["cpu_s"]
+            for name, s in (seconds | {"the rest": cost.cpu_s - sum(seconds.values()), "all": cost.cpu_s}).items():
+                stages[name, age].append(s / record["grid"]["pixels"] * 1e9)
+        ratios["the whole job"].append(runs[1][0].cpu_s / runs[0][0].cpu_s)
+        for name, floor_s in limits.packing_floors(Path("out")).items():
+            stages[name, "packing"].append(floor_s * 1e9)
+        options = {}
+        for name, value in (("tilt", 20), ("sky", "typical"), ("system", "rooftop")):
+            options[name] = value
+            ratios[f"a new {name}"].append(
+                sunshed("maps", "--out", "out", dem=dem, **options)[0].cpu_s / runs[0][0].cpu_s
+            )
+    _show(ratios)
+    print(f"  {'ns a pixel':<16}   then    now packing")
+    for name in dict.fromkeys(name for name, _ in stages):
+        print(f"  {name:<16}", *(f"{np.median(stages.get((name, k), 0)):>6.0f}" for k in ("then", "now", "packing")))
+
+
+def _rules(dem: Path, then: tuple[str, ...]) -> None:
+    ratios, whole_s = defaultdict(list), _fresh("parcels", python=then, dem=dem)[0].cpu_s
+    for dag, name, change in (("parcels", "rules", "slope: {{max: {}}}"), ("prospect", "costs", "life_years: 2{}")):
+        _fresh(dag, dem=dem)
+        for n in range(ROUNDS):
+            Path("own.yaml").write_text(f"extends: default\n{change.format(7 + n)}")
+            cost, _ = sunshed(dag, "--out", "out", dem=dem, **{name: "own.yaml"})
+            ratios[f"new {name}, over its whole `parcels`"].append(cost.cpu_s / whole_s)
+    _show(ratios)
+
+
+def _small(then: tuple[str, ...]) -> None:
+    ratios = defaultdict(list)
+    for _ in range(2 * ROUNDS + 1):
+        sites = [measure(*python, "-m", "sunshed", *SITE) for python in (then, PYTHON)]
+        demos = [_fresh("demo", python=python)[0] for python in (then, PYTHON)]
+        imports_s = measure(*PYTHON, "-c", LIBRARIES).wall_s
+        for name, (old, new) in (("site", sites), ("demo", demos)):
+            ratios[f"{name}, seconds now"].append(new.wall_s)
+            ratios[f"{name}, elapsed"].append(new.wall_s / old.wall_s)
+            ratios[f"{name}, CPU"].append(new.cpu_s / old.cpu_s)
+            ratios[f"{name}, importing the libraries alone"].append(imports_s / old.wall_s)
+    _show(ratios)
+
+
+def main(sierra: Path, scratch: Path) -> None:
+    then, fine = _release(scratch / "release"), write_fine_tiles(sierra, scratch / "fine", range(1, 3), range(1, 3))
+    print(f"Over {RELEASE}: median (least to most)")
+    _small(then)
+    for steps, dem in ((1200, sierra), (3600, fine)):
+        print(f"At {3600 // steps}″. {limits.horizon_floor(sierra, steps)}")
+        _maps(dem, then)
+        _rules(dem, then)
