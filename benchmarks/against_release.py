@@ -13,7 +13,7 @@ import limits
 from measure import PYTHON, measure, sunshed
 from terrain import write_fine_tiles
 
-RELEASE, ROUNDS = "4da5b7f", 3
+RELEASE, ROUNDS = "4da5b7f", 2
 SITE = ("site", "--lat", 36.6, "--lon", -84.25, "--dem", "sample:jacksboro")
 LIBRARIES = "import gc; gc.disable(); import numba, pvlib, pydantic, pyproj, rasterio, scipy.ndimage, shapely, typer"
 
@@ -76,7 +76,7 @@ def _rules(dem: Path, then: tuple[str, ...]) -> None:
 
 def _small(then: tuple[str, ...]) -> None:
     ratios = defaultdict(list)
-    for _ in range(2 * ROUNDS + 1):
+    for _ in range(5):
         sites = [measure(*python, "-m", "sunshed", *SITE) for python in (then, PYTHON)]
         demos = [_fresh("demo", python=python)[0] for python in (then, PYTHON)]
         imports_s = measure(*PYTHON, "-c", LIBRARIES).wall_s

@@ -10,7 +10,7 @@ from sunshed.store.layers import Layer
 
 class SkyView(BlockOperation):
     needs = ("horizon",)
-    cpu_ns_per_pixel = 50
+    cpu_ns_per_pixel = 30
 
     def layers(self) -> list[Layer]:
         return [Layer("sky_view", "Sky view", "0 to 1", step=2**-12)]

@@ -18,6 +18,7 @@ from sunshed.terrain.horizon import CODE_OF_TANGENT, EARTH_RADIUS_M, UNITS_PER_T
 from sunshed.terrain.rays import GROWTH
 
 NEAR_PX, FINE_PX = 400, 1024  # searched pixel by pixel; read from the fine terrain
+_LEAST_PRUNED_FACTOR = 8  # on finer terrain, bounding a patch costs more than it saves
 _TILE_PX, _PATCH_PX = 8, 128  # share a ray; share its offsets
 
 Reader = Callable[[Window], Array]  # heights in metres, NaN where unknown
@@ -55,10 +56,18 @@ class Surroundings:
         frames = ground.frames(grid, *(_PATCH_PX * place for place in centres(patches)))
         corners = np.array([[v.row, v.col] for v in (w, outer, far_grid.window, patches)])
         turns, fine_count = np.radians(azimuths_deg(directions)), int((distances_m < fine_m).sum())
+        tiles = grid.coarser(_TILE_PX).window
+        whole = Window(tiles.row * _TILE_PX, tiles.col * _TILE_PX, tiles.height * _TILE_PX, tiles.width * _TILE_PX)
+        eyes = (
+            fine[whole.within(outer)]
+            .reshape(tiles.height, _TILE_PX, -1, _TILE_PX)
+            .swapaxes(1, 2)
+            .reshape(*tiles.shape, -1)
+        )
+        ranges = np.stack([np.fmin.reduce(eyes, axis=2), np.fmax.reduce(eyes, axis=2)])
+        terrain = fine, far, self.factor, corners, frames, np.ascontiguousarray(eyes), ranges
         for out, turn in zip(codes, turns, strict=True):
-            _raise(
-                fine, far, self.factor, corners, frames, turn, distances_m, fine_count, observer_m, CODE_OF_TANGENT, out
-            )
+            _raise(*terrain, turn, distances_m, fine_count, observer_m, CODE_OF_TANGENT, out)
         return codes
 
 
@@ -71,12 +80,33 @@ def between(heights: Array, row: float, col: float) -> float:
 
 
 @kernel
+def _contenders(far: Array, rows: Array, cols: Array, drops_m: Array, per_m: Array, low: float, high: float) -> Array:
+    """Which samples may be the steepest from some height between `low` and `high`, if each lies anywhere between its
+    two `rows` and `cols`."""
+    least, most = np.full(len(per_m), np.inf), np.full(len(per_m), -np.inf)
+    for s in range(len(per_m)):
+        for i in range(int(rows[0, s]), int(rows[1, s]) + 2):
+            for j in range(int(cols[0, s]), int(cols[1, s]) + 2):
+                z = far[i, j]
+                least[s], most[s] = -np.inf if np.isnan(z) else min(least[s], z), z if z > most[s] else most[s]
+    least, most, kept = least - drops_m - 0.01, most - drops_m, np.ones(len(per_m), np.bool_)
+    for eye in (low, high):
+        t = np.argmax((least - eye) * per_m)
+        kept &= ((most - low) * per_m >= (least[t] - low) * per_m[t]) | (
+            (most - high) * per_m >= (least[t] - high) * per_m[t]
+        )
+    return kept
+
+
+@kernel
 def _raise(
     fine: Array,
     far: Array,
     factor: int,
     corners: Array,
     frames: Array,
+    eyes: Array,
+    ranges: Array,
     turn: float,
     distances_m: Array,
     fine_count: int,
@@ -84,10 +114,14 @@ def _raise(
     code_of: Array,
     out: Array,
 ) -> None:
-    """`corners` has the first row and column of `out`, `fine`, `far` and `frames`."""
+    """`corners` has the first row and column of `out`, `fine`, `far` and `frames`.
+
+    `eyes` has the heights of each tile's pixels, and `ranges` the lowest and the highest of them.
+    """
     (top, left), (fine_top, fine_left), east, north = corners[0], corners[1], np.sin(turn), np.cos(turn)
     bottom, right, per_m, half = top + out.shape[0], left + out.shape[1], 1 / distances_m, _TILE_PX // 2
     drops_m = distances_m**2 / (2 * EARTH_RADIUS_M) + observer_m
+    ahead_m, units = np.empty(_TILE_PX**2, np.float32), np.empty(_TILE_PX**2, np.int32)
     for patch_row, patch_col in np.ndindex(frames.shape[:2]):
         f = frames[patch_row, patch_col]
         speed = f[:, 0] * east + f[:, 1] * north
@@ -99,17 +133,33 @@ def _raise(
         det = f[0, 0] * f[1, 1] - f[0, 1] * f[1, 0]
         col_m, row_m = (f[1, 1] * east - f[1, 0] * north) / det, (f[0, 0] * north - f[0, 1] * east) / det
         first_row, first_col = (corners[3, 0] + patch_row) * _PATCH_PX, (corners[3, 1] + patch_col) * _PATCH_PX
-        for row in range(max(first_row, top // _TILE_PX * _TILE_PX), min(first_row + _PATCH_PX, bottom), _TILE_PX):
-            for col in range(max(first_col, left // _TILE_PX * _TILE_PX), min(first_col + _PATCH_PX, right), _TILE_PX):
-                low, high = np.inf, -np.inf
-                for i in range(row - fine_top, row - fine_top + _TILE_PX):
-                    for j in range(col - fine_left, col - fine_left + _TILE_PX):
-                        low, high = fine[i, j] if fine[i, j] < low else low, fine[i, j] if fine[i, j] > high else high
+        rows = np.arange(max(first_row, top // _TILE_PX * _TILE_PX), min(first_row + _PATCH_PX, bottom), _TILE_PX)
+        cols = np.arange(max(first_col, left // _TILE_PX * _TILE_PX), min(first_col + _PATCH_PX, right), _TILE_PX)
+        tile_row, tile_col = rows[0] // _TILE_PX - top // _TILE_PX, cols[0] // _TILE_PX - left // _TILE_PX
+        here = ranges[:, tile_row : tile_row + len(rows), tile_col : tile_col + len(cols)]
+        kept = np.ones(len(distances_m), np.bool_)
+        if factor >= _LEAST_PRUNED_FACTOR and fine_count < len(kept):
+            ends = np.array([[rows[0], cols[0]], [rows[-1], cols[-1]]]) + half
+            kept[fine_count:] = _contenders(
+                far,
+                (ends[:, :1] + down[fine_count:]) / factor - 0.5 - corners[2, 0],
+                (ends[:, 1:] + across[fine_count:]) / factor - 0.5 - corners[2, 1],
+                drops_m[fine_count:],
+                per_m[fine_count:],
+                np.float64(np.nanmin(here)),
+                np.float64(np.nanmax(here)),
+            )
+        samples = np.nonzero(kept)[0]
+        for n in range(len(ahead_m)):
+            ahead_m[n] = (n % _TILE_PX + 0.5 - half) * col_m + (n // _TILE_PX + 0.5 - half) * row_m
+        for a, row in enumerate(rows):
+            for b, col in enumerate(cols):
+                low, high = here[0, a, b], here[1, a, b]
                 # The ray's steepest points, as seen from the tile's lowest and highest pixels.
                 steep_low = steep_high = -np.inf
                 z_low = z_high = -1e9
                 d_low = d_high = distances_m[0]
-                for s in range(len(distances_m)):
+                for s in samples:
                     if s < fine_count:
                         z = fine[int(row + half - fine_top + down[s]), int(col + half - fine_left + across[s])]
                     else:
@@ -120,13 +170,17 @@ def _raise(
                         steep_low, z_low, d_low = (z - low) * per_m[s], z, distances_m[s]
                     if (z - high) * per_m[s] > steep_high:
                         steep_high, z_high, d_high = (z - high) * per_m[s], z, distances_m[s]
-                for i in range(max(row, top), min(row + _TILE_PX, bottom) if steep_low > 0 else -(1 << 60)):
+                if not steep_low > 0:
+                    continue
+                eye, z1, z2 = eyes[tile_row + a, tile_col + b], np.float32(z_low), np.float32(z_high)
+                d1, d2 = np.float32(d_low), np.float32(d_high)
+                for n in range(len(units)):
+                    tangent = max((z1 - eye[n]) / (d1 - ahead_m[n]), (z2 - eye[n]) / (d2 - ahead_m[n]))
+                    steps = min(tangent * np.float32(UNITS_PER_TANGENT) + np.float32(0.5), np.float32(32767))
+                    units[n] = np.int32(steps if tangent > 0 else np.float32(0))
+                for i in range(max(row, top), min(row + _TILE_PX, bottom)):
                     for j in range(max(col, left), min(col + _TILE_PX, right)):
-                        z, ahead_m = (
-                            fine[i - fine_top, j - fine_left],
-                            (j + 0.5 - col - half) * col_m + (i + 0.5 - row - half) * row_m,
+                        place = np.uint64(i - top), np.uint64(j - left)
+                        out[place] = max(
+                            out[place], code_of[np.uint32(units[np.uint64((i - row) * _TILE_PX + j - col)])]
                         )
-                        tangent = max((z_low - z) / (d_low - ahead_m), (z_high - z) / (d_high - ahead_m))
-                        if tangent > 0:
-                            code = code_of[int(min(tangent * UNITS_PER_TANGENT + 0.5, 32767))]
-                            out[i - top, j - left] = max(out[i - top, j - left], code)

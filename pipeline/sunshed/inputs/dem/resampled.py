@@ -110,7 +110,8 @@ def _on(target: Grid, group: Mosaic, factor: int) -> tuple[Array, Array]:
     places = np.rint((places - np.array([top, left])[:, None, None]) * 4096) / 4096  # the same from any window
 
     def mean(values: Array) -> Array:
-        shrunk = values.reshape(bottom - top, factor, right - left, factor).mean(axis=(1, 3), dtype=np.float64)
+        shrunk = values.reshape(bottom - top, factor, -1).sum(axis=1, dtype=np.float64)
+        shrunk = sum(shrunk[:, n::factor] for n in range(factor)) / factor**2
         return map_coordinates(shrunk, places, order=1)
 
     if known.all():
