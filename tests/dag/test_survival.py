@@ -37,17 +37,8 @@ def job(tmp_path_factory, scheduler):
     return parameters, folder / "out"
 
 
-def words(job, out):
-    return [
-        *COMMAND,
-        "run",
-        "maps",
-        "--json",
-        "--workers=2",
-        "--out",
-        str(out),
-        *(f"--set={k}={v}" for k, v in job[0].items()),
-    ]
+def words(job, out, where="--workers=2"):
+    return [*COMMAND, "run", "maps", "--json", where, "--out", str(out), *(f"--set={k}={v}" for k, v in job[0].items())]
 
 
 def layers(folder):
@@ -167,7 +158,7 @@ def test_the_estimate_of_disk_is_near_the_truth(job, out):
 
 
 def test_a_cluster_that_shares_a_folder(job, out):
-    with cluster() as address, started(*words(job, out), "--scheduler", address) as process:
+    with cluster() as address, started(*words(job, out, f"--scheduler={address}")) as process:
         record = json.loads(process.communicate(timeout=200)[0])
     assert record["timings"]["cpu_s"]["horizon"] > 0 and layers(out) == layers(job[1])
 
