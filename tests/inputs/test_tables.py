@@ -1,8 +1,10 @@
 """Monthly tables, horizons, loads and rules: any spelling gives the same numbers, or a refusal that names its cause."""
 
+import csv
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as some
@@ -186,3 +188,10 @@ def test_an_input_is_never_a_studys_output_and_swapped_flags_are_named(tmp_path)
     for lat, lon in ((-119.6, 37.7), (-84.25, 36.6)):
         with pytest.raises(InputError, match="swapped"):
             sunshed.site(lat, lon, dem="sample:jacksboro")
+
+
+@pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (",", ","), (";", ","), ("\t", ".")])
+def test_every_cell_in_quotes(tmp_path, separator, decimal):
+    frame = pd.DataFrame({"azimuth": np.arange(0, 360, 30), "elevation": np.arange(12) + 0.25})
+    frame.to_csv(tmp_path / "h.csv", sep=separator, decimal=decimal, index=False, quoting=csv.QUOTE_ALL)
+    assert read_horizon(tmp_path / "h.csv", None, True)[0].tolist() == frame["elevation"].tolist()

@@ -96,7 +96,10 @@ def _kept(found: Iterable[Row]) -> tuple[list[Row], list[int]]:
 
 def _separator(lines: list[str]) -> str:
     filled = [line for line in lines[:: max(len(lines) // 2000, 1)] if re.search(r"\d", line)]
-    sample = [re.sub(r'"[^"]*"', "x", line[:10_000]) for line in filled[:: max(len(filled) // 200, 1)]]
+    sample = [
+        re.sub(r'"[^"]*"', lambda cell: re.sub(r"\D", "x", cell[0]), line[:10_000])
+        for line in filled[:: max(len(filled) // 200, 1)]
+    ]
     weights = [sum(map(str.isdigit, line)) ** 2 / len(line) for line in sample]  # so that long titles count little
 
     def parts_most(mark: str) -> bool:
