@@ -29,7 +29,7 @@ class Cost:
 def peak_mb(process: psutil.Process) -> float:
     try:
         status = Path(f"/proc/{process.pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) / 1024
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     except (OSError, IndexError):
         return 0.0
 

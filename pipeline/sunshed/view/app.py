@@ -34,7 +34,7 @@ from sunshed.view.tiles import MOST_ZOOM, Tile, sun_deg
 
 USUAL_PORT = 8765
 OSM = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
-_THREADS = 3  # each holds a window of terrain and a connection
+_THREADS = 2  # each holds a window of terrain and a connection
 _MOST_CORNERS = 1000
 
 
