@@ -64,13 +64,15 @@ def _maps(dem: Path, then: tuple[str, ...]) -> None:
 
 
 def _rules(dem: Path, then: tuple[str, ...]) -> None:
-    ratios, whole_s = defaultdict(list), _fresh("parcels", python=then, dem=dem)[0].cpu_s
-    for dag, name, change in (("parcels", "rules", "slope: {{max: {}}}"), ("prospect", "costs", "life_years: 2{}")):
-        _fresh(dag, dem=dem)
-        for n in range(ROUNDS):
-            Path("own.yaml").write_text(f"extends: default\n{change.format(7 + n)}")
-            cost, _ = sunshed(dag, "--out", "out", dem=dem, **{name: "own.yaml"})
-            ratios[f"new {name}, over its whole `parcels`"].append(cost.cpu_s / whole_s)
+    ratios, whole_s = defaultdict(list), _fresh("maps", python=then, dem=dem)[0].cpu_s
+    _fresh("prospect", dem=dem)
+    changes = {}
+    for name, text in (("costs", "extends: default\nlife_years: 30"), ("rules", "extends: prospect\nmin_width_m: 90")):
+        (path := Path(f"{name}.yaml")).write_text(text)
+        changes[name] = path
+        ratios[f"new {name} in prospect"].append(
+            sunshed("prospect", "--out", "out", dem=dem, **changes)[0].cpu_s / whole_s
+        )
     _show(ratios)
 
 

@@ -70,15 +70,16 @@ class PolygonOperation(FinalOperation):
     def measure(self, results: Results, attributes: Any, shapes: Array, noun: str = "") -> Any:
         """A DataFrame with an id, the source's own columns, ours, and the shapes packed as `geometry`."""
         kinds, shapes = _kinds(results.stage), packed(shapes)
+        dense = with_short_edges(shapes)
         reasons = [text for _, text in results.entry("exclusion").layer.classes] if "lcoe" in kinds else []
         sums = sums_over(
-            results, shapes, kinds, partial(_summands, len(reasons)), 8 + len(mean_columns(kinds)) + len(reasons)
+            results, dense, kinds, partial(_summands, len(reasons)), 8 + len(mean_columns(kinds)) + len(reasons)
         )
         if reasons:
             sums, lost_ha = sums[: -len(reasons)], [_NOTICED * sums[0], *sums[1 - len(reasons) :]]
             obstacles = np.concatenate([np.argmax([ha[rows] for ha in lost_ha], axis=0) for rows in batches(shapes)])
             del lost_ha
-        area_m2, south_deg = each(_area_and_south, shapes).T
+        area_m2, south_deg = each(_area_and_south, dense).T
         found = pd.DataFrame({"area_ha": (area_m2 / 1e4).round(7)} | figures(sums, kinds), copy=False)
         del sums
         if not is_clear(results.entry("pv_yield").notes["sky"]):  # an upper bound has no P90
@@ -136,8 +137,15 @@ def ranked(frame: Any, by: str) -> Any:
     return frame
 
 
+def with_short_edges(shapes_deg: Array) -> Array:
+    """Of packed shapes. The small ones, which are most, are not copied."""
+    found, long = shapes_deg.copy(), each(shapely.length, shapes_deg) > 2 * _LONGEST_DEG
+    found[long] = each(lambda shapes: packed(densified(shapes, _LONGEST_DEG)), shapes_deg[long])
+    return found
+
+
 def _area_and_south(shapes_deg: Array) -> Array:
-    area_m2 = shapely.area(reproject(densified(shapes_deg, _LONGEST_DEG), "EPSG:4326", "EPSG:6933"))
+    area_m2 = shapely.area(reproject(shapes_deg, "EPSG:4326", "EPSG:6933"))
     return np.column_stack([area_m2, shapely.bounds(shapes_deg)[:, 1]])
 
 
@@ -157,7 +165,7 @@ def _summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[A
 
 
 def sums_over(results: Results, shapes_deg: Array, kinds: list[str], fields: Summands, count: int) -> list[Array]:
-    """The `count` columns that `Outlines.sums` gives, for packed shapes."""
+    """The `count` columns that `Outlines.sums` gives, for shapes `with_short_edges`."""
     tree, found = shapely.STRtree([outline_of(block) for block in results.blocks]), []
     for rows in batches(shapes_deg):
         found.append(tree.query(_in_pixels(shapes_deg[rows], results.area.grid)) + np.array([[rows.start], [0]]))
@@ -176,7 +184,7 @@ def sums_over(results: Results, shapes_deg: Array, kinds: list[str], fields: Sum
 
 
 def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
-    return to_lattice(densified(unpacked(shapes_deg), _LONGEST_DEG), grid)
+    return to_lattice(unpacked(shapes_deg), grid)
 
 
 def _sum_block(shared: tuple[Store, dict[str, Entry], Summands], task: tuple[int, Window, Array]) -> tuple[int, Array]:

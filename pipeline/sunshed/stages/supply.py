@@ -15,7 +15,7 @@ from sunshed.report.tables import labels, supply_chart
 from sunshed.report.templating import NOT_GIVEN
 from sunshed.siting import supply
 from sunshed.stages._base import Results, Stage
-from sunshed.stages._polygons import PolygonOperation, sums_over
+from sunshed.stages._polygons import PolygonOperation, sums_over, with_short_edges
 from sunshed.stages.lcoe import Lcoe
 
 _MOST_ZONES = 10_000
@@ -45,7 +45,9 @@ class Supply(PolygonOperation):
         everywhere = lonlat_outline(entry.grid.at(entry.grid.window.padded(2, 2)))
         shapes = np.append(packed(as_multipolygons(np.array([everywhere]))), shapes[: len(zones)])
         floor = priced.costs.floor(priced.tracks)
-        sums = sums_over(results, shapes, list(self.needs), partial(_capacity, floor), 1 + supply.STEPS)
+        sums = sums_over(
+            results, with_short_edges(shapes), list(self.needs), partial(_capacity, floor), 1 + supply.STEPS
+        )
         names, curves = (
             ["whole region", *labels(zones)],
             [supply.curve(row[1:], floor) for row in np.column_stack(sums)],
