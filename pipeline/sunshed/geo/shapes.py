@@ -1,5 +1,6 @@
 """Shapes from one CRS to another. No I/O."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import CRSError
 
 from sunshed.errors import InputError
+
+_AREAS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
 def parse_crs(name: str | CRS) -> CRS:
@@ -42,12 +45,27 @@ def to_degrees(shapes: np.ndarray, crs: CRS, name: str) -> np.ndarray:
 
 
 def densified(shapes: np.ndarray, longest: float) -> np.ndarray:
-    long, shapes = shapely.length(shapes) > 2 * longest, shapes.copy()
-    broken = long.copy()
-    broken[long] = ~shapely.is_valid(shapes[long])
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure")
-    shapes[long] = shapely.segmentize(shapes[long], np.maximum(longest, shapely.length(shapes[long]) / 100_000))
+    lengths, shapes = shapely.length(shapes), shapes.copy()
+    long, steps = lengths > 2 * longest, np.maximum(longest, lengths / 100_000)
+    areas = long & np.isin(shapely.get_type_id(shapes), _AREAS)
+    shapes[areas] = by_rings(shapes[areas], lambda rings, owners: shapely.segmentize(rings, steps[areas][owners]))
+    rest = long & ~areas
+    shapes[rest] = shapely.segmentize(shapely.make_valid(shapes[rest], method="structure"), steps[rest])
     return shapes
+
+
+def by_rings(areas: np.ndarray, work: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+    """Polygons or multipolygons after `work(rings, their owners)`.
+
+    Given a whole polygon, GEOS checks it, in a time that goes with the square of its holes.
+    """
+    parts, owners = shapely.get_parts(areas, return_index=True)
+    rings, of_part = shapely.get_rings(parts, return_index=True)
+    shapely.polygons(work(rings, owners[of_part]), indices=of_part, out=parts)
+    found = shapely.multipolygons(parts, indices=owners, out=areas.copy())
+    single = shapely.get_type_id(areas) == shapely.GeometryType.POLYGON
+    found[single] = parts[single[owners]]
+    return found
 
 
 def reproject(shapes: Any, source: CRS | str, target: CRS | str) -> Any:

@@ -8,6 +8,7 @@ from rasterio.features import shapes as polygons_of
 from sunshed.core.arrays import Array
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid
+from sunshed.geo.shapes import by_rings
 
 
 def stretches(good: Array, grid: Grid, least_ha: float) -> tuple[Array, Array]:
@@ -21,11 +22,24 @@ def stretches(good: Array, grid: Grid, least_ha: float) -> tuple[Array, Array]:
 
 def joined_deg(by_block: list[tuple[Array, Array]], grid: Grid, least_ha: float) -> Array:
     """All blocks' stretches, in an order that no block size changes."""
-    joined = shapely.get_parts(shapely.disjoint_subset_union_all([piece for _, cut in by_block for piece in cut]))
+    joined = _joined(np.concatenate([cut for _, cut in by_block]))
     sites = np.concatenate([*(whole for whole, _ in by_block), _large_enough(joined, grid, least_ha)])
-    sites = shapely.normalize(shapely.simplify(shapely.normalize(sites), 0))
-    sites = shapely.segmentize(sites[np.lexsort([shapely.area(sites), *shapely.bounds(sites).T])], 64)
+    sites = by_rings(shapely.normalize(sites), lambda rings, _: shapely.simplify(rings, 0, preserve_topology=False))
+    sites = shapely.normalize(sites)
+    sites = sites[np.lexsort([shapely.area(sites), *shapely.bounds(sites).T])]
+    sites = by_rings(sites, lambda rings, _: shapely.segmentize(rings, 64))
     return shapely.transform(sites, lambda cols, rows: ground.to_lonlat(grid, cols, rows), interleaved=False)
+
+
+def _joined(pieces: Array) -> Array:
+    """Only the shells are merged: the holes lie inside their blocks, and a hundred thousand would take minutes."""
+    shells = shapely.polygons(shapely.get_exterior_ring(pieces))
+    joined = shapely.get_parts(shapely.disjoint_subset_union_all(shells))
+    homes, members = shapely.STRtree(shapely.point_on_surface(shells)).query(joined, "contains")
+    rings = [list(shapely.get_rings(site)) for site in joined]
+    for home, member in zip(homes, members, strict=True):
+        rings[home].extend(shapely.get_rings(pieces[member])[1:])
+    return np.array([shapely.polygons(shell, holes or None) for shell, *holes in rings], object)
 
 
 def _large_enough(pieces: Array, grid: Grid, least_ha: float) -> Array:
