@@ -9,6 +9,7 @@ parameters:
   land_cover: {default: auto}
   zones: {default: "world:provinces"}
   keep_horizon: {default: false}
+  block: {default: 768}  # keeps a worker under 1 GB, with the tables of trackers
   rank_by: null
   min_site_ha: null
   min_site_suitability: null

@@ -13,6 +13,7 @@ WORKER_ENVIRONMENT = {
     # Each block needs the same big arrays; giving them back to the system only buys page faults.
     "MALLOC_TRIM_THRESHOLD_": str(1 << 30),
     "MALLOC_MMAP_THRESHOLD_": str(1 << 30),
+    "MALLOC_ARENA_MAX": "1",  # a thread's own arena comes in pieces of 64 MB, which such arrays leave half empty
     "OMP_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",

@@ -44,20 +44,34 @@ def shared_node(node: Node) -> Node:
     return node[0] // GROUP * GROUP + GROUP // 2, node[1] // GROUP * GROUP + GROUP // 2
 
 
-@lru_cache(maxsize=4)
-def _geometry(lat_deg: float, rows: Rows, tilt_deg: float, facing_deg: float) -> tuple[Array, Array, Field, Array]:
-    """The patches of sky that the sun visits, each step's among them, and the rows (along, across, patches) there.
+@dataclass(frozen=True)
+class _Geometry:
+    """The rows under each patch of sky that the sun visits, as (along, across, patches) unless stated."""
 
-    Last, as (3, patches, along, across): the shares of the direct light on an open front, a front in rows and a rear.
-    """
+    patches: Array
+    owners: Array  # the patch of each step of the year's track
+    sun_up: Array  # (patches)
+    direct: Array  # (3, patches, along, across): its shares on an open front, a front in rows and a rear
+    turns: Array | None  # a tracker's, as places in (along, across, _TURNS_RAD)
+    up: Array
+    diffuse: tuple[Array, Array, Array]  # as `Field.diffuse_shares`
+
+
+@lru_cache(maxsize=4)
+def _geometry(lat_deg: float, rows: Rows, plane: tuple[float, float], bifaciality: float) -> _Geometry:
     track = year_track(lat_deg, _SECTORS)
     patches, owners = np.unique(track.slot // _CODES_A_BAND, return_inverse=True)
     sun = np.array([np.bincount(owners, part) for part in track.terms[:, :3].T], np.float32)
     along = SLOPES_DEG[:, None, None] if rows.tracks else np.zeros((1, 1, 1), np.float32)
-    field = Field(rows, sun / np.linalg.norm(sun, axis=0), along, SLOPES_DEG[:, None], tilt_deg, facing_deg)
-    front = np.maximum(field.cos_incidence, 0)
+    field = Field(rows, sun / np.linalg.norm(sun, axis=0), along, SLOPES_DEG[:, None], *plane)
+    front, turns = np.maximum(field.cos_incidence, 0), None
     shares = np.broadcast_arrays(along, front, front * field.shares.beam, field.shares.rear_beam)[1:]
-    return patches, owners, field, np.ascontiguousarray(np.transpose(shares, (0, 3, 1, 2)), np.float32)
+    if rows.tracks:
+        turns = np.rint((field.turn_rad - _TURNS_RAD[0]) / np.diff(_TURNS_RAD)[0]).astype(np.int16)
+        turns += len(_TURNS_RAD) * np.arange(len(SLOPES_DEG) ** 2).reshape(len(SLOPES_DEG), -1, 1)
+    direct = np.ascontiguousarray(np.transpose(shares, (0, 3, 1, 2)), np.float32)
+    up = field.normal[2].copy()  # lets go of the other two
+    return _Geometry(patches, owners, field.sun[2], direct, turns, up, field.diffuse_shares(bifaciality))
 
 
 @cache
@@ -72,7 +86,6 @@ def _sky_seen() -> Array:
     return (np.maximum(facing @ toward, 0) * size).astype(np.float32)
 
 
-@lru_cache(maxsize=13)  # a year with its months
 def _tables(
     sky: NodeSky, lat_deg: float, rows: Rows, plane: tuple[float, float], bifaciality: float, months: range
 ) -> tuple[Array, Array]:
@@ -81,7 +94,8 @@ def _tables(
 
     And (along, across, 7): those four in the open, `up`, `diffuse_kept` and `ground_gain`.
     """
-    track, (patches, owners, field, by_patch) = year_track(lat_deg, _SECTORS), _geometry(lat_deg, rows, *plane)
+    track, field = year_track(lat_deg, _SECTORS), _geometry(lat_deg, rows, plane, bifaciality)
+    patches, owners = field.patches, field.owners
     span = slice(track.month_starts[months.start], track.month_starts[months.stop])
     hours = np.linalg.norm(coursed_terms(sky.course, lat_deg, _SECTORS)[span, :3], axis=1)
     knot, share = track.knot[span], track.terms[span, 3]
@@ -92,27 +106,25 @@ def _tables(
         + 1e-9
         for at in (sky.direct[..., 2].ravel(), sky.isotropic[..., 2].ravel())
     )
-    shares, level = field.shares, direct * field.sun[2]
-    shape = np.broadcast_shapes(np.shape(field.along_deg), shares.beam.shape)
+    level, shape = direct * field.sun_up, (*field.direct.shape[2:], len(patches))
     seen = np.zeros((_SECTORS * _BANDS, *shape[:2]), np.float32)
-    if rows.tracks:
-        turns = np.rint((field.turn_rad - _TURNS_RAD[0]) / np.diff(_TURNS_RAD)[0]).astype(int)
-        slots = turns + len(_TURNS_RAD) * np.arange(shape[0] * shape[1]).reshape(*shape[:2], 1)
-        weights = np.bincount(
-            slots.ravel(),
-            np.broadcast_to(isotropic / isotropic.sum(), shape).ravel(),
-            len(_TURNS_RAD) * shape[0] * shape[1],
-        )
+    if field.turns is not None:
+        light = np.broadcast_to(isotropic / isotropic.sum(), shape)
+        weights = np.bincount(field.turns.ravel(), light.ravel(), len(_TURNS_RAD) * shape[0] * shape[1])
         seen = (weights.reshape(*shape[:2], -1).astype(np.float32) @ _sky_seen()).transpose(2, 0, 1).copy()
-    table = _stacked(patches, direct, by_patch, np.float32(bifaciality), seen)
+    table = _stacked(patches, direct, field.direct, np.float32(bifaciality), seen)
 
     def total(values: Array, light: Array) -> Array:
         return np.broadcast_to(values, shape) @ light
 
-    up, ghi, (of_sky, of_sun, of_ground) = field.normal[2], level + isotropic, field.diffuse_shares(bifaciality)
+    up, ghi, (of_sky, of_sun, of_ground) = field.up, level + isotropic, field.diffuse
     sky_kept, ground = total(of_sky, isotropic), total(of_sun, level) + total(of_ground, isotropic)
     means = total(up, ghi) / ghi.sum(), sky_kept / total((1 + up) / 2, isotropic), ground / ghi.sum()
     return table, np.dstack([table[:, 0].sum(axis=0), *means]).astype(np.float32)
+
+
+# A tracker's are 10 MB each. A block meets up to four years' again, but only one group's months.
+_kept_years, _kept_months = lru_cache(4)(_tables), lru_cache(12)(_tables)
 
 
 def row_light(
@@ -126,8 +138,8 @@ def row_light(
     codes: Array,
 ) -> RowLight:
     """`plane` is the tilt and the facing of fixed rows, and `slopes_deg` (2, pixels) those along and across."""
-    node = shared_node(node)
-    table, opens = _tables(sky(node), node_latitude(node[0]), rows, plane, bifaciality, months)
+    node, tables = shared_node(node), _kept_years if len(months) == 12 else _kept_months
+    table, opens = tables(sky(node), node_latitude(node[0]), rows, plane, bifaciality, months)
     directions = np.rint(np.arange(_SECTORS) * len(codes) / _SECTORS).astype(np.int64) % len(codes)
     return RowLight(*_look_up(table, opens, directions, codes, slopes_deg.astype(np.float32), SLOPES_DEG))
 

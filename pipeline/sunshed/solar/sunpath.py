@@ -66,7 +66,7 @@ class YearTrack:
     knot_hours: Array  # (12, knots): the same daylight by elevation alone
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)  # half a megabyte each
 def year_track(latitude_deg: float, sectors: int) -> YearTrack:
     declination, extraterrestrial = _days()
     # Mornings only, for the afternoon mirrors them; each day's steps start a little apart, to even out.
