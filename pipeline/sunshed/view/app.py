@@ -1,7 +1,9 @@
 """The map's addresses, and its server."""
 
 import asyncio
+import ctypes
 import json
+import platform
 import re
 import socket
 import threading
@@ -36,6 +38,7 @@ USUAL_PORT = 8765
 OSM = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _THREADS = 2  # each holds a window of terrain and a connection
 _MOST_CORNERS = 1000
+_M_ARENA_MAX = -8  # of glibc's malloc.h
 
 
 def _number(request: Request, name: str, lowest: float, highest: float, otherwise: float | None = None) -> float:
@@ -225,6 +228,8 @@ def serve(source: dict[str, str], host: str, port: int | None, browser: bool, ba
     basemap = OSM if basemap == "osm" else basemap
     if basemap and not (re.fullmatch(r"https?://[\w.:-]+/\S*", basemap) and all(f"{{{n}}}" in basemap for n in "zxy")):
         raise InputError("--basemap: give osm, or a URL with {z}, {x} and {y} and no password.")
+    if platform.libc_ver()[0] == "glibc":  # or each thread keeps what its largest answer needed
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     app, listener = application(source, host, basemap), _listener(host, port)
     name = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
     address = f"http://{name}:{listener.getsockname()[1]}/"
