@@ -16,7 +16,7 @@ ROUNDS = 2
 
 
 def _ns(out: str, parameters: dict) -> float:
-    cost, record = sunshed("maps", "--out", out, "--workers", 1, **parameters)
+    cost, record = sunshed(parameters.pop("dag", "maps"), "--out", out, "--workers", 1, **parameters)
     shutil.rmtree(out)
     return cost.cpu_s / record["grid"]["pixels"] * 1e9
 
@@ -47,7 +47,6 @@ def main(sierra: Path, scratch: Path) -> None:
     survey = {"dem": _survey(sierra, scratch / "survey.tif"), "far_dem": sierra}
     sunshed("maps", **survey, region="-119.6,37.75,-119.599,37.751")  # its kernels
     _side_by_side("1 m with far_dem over 1″", survey, {"dem": fine}, 1)
-    whole_s, again_s = (sunshed("prospect", dem=sierra, most_sites=n)[0].cpu_s for n in (499, 500))
-    print(
-        f"Finding sites again, with start-up and report, over the rest of prospect: {again_s / (whole_s - again_s):.2f}"
-    )
+    (bare := scratch / "bare.yaml").write_text("extends: prospect\nstages: {parcels: null}")
+    for name, dem in (("3″", sierra), ("1″", fine)):
+        _side_by_side(f"with sites over without, {name}", {"dag": "prospect", "dem": dem}, {"dag": bare, "dem": dem})

@@ -14,7 +14,7 @@ SAMPLE = 200
 
 
 def main(sierra: Path, scratch: Path) -> None:
-    problem = problem_of(yaml_file.load(yaml_file.locate("example", "config/hybrid"), "config/hybrid"))[0]
+    problem = problem_of(yaml_file.load("example", "config/hybrid"))[0]
     replace(problem, most=(1, 1, 1)).cheapest_by_batteries()  # compiles
     start = time.process_time()
     best = min(replace(problem, most=(49, 49, 49)).cheapest_by_batteries(), key=problem.cost)
