@@ -111,7 +111,7 @@ def _heights(store: Store, terrain: Entry, window: Window) -> Array:
     return out
 
 
-@lru_cache(maxsize=64)  # a megabyte each; a block of 1″ pixels and its margin take up to 56
+@lru_cache(maxsize=64)  # a megabyte each; a 1″ block and its margin take up to 63 at 40°, and more beyond
 def _square(store: Store, key: str, grid: Grid, square: Window) -> Array:
     return store.read(Entry(TERRAIN_LAYERS[0], grid, key), square)[0]
 
