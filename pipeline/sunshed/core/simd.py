@@ -9,7 +9,7 @@ change its value. Loads and stores take a flat index into a C-ordered array and 
 import operator
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from math import prod
 from typing import Any
@@ -18,13 +18,14 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, event
+from numba.core import cgutils, codegen, event
 from numba.extending import models, overload, register_model
 
 from sunshed.core.arrays import Array
 from sunshed.core.resources import ANNOUNCE_COMPILING, private_temporary_folder
 
 Kernel = Callable[..., Any]
+WIDE_REGISTERS = "+avx512bw" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())  # type: ignore[attr-defined]
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 
 
@@ -97,7 +98,7 @@ def _call(builder: Any, name: str, *args: Any) -> Any:
     return builder.call(function, args)
 
 
-def _loader(lanes: int) -> Kernel:
+def loader(lanes: int) -> Kernel:
     def load(_: Any, array: Any, index: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             vector = context.get_value_type(signature.return_type)
@@ -108,7 +109,21 @@ def _loader(lanes: int) -> Kernel:
     return intrinsic(load)
 
 
-load8, load16, load32, load64 = _loader(8), _loader(16), _loader(32), _loader(64)
+load8, load16, load32, load64 = map(loader, (8, 16, 32, 64))
+
+
+def _lanes(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+    """Those of two vectors laid end to end."""
+    picked = list(lanes)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(picked)), picked))
+
+
+@intrinsic
+def joined(_: Any, first: Any, second: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _lanes(builder, *args, range(2 * first.lanes))
+
+    return Vector(first.dtype, 2 * first.lanes)(first, second), build
 
 
 @intrinsic
@@ -214,8 +229,20 @@ def total(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         rest = args[0]
         while (half := rest.type.count // 2) > 0:
-            picks = (ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(i, i + half))) for i in (0, half))
-            rest = builder.fadd(*(builder.shuffle_vector(rest, rest, pick) for pick in picks))
+            rest = builder.fadd(*(_lanes(builder, rest, rest, range(i, i + half)) for i in (0, half)))
         return builder.extract_element(rest, ir.IntType(32)(0))
 
     return value.dtype(value), build
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start bringing that place into the cache. It need not lie within the array."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        place, number = _pointer(context, builder, array, args[0], args[1], ir.IntType(8)), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, *[number] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, number(0), number(3), number(1)])
+
+    return types.void(array, types.intp), build

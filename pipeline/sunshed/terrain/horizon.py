@@ -1,23 +1,29 @@
-"""Per-pixel horizons: a march along each ray, for a strip of 64 pixels at once.
+"""Per-pixel horizons: a march along each ray, for a small tile of pixels at once.
 
 Within NEAR_M the march is in float32. Beyond, heights are 16-bit, which doubles the pixels per
 instruction and per cache line, and stretches that provably cannot raise the horizon are skipped.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.simd import (
+    WIDE_REGISTERS,
     any_greater,
     float_to_int16,
     fma,
+    joined,
     kernel,
     like,
     load32,
     load64,
+    loader,
     maximum,
     minimum,
     multiply_high,
+    prefetch,
     store,
     subtract_saturating,
 )
@@ -36,7 +42,9 @@ UNITS_PER_TANGENT = 2048  # 16-bit tangents, up to 86°
 WEIGHT_M = 65536 * UNITS_PER_TANGENT / UNITS_PER_M  # over the distance: a sample's 16-bit multiplier
 NEAR_M = 1030.0  # from here on that multiplier fits
 STRETCH = 12  # far samples that are skipped together
-PEAK_PX = 16  # side of the cells whose highest points bound a stretch
+PEAK_PX = 8  # side of the cells whose highest points bound a stretch
+ROWS, COLS = 4 if WIDE_REGISTERS else 1, 32  # of a tile, which must fit the registers; no pixel depends on it
+_PATCH_ROWS = 32
 
 CODE_OF_TANGENT = angles.encode(np.degrees(np.arctan(np.arange(32768) / UNITS_PER_TANGENT)))
 
@@ -57,15 +65,18 @@ def horizon_codes(terrain_m: Array, grid: Grid, directions: int, distance_m: flo
     if terrain_m.shape != outer.shape:
         raise ValueError(f"terrain is {terrain_m.shape}, not {outer.shape}")
     terrain_m = np.ascontiguousarray(terrain_m, dtype=np.float32)
-    units = np.empty(outer.shape, np.int16)  # from numpy, which asks for huge pages
+    unknown = np.isnan(terrain_m[w.within(outer)])
+    if ground.reach_px(grid, NEAR_M)[0] + ROWS > w.row - outer.row:  # the last tile may overhang
+        terrain_m = np.pad(terrain_m, ((0, ROWS), (0, 0)), "edge")
+    units = np.empty((outer.height + ROWS, outer.width), np.int16)  # from numpy, which asks for huge pages
     peaks = _to_units(terrain_m, units)
 
     if ground.rows_are_parallels(grid):  # offsets depend on the row alone
         strips, probe_cols = np.arange(w.col, w.col_end, STRIP_PX), np.array([0.5])
-        patch_rows = int(np.clip(PATCH_M / (abs(grid.lattice.e) * 111_000), 1, 32))
+        patch_rows = int(np.clip(PATCH_M / (abs(grid.lattice.e) * 111_000), 1, _PATCH_ROWS))
     else:
         strips = np.arange(w.col // STRIP_PX * STRIP_PX, w.col_end, STRIP_PX)
-        probe_cols, patch_rows = strips + STRIP_PX / 2, 32
+        probe_cols, patch_rows = strips + STRIP_PX / 2, _PATCH_ROWS
     tops = np.arange(w.row // patch_rows * patch_rows, w.row_end, patch_rows)
     frames = ground.frames(grid, probe_cols[None, :], tops[:, None] + patch_rows / 2)
     row_edges = np.append(np.maximum(tops, w.row), w.row_end) - outer.row
@@ -86,7 +97,6 @@ def horizon_codes(terrain_m: Array, grid: Grid, directions: int, distance_m: flo
             CODE_OF_TANGENT,
             out,
         )
-    unknown = np.isnan(terrain_m[w.within(outer)])
     if unknown.any():
         codes |= unknown * np.uint8(angles.NODATA)
     return codes
@@ -94,10 +104,14 @@ def horizon_codes(terrain_m: Array, grid: Grid, directions: int, distance_m: flo
 
 @kernel
 def _to_units(terrain_m: Array, units: Array) -> Array:
-    """Fill in 16-bit heights, with unknown ground lowest of all; return the highest of them in each cell."""
+    """Fill in 16-bit heights, with unknown ground lowest of all.
+
+    Returns for each cell the highest of them in any PEAK_PX + 1 rows and COLS + 1 columns that start in that cell.
+    """
     height, width = terrain_m.shape
-    peaks = np.full((height // PEAK_PX + 1, width // PEAK_PX + 1), -32768, np.int16)
-    highest = np.full(width, -32768, np.int16)
+    peaks = np.full(((height + _PATCH_ROWS) // PEAK_PX + 2, width // PEAK_PX + 128), -32768, np.int16)
+    highest = np.full(width + PEAK_PX, -32768, np.int16)
+    units[height:] = -32768
     for row in range(height):
         for strip in range(0, width, STRIP_PX):
             col = min(strip, width - STRIP_PX)
@@ -106,37 +120,20 @@ def _to_units(terrain_m: Array, units: Array) -> Array:
             store(units, row * width + col, value)
             store(highest, col, maximum(load64(highest, col), value))
         if row % PEAK_PX == PEAK_PX - 1 or row == height - 1:
-            for col in range(width):
-                peaks[row // PEAK_PX, col // PEAK_PX] = max(peaks[row // PEAK_PX, col // PEAK_PX], highest[col])
-                highest[col] = -32768
+            for cell in range(-(-width // PEAK_PX)):
+                peak = np.int16(-32768)
+                for col in range(PEAK_PX):
+                    peak = max(peak, highest[np.uint64(cell * PEAK_PX + col)])
+                peaks[row // PEAK_PX, cell] = peak
+            highest.fill(-32768)
+    for row in range(len(peaks) - 1):
+        for cell in range(0, peaks.shape[1] - 64, 32):
+            here = row * peaks.shape[1] + cell
+            found = load32(peaks, here)
+            for n in range(COLS // PEAK_PX + 1):
+                found = maximum(found, maximum(load32(peaks, here + n), load32(peaks, here + peaks.shape[1] + n)))
+            store(peaks, here, found)
     return peaks
-
-
-@kernel
-def _weigh(ray: Array, count: int, width: int, offsets: Array, near: Array, far: Array, spans: Array) -> int:
-    """Turn a ray into flat offsets and weights: tangent = a·wa + b·wb − drop. Returns the near count."""
-    near_count = 0
-    for s in range(count):
-        distance_m, share = ray[s, DISTANCE_M], ray[s, SHARE_B]
-        offsets[s, 0] = int(ray[s, ROW_A]) * width + int(ray[s, COL_A])
-        offsets[s, 1] = int(ray[s, ROW_B]) * width + int(ray[s, COL_B])
-        drop = distance_m / (2 * EARTH_RADIUS_M)
-        if distance_m < NEAR_M:
-            near[s, 0], near[s, 1], near[s, 2] = (1 - share) / distance_m, share / distance_m, -drop
-            near_count = s + 1
-            continue
-        weight = round(WEIGHT_M / distance_m)
-        far[s, 1] = round(weight * share)
-        far[s, 0] = weight - far[s, 1]
-        far[s, 2] = round(drop * UNITS_PER_TANGENT - (1.0 if share > 0 else 0.5))  # products round down
-        span = spans[(s - near_count) // STRETCH]
-        if (s - near_count) % STRETCH == 0:
-            span[0], span[1], span[2], span[3] = ray[s, ROW_A], ray[s, ROW_B], ray[s, COL_A], ray[s, COL_B]
-            span[4], span[5], span[6] = weight, far[s, 2], 0
-        span[0], span[1] = min(span[0], int(ray[s, ROW_A])), max(span[1], int(ray[s, ROW_B]))
-        span[2], span[3] = min(span[2], int(ray[s, COL_A])), max(span[3], int(ray[s, COL_B]))
-        span[5], span[6] = min(span[5], far[s, 2]), span[6] | (share > 0)
-    return near_count
 
 
 @kernel
@@ -154,93 +151,130 @@ def _march(
     code_of: Array,
     out: Array,
 ) -> None:
-    """Strips that share a ray go through it together, a stretch at a time, so that memory is read along its rows."""
+    """Strips that share a ray go through it together, a stretch at a time."""
     width, together = terrain_m.shape[1], len(strips) // frames.shape[1]
-    ray, path = np.empty((MAX_SAMPLES, 6)), np.empty((2, 2))
-    offsets = np.empty((MAX_SAMPLES, 2), np.int64)
+    ray, path, offsets = np.empty((MAX_SAMPLES, 6)), np.empty((2, 2)), np.empty((MAX_SAMPLES, 2), np.int64)
     near, far = np.empty((MAX_SAMPLES, 3), np.float32), np.empty((MAX_SAMPLES, 3), np.int16)
-    # Per stretch: rows, columns, largest weight, least drop, whether a sample lies between two pixels.
-    spans = np.empty((MAX_SAMPLES, 7), np.int64)
-    tangents = np.empty((32, together * STRIP_PX), np.int16)
+    tiles = np.empty((_PATCH_ROWS // ROWS, together * STRIP_PX // COLS, ROWS, COLS), np.int16)
+    highest = np.empty((_PATCH_ROWS // PEAK_PX, -(-together * STRIP_PX // PEAK_PX // 64) * 64), np.int16)
     for patch in range(len(row_edges) - 1):
         top, bottom = row_edges[patch], row_edges[patch + 1]
+        tangents = tiles[: -((top - bottom) // ROWS)]
         for group in range(frames.shape[1]):
             left = strips[group * together]
             count = trace(ray, path, frames[patch, group], azimuth_rad, distance_m)
-            near_count = _weigh(ray, count, width, offsets, near, far, spans)
-            _march_near(terrain_m, top, bottom, left, observer_m, offsets[:near_count], near, tangents)
+            near_count = _weigh(ray, count, width, offsets, near, far)
+            _march_near(terrain_m, top * width + left, observer_m, offsets[:near_count], near, tangents)
             for first in range(near_count, count, STRETCH):
-                span, samples = spans[(first - near_count) // STRETCH], slice(first, min(first + STRETCH, count))
-                _march_far(units, peaks, top, bottom, left, observer_m, offsets[samples], far[samples], span, tangents)
-            skip, end = max(first_col - left, 0), min(tangents.shape[1], first_col + out.shape[1] - left)
-            for row in range(top, bottom):
-                found, target = tangents[row - top, skip:end], out[row - row_edges[0], left - first_col + skip :]
-                for lane in range(end - skip):
-                    target[lane] = code_of[np.uint16(found[lane])]
+                samples = slice(first, min(first + STRETCH, count))
+                _bound(peaks, top, left, ray[samples], highest)
+                _march_far(units, top * width + left, observer_m, offsets[samples], far[samples], highest, tangents)
+            _encode(tangents, code_of, left - first_col, out[top - row_edges[0] : bottom - row_edges[0]])
+
+
+@kernel
+def _encode(tangents: Array, code_of: Array, left: int, out: Array) -> None:
+    for row in range(len(out)):
+        for tile in range(tangents.shape[1]):
+            col = left + tile * COLS
+            for n in range(max(col, 0), min(col + COLS, out.shape[1])):
+                out[row, np.uint64(n)] = code_of[np.uint16(tangents[row // ROWS, tile, row % ROWS, np.uint64(n - col)])]
+
+
+@kernel
+def _weigh(ray: Array, count: int, width: int, offsets: Array, near: Array, far: Array) -> int:
+    """Turn a ray into flat offsets and weights: tangent = a·wa + b·wb − drop. Returns the near count."""
+    near_count = 0
+    for s in range(count):
+        distance_m, share = ray[s, DISTANCE_M], ray[s, SHARE_B]
+        offsets[s, 0] = int(ray[s, ROW_A]) * width + int(ray[s, COL_A])
+        offsets[s, 1] = int(ray[s, ROW_B]) * width + int(ray[s, COL_B])
+        drop = distance_m / (2 * EARTH_RADIUS_M)
+        if distance_m < NEAR_M:
+            near[s, 0], near[s, 1], near[s, 2] = (1 - share) / distance_m, share / distance_m, -drop
+            near_count = s + 1
+            continue
+        weight = round(WEIGHT_M / distance_m)
+        far[s, 1] = round(weight * share)
+        far[s, 0] = weight - far[s, 1]
+        far[s, 2] = round(drop * UNITS_PER_TANGENT - (1.0 if share > 0 else 0.5))  # products round down
+    return near_count
+
+
+@kernel
+def _bound(peaks: Array, top: int, left: int, ray: Array, highest: Array) -> None:
+    """From every PEAK_PX-th row and column of a patch, the highest ground that these samples meet."""
+    height, width = highest.shape
+    highest.fill(-32768)
+    for s in range(len(ray)):
+        row, col = (top + int(ray[s, ROW_A])) // PEAK_PX, (left + int(ray[s, COL_A])) // PEAK_PX
+        for i in range(height):
+            for j in range(0, width, 64):
+                met = load64(peaks, (row + i) * peaks.shape[1] + col + j)
+                store(highest, i * width + j, maximum(load64(highest, i * width + j), met))
+
+
+@kernel
+def _four_rows(values: Array, index: int) -> Any:
+    width = values.shape[1]
+    upper = joined(load32(values, index), load32(values, index + width))
+    return joined(upper, joined(load32(values, index + 2 * width), load32(values, index + 3 * width)))
+
+
+_tile, _load_whole = _four_rows if ROWS == 4 else load32, loader(ROWS * COLS)
 
 
 @kernel
 def _march_near(
-    terrain_m: Array,
-    top: int,
-    bottom: int,
-    left: int,
-    observer_m: float,
-    offsets: Array,
-    weights: Array,
-    tangents: Array,
+    terrain_m: Array, start: int, observer_m: float, offsets: Array, weights: Array, tangents: Array
 ) -> None:
-    for row in range(top, bottom):
-        for col in range(0, tangents.shape[1], 32):  # 64 floats would not fit the registers
-            here = row * terrain_m.shape[1] + left + col
-            eye_m = load32(terrain_m, here) + observer_m
-            best = like(eye_m, 0)
-            for s in range(np.uint64(len(offsets))):
-                a = load32(terrain_m, here + offsets[s, 0]) - eye_m
-                if weights[s, 1]:
-                    b = load32(terrain_m, here + offsets[s, 1]) - eye_m
-                    best = maximum(best, fma(a, weights[s, 0], fma(b, weights[s, 1], weights[s, 2])))
-                else:
-                    best = maximum(best, fma(a, weights[s, 0], weights[s, 2]))
-            steepest = float_to_int16(minimum(fma(best, UNITS_PER_TANGENT, 0.5), 32767))
-            store(tangents, (row - top) * tangents.shape[1] + col, steepest)
+    """Down columns of four tiles, whose ground stays in the first-level cache while the next column's is fetched."""
+    width, (down, across) = terrain_m.shape[1], tangents.shape[:2]
+    for first in range(0, across, 4):
+        for i in range(down):
+            for j in range(first, min(first + 4, across)):
+                here = start + i * ROWS * width + j * COLS
+                eye_m = _tile(terrain_m, here) + observer_m
+                best = like(eye_m, 0)
+                for s in range(np.uint64(len(offsets))):
+                    at, to_b, rest = here + offsets[s, 0], offsets[s, 1] - offsets[s, 0], like(eye_m, weights[s, 2])
+                    a, ahead = _tile(terrain_m, at) - eye_m, at + np.int64(s) % ROWS * width + 4 * COLS
+                    prefetch(terrain_m, ahead)
+                    prefetch(terrain_m, ahead + 16)
+                    if to_b == width:  # spelt out, so that the rows which A and B share are loaded once
+                        rest = fma(_tile(terrain_m, at + width) - eye_m, weights[s, 1], rest)
+                    elif to_b:
+                        rest = fma(_tile(terrain_m, at + 1) - eye_m, weights[s, 1], rest)
+                    best = maximum(best, fma(a, weights[s, 0], rest))
+                steepest = float_to_int16(minimum(fma(best, UNITS_PER_TANGENT, 0.5), 32767))
+                store(tangents, (i * across + j) * ROWS * COLS, steepest)
 
 
 @kernel
 def _march_far(
-    units: Array,
-    peaks: Array,
-    top: int,
-    bottom: int,
-    left: int,
-    observer_m: float,
-    offsets: Array,
-    weights: Array,
-    span: Array,
-    tangents: Array,
+    units: Array, start: int, observer_m: float, offsets: Array, weights: Array, highest: Array, tangents: Array
 ) -> None:
-    width, observer_units = tangents.shape[1], round(observer_m * UNITS_PER_M)
-    highest, open_cols = np.empty(width // STRIP_PX, np.int16), np.empty(width // STRIP_PX + 1, np.int64)
-    for strip in range(len(highest)):
-        col, peak = left + strip * STRIP_PX, np.int16(-32768)
-        for i in range((top + span[0]) // PEAK_PX, (bottom - 1 + span[1]) // PEAK_PX + 1):
-            for j in range((col + span[2]) // PEAK_PX, (col + STRIP_PX - 1 + span[3]) // PEAK_PX + 1):
-                peak = max(peak, peaks[np.uint64(i), np.uint64(j)])
-        highest[strip] = peak
-    for row in range(top, bottom):
-        start, kept, count = row * units.shape[1] + left, (row - top) * width, 0
-        for col in range(0, width, STRIP_PX):  # without a branch, which could not be foreseen
-            eye = subtract_saturating(load64(units, start + col), -observer_units)
-            rise = maximum(subtract_saturating(highest[np.uint64(col // STRIP_PX)], eye), 0)
-            open_cols[np.uint64(count)] = col
-            count += any_greater(multiply_high(rise, span[4]) - span[5], load64(tangents, kept + col))
-        for n in range(count):
-            here, place = start + open_cols[n], kept + open_cols[n]
-            eye, steepest = subtract_saturating(load64(units, here), -observer_units), load64(tangents, place)
-            for s in range(np.uint64(len(offsets))):
-                c = multiply_high(subtract_saturating(load64(units, here + offsets[s, 0]), eye), weights[s, 0])
-                if span[6]:
-                    rise = subtract_saturating(load64(units, here + offsets[s, 1]), eye)
-                    c = c + multiply_high(rise, weights[s, 1])
-                steepest = maximum(steepest, c - weights[s, 2])
-            store(tangents, place, steepest)
+    width, observer_units, (down, across) = units.shape[1], round(observer_m * UNITS_PER_M), tangents.shape[:2]
+    most_weight, least_drop, between = weights[0, 0] + weights[0, 1], weights[0, 2] - 1, False
+    for s in range(len(offsets)):
+        between |= offsets[s, 0] != offsets[s, 1]
+    open_tiles, count = np.empty((down * across + 1, 2), np.int64), np.uint64(0)
+    for i in range(down):
+        for j in range(across):  # without a branch, which could not be foreseen
+            here, place = start + i * ROWS * width + j * COLS, (i * across + j) * ROWS * COLS
+            eye = subtract_saturating(_tile(units, here), -observer_units)
+            peak = highest[np.uint64(i * ROWS // PEAK_PX), np.uint64(j * COLS // PEAK_PX)]
+            most = multiply_high(maximum(subtract_saturating(peak, eye), 0), most_weight) - least_drop
+            open_tiles[count, 0], open_tiles[count, 1] = here, place
+            count += np.uint64(any_greater(most, _load_whole(tangents, place)))
+    for n in range(count):
+        here, place = open_tiles[n, 0], open_tiles[n, 1]
+        eye, steepest = subtract_saturating(_tile(units, here), -observer_units), _load_whole(tangents, place)
+        for s in range(np.uint64(len(offsets))):
+            c = multiply_high(subtract_saturating(_tile(units, here + offsets[s, 0]), eye), weights[s, 0])
+            for row in range(ROWS):
+                prefetch(units, here + offsets[s, 0] + row * width + 3 * COLS)
+            if between:
+                c = c + multiply_high(subtract_saturating(_tile(units, here + offsets[s, 1]), eye), weights[s, 1])
+            steepest = maximum(steepest, c - weights[s, 2])
+        store(tangents, place, steepest)
