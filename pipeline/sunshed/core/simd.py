@@ -236,6 +236,20 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def running_sum(_: Any, value: Any, before: Any) -> Any:
+    """Each lane plus all lanes to its left and the last lane of `before`, for whole numbers, which wrap."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (sums, earlier), count, step = args, value.lanes, 1
+        while step < count:
+            moved = _lanes(builder, ir.Constant(sums.type, None), sums, range(count - step, 2 * count - step))
+            sums, step = builder.add(sums, moved), 2 * step
+        return builder.add(sums, _lanes(builder, earlier, earlier, [count - 1] * count))
+
+    return value(value, before), build
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start bringing that place into the cache. It need not lie within the array."""
 

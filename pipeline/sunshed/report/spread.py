@@ -7,6 +7,8 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel
 
+_LANES = 256
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -58,18 +60,29 @@ class Spread:
 
 @kernel
 def _range(values: Array, weights: Array) -> tuple[float, float]:
-    lowest, highest = np.float32(np.inf), np.float32(-np.inf)
-    for n in range(len(values)):
-        if not lowest <= values[n] <= highest and weights[n] > 0 and not np.isnan(values[n]):
-            lowest, highest = min(lowest, values[n]), max(highest, values[n])
-    return float(lowest), float(highest)
+    """Side by side in many lanes, which vectorises."""
+    lowest, highest = np.full(_LANES, np.inf, np.float32), np.full(_LANES, -np.inf, np.float32)
+    for start in range(0, len(values), _LANES):
+        part, weight = values[start:], weights[start:]
+        for n in range(min(_LANES, len(part))):
+            value = part[n] if weight[n] > 0 else np.float32(np.nan)
+            lowest[n] = value if value < lowest[n] else lowest[n]
+            highest[n] = value if value > highest[n] else highest[n]
+    return float(lowest.min()), float(highest.max())
 
 
 @kernel
 def _count(values: Array, weights: Array, per_width: float, first: int, bins: Array) -> float:
-    total = 0.0
-    for n in range(len(values)):
-        if weights[n] > 0 and not np.isnan(values[n]):
-            bins[np.uint64(int(np.floor(values[n] * per_width)) - first)] += weights[n]
-            total += np.float64(values[n]) * weights[n]
-    return total
+    totals, places, kept = np.zeros(_LANES), np.zeros(_LANES, np.uint32), np.zeros(_LANES, np.float32)
+    for start in range(0, len(values), _LANES):
+        part, weight = values[start:], weights[start:]
+        count = min(_LANES, len(part))
+        for n in range(count):
+            counts = (weight[n] > 0) & (part[n] == part[n])
+            kept[n], value = weight[n] if counts else np.float32(0), np.float64(part[n]) if counts else first / per_width
+            places[n] = np.int32(np.floor(value * per_width) - first)
+            totals[n] += value * kept[n]
+        for n in range(count):
+            far = np.uint64(n * 37 % _LANES if count == _LANES else n)  # neighbours would wait for the same bin
+            bins[places[far]] += kept[far]
+    return totals.sum()

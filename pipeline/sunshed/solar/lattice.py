@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import fma, kernel, like, load8, load64, minimum, store
+from sunshed.core.simd import fma, kernel, like, load8, load64, minimum, prefetch, store
 
 NODES_PER_DEG = 12
 # Two storeys of four, sharing the middle one; a single cubic would be 1% off. Higher ground counts as
@@ -67,6 +67,10 @@ class Cell:
         """(bands, pixels) from a block's (bands, rows, columns)."""
         flat = np.ascontiguousarray(bands).reshape(len(bands), -1)
         return _take(flat, self.index, self.runs).reshape(len(bands), -1)
+
+    def put(self, band: Array, values: Array) -> None:
+        """Into one band (rows, columns) of a block."""
+        _put(band.reshape(-1), self.index, self.runs, values.astype(np.float32, copy=False))
 
 
 def cells(lon_deg: Array, lat_deg: Array, elevation_m: Array, wanted: Array) -> Iterator[Cell]:
@@ -167,6 +171,8 @@ def _take(bands: Array, index: Array, runs: Array) -> Array:
         for run in range(len(runs) - 1):
             source, target = band * bands.shape[1] + index[runs[run]], band * len(index) + runs[run]
             length = runs[run + 1] - runs[run]
+            for n in range(0, length + 64 // bands.itemsize, 64 // bands.itemsize):
+                prefetch(bands, source + bands.shape[1] + n)  # the same run in the next band
             if source + length + STRIP_PX <= bands.size:
                 for n in range(0, length, STRIP_PX):
                     store(out, target + n, load64(bands, source + n))
@@ -174,3 +180,11 @@ def _take(bands: Array, index: Array, runs: Array) -> Array:
                 for n in range(length):
                     out[target + n] = bands[band, index[runs[run]] + n]
     return out[:-STRIP_PX]
+
+
+@kernel
+def _put(band: Array, index: Array, runs: Array, values: Array) -> None:
+    for run in range(len(runs) - 1):
+        source, target = np.uint64(runs[run]), np.uint64(index[runs[run]])
+        for n in range(np.uint64(runs[run + 1] - runs[run])):
+            band[target + n] = values[source + n]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, maximum, minimum, store, total
+from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, load64, maximum, minimum, store, total
 from sunshed.solar.field import Field
 from sunshed.solar.irradiation import FACTOR_LANES, WHOLE_YEAR, CellLight
 from sunshed.solar.lattice import HEIGHTS_M, LANES, node_latitude
@@ -22,8 +22,7 @@ from sunshed.terrain import angles
 
 _EDGE_DEG = 8.0  # a step stands for an hour and a month, so the sun clears a horizon by degrees
 _LEAST_SUNLIT = 1e-3  # keeps an efficiency defined where only a glimpse between steps is sunlit
-
-
+_STRETCH_PX = 512  # pixels that skip the same steps
 _MEAN = np.full(4, 0.25)
 _DIMMER = 0.7  # a second level of diffuse light, for the efficiencies' slope
 _ALONG = np.sin(np.radians([0, -14, 14, -35, 35])).astype(np.float32)  # of trackers' axes; the first is level
@@ -149,38 +148,30 @@ def _under_horizon(by_step: Array, clearance: Array, sector: Array, codes: Array
 
     What they take is summed, so that a step which they leave alone can be skipped.
     """
-    count, order, per_code = (
-        codes.shape[1],
-        np.argsort(sector, kind="mergesort"),
-        np.float32(angles.STEP_DEG / _EDGE_DEG),
-    )
+    count, per_code = codes.shape[1], np.float32(angles.STEP_DEG / _EDGE_DEG)
     sunlit = np.minimum(np.maximum(clearance, np.float32(_LEAST_SUNLIT)), np.float32(1))
-    open_in, open_out = (
-        (sunlit * by_step[:, 0]).sum() + np.float32(1e-9),
-        (sunlit * by_step[:, 1]).sum() + np.float32(1e-9),
-    )
-    steps = np.column_stack((clearance, sunlit, by_step[:, 0], by_step[:, 1]))[order]
-    starts = np.searchsorted(sector[order], np.arange(len(codes) + 1))
-    for s in range(len(codes)):  # the lowest sun first
-        steps[starts[s] : starts[s + 1]] = steps[starts[s] : starts[s + 1]][
-            np.argsort(steps[starts[s] : starts[s + 1], 0])
-        ]
-    taken = np.empty((2, count), np.float32)
-    for n in range(0, count, 32):
-        light = power = like(load32(taken, 0), 0)
+    open_in = (sunlit * by_step[:, 0]).sum() + np.float32(1e-9)
+    open_out = (sunlit * by_step[:, 1]).sum() + np.float32(1e-9)
+    taken, highest = np.empty((2, count), np.float32), np.empty(len(codes), np.float32)
+    touched = np.empty(len(sector) + 1, np.uint64)
+    for start in range(0, count, _STRETCH_PX):
+        end, found = min(start + _STRETCH_PX, count), 0
         for s in range(len(codes)):
-            if starts[s] < starts[s + 1]:
-                strip, highest = codes[s, n:], np.uint8(0)
-                for lane in range(32):
-                    highest = max(highest, strip[lane])
-                horizon = bytes_to_float(load32(codes, s * count + n)) * per_code
-                for k in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
-                    if steps[k, 0] - np.float32(highest) * per_code >= 1:
-                        break
-                    lost = steps[k, 1] - minimum(maximum(steps[k, 0] - horizon, _LEAST_SUNLIT), 1)
-                    light, power = fma(lost, steps[k, 2], light), fma(lost, steps[k, 3], power)
-        store(taken, n, light)
-        store(taken, count + n, power)
+            code = np.uint8(0)
+            for n in range(np.uint64(start), np.uint64(end)):
+                code = max(code, codes[s, n])
+            highest[s] = code
+        for k in range(len(sector)):
+            touched[found] = k
+            found += clearance[k] - highest[sector[k]] * per_code < 1.001
+        for n in range(start, end, 64):
+            light = power = like(load64(taken, 0), 0)
+            for k in touched[:found]:
+                clear = fma(bytes_to_float(load64(codes, sector[k] * count + n)), -per_code, clearance[k])
+                lost = sunlit[k] - minimum(maximum(clear, _LEAST_SUNLIT), 1)
+                light, power = fma(lost, by_step[k, 0], light), fma(lost, by_step[k, 1], power)
+            store(taken, n, light)
+            store(taken, count + n, power)
     least = np.float32(_LEAST_SUNLIT / 2)
     return np.maximum(np.float32(1) - taken[1] / open_out, least) / np.maximum(
         np.float32(1) - taken[0] / open_in, least

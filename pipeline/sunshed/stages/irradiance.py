@@ -122,14 +122,13 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     def compute(self, block: Block) -> dict[str, Array]:
         monthly = any(kind.endswith("_monthly") for kind in block.wanted)
         out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers() if monthly or not layer.bands}
-        flat = {kind: values.reshape(len(values), -1) for kind, values in out.items()}
         periods = [("", 0, range(12)), *(("_monthly", m, range(m, m + 1)) for m in range(12) if monthly)]
         for light in self.lights(block):
             for suffix, band, months in periods:
                 found = light.irradiation(months)
                 for kind in ("ghi", "poa", "poa_direct"):
-                    flat[kind + suffix][band][light.cell.index] = getattr(found, kind)
-                flat["shading_loss" + suffix][band][light.cell.index] = found.shading_loss_percent
+                    light.cell.put(out[kind + suffix][band], getattr(found, kind))
+                light.cell.put(out["shading_loss" + suffix][band], found.shading_loss_percent)
             if self.has_best_tilt:
-                flat["panel_tilt"][0][light.cell.index] = np.maximum(light.cell.blend(light.lane_tilts_deg), 0)
+                light.cell.put(out["panel_tilt"][0], np.maximum(light.cell.blend(light.lane_tilts_deg), 0))
         return out

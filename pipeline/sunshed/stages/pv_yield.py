@@ -50,18 +50,22 @@ class PvYield(BlockOperation):
         irradiance = block.stage.earlier(Irradiance)
         assert irradiance is not None  # it makes the layers that this stage needs
         out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers()}
+        layers = {kind: block.layer(kind) for kind in self.inputs() if kind not in (TERRAIN, "horizon")}
         for light in irradiance.lights(block):
-            out["pv_yield"].reshape(-1)[light.cell.index] = annual = self._yields(block, light, "", [WHOLE_YEAR])[0]
+            found = {kind: light.cell.take(bands) for kind, bands in layers.items()}
+            (annual,) = self._yields(light, found, "", [WHOLE_YEAR])
+            light.cell.put(out["pv_yield"][0], annual)
             if self.monthly:
-                months = self._yields(block, light, "_monthly", [range(m, m + 1) for m in range(12)])
+                months = self._yields(light, found, "_monthly", [range(m, m + 1) for m in range(12)])
                 scale = annual / np.maximum(sum(months), np.float32(1e-6))  # they differ by about 0.01%
-                out["pv_yield_monthly"].reshape(12, -1)[:, light.cell.index] = months * scale
+                for band, month in zip(out["pv_yield_monthly"], months, strict=True):
+                    light.cell.put(band, month * scale)
         del block.shared[id(irradiance)]
         return out
 
-    def _yields(self, block: Block, light: CellLight, suffix: str, periods: list[range]) -> list[Array]:
-        poa, direct = (light.cell.take(block.layer(kind + suffix)) for kind in ("poa", "poa_direct"))
-        ghi = light.cell.take(block.layer("ghi" + suffix)) if self.system.rows else [None] * len(periods)
+    def _yields(self, light: CellLight, found: dict[str, Array], suffix: str, periods: list[range]) -> list[Array]:
+        poa, direct = found["poa" + suffix], found["poa_direct" + suffix]
+        ghi = found.get("ghi" + suffix, [None] * len(periods))
         return [
             yield_kwh_kwp(light, self.system, poa[n], direct[n], months, ghi[n]) for n, months in enumerate(periods)
         ]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.simd import kernel, like, load64, running_sum, store
 from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import cog
 from sunshed.store.cog import zstd
@@ -33,33 +33,42 @@ def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -
         if (index := _index(path, (state.st_ino, state.st_mtime_ns, state.st_size), level)) is None:
             return False
         top, left = window.row // TILE_PX * TILE_PX, window.col // TILE_PX * TILE_PX
+        places = []
         for part in Window(top, left, window.row_end - top, window.col_end - left).split(TILE_PX):
             common = part.overlap(window)
             assert common is not None
             rows, cols = common.within(window)
-            place = common.row - part.row, common.col - part.col, rows.start, cols.start, *common.shape
-            offsets, sizes = (values[bands, part.row // TILE_PX, part.col // TILE_PX].tolist() for values in index)
-            for target, offset, size in zip(out, offsets, sizes, strict=True):
-                if size:
-                    file.seek(offset)
-                    tile = np.frombuffer(zstd.decompress(file.read(size)), np.uint8).reshape(
-                        TILE_PX, TILE_PX * out.itemsize
-                    )
-                    (_restore_bytes if out.itemsize == 1 else _restore_floats)(tile, *place, target)
+            corners = common.row - part.row, common.col - part.col, rows.start, cols.start
+            places.append(((part.row // TILE_PX, part.col // TILE_PX), (*corners, *common.shape), (rows, cols)))
+        restore = _restore_bytes if out.itemsize == 1 else _restore_floats
+        for band, target in zip(bands, out, strict=True):  # a band at a time, which the cache can hold
+            offsets, sizes = (values[band] for values in index)
+            for tile, place, pixels in places:
+                if size := int(sizes[tile]):
+                    file.seek(offsets[tile])
+                    data = np.frombuffer(zstd.decompress(file.read(size)), np.uint8)
+                    restore(data.reshape(TILE_PX, TILE_PX * out.itemsize), *place, target)
                 else:
-                    target[rows, cols] = 255 if out.itemsize == 1 else np.nan
+                    target[pixels] = 255 if out.itemsize == 1 else np.nan
     return True
 
 
 @kernel
+def _add_up(tile: Array, row: int, out: Array) -> None:
+    """Undo the differences along a row."""
+    sums = like(load64(tile, 0), 0)
+    for k in range(0, len(out), 64):
+        sums = running_sum(load64(tile, row * len(out) + k), sums)
+        store(out, k, sums)
+
+
+@kernel
 def _restore_bytes(tile: Array, top: int, left: int, row: int, col: int, height: int, width: int, out: Array) -> None:
+    values = np.empty(TILE_PX, np.uint8)
     for n in range(height):
-        source, target, value = tile[top + n], out[row + n, col:], np.uint8(0)
-        for k in range(left):
-            value = np.uint8(value + source[k])
-        source = source[left:]
+        _add_up(tile, top + n, values)
         for k in range(width):
-            target[k] = value = np.uint8(value + source[k])
+            out[np.uint64(row + n), np.uint64(col + k)] = values[np.uint64(left + k)]
 
 
 @kernel
@@ -67,9 +76,7 @@ def _restore_floats(tile: Array, top: int, left: int, row: int, col: int, height
     planes, bits = np.empty(4 * TILE_PX, np.uint8), np.empty(TILE_PX, np.uint32)
     values = bits.view(np.float32)
     for n in range(height):
-        source, value = tile[top + n], np.uint8(0)
-        for k in range(4 * TILE_PX):
-            planes[k] = value = np.uint8(value + source[k])
+        _add_up(tile, top + n, planes)
         for k in range(TILE_PX):
             high = np.uint32(planes[k]) << 24 | np.uint32(planes[TILE_PX + k]) << 16
             bits[k] = high | np.uint32(planes[2 * TILE_PX + k]) << 8 | planes[3 * TILE_PX + k]
