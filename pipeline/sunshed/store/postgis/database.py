@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, TypeVar, TypeVarTuple
 
 import psycopg
 from psycopg import errors, sql
@@ -13,11 +13,36 @@ from psycopg.conninfo import conninfo_to_dict
 
 from sunshed.errors import InputError, SunshedError
 
-Connection = psycopg.Connection[Any]
+Args = TypeVarTuple("Args")
 T = TypeVar("T")
 
 MOST_NAME_BYTES = 63
 _kept = threading.local()  # a new backend takes a tenth of a second to load PostGIS, so connections are reused
+
+
+class Connection(psycopg.Connection[Any]):
+    """One that knows our schema."""
+
+    schema: str
+
+    def table(self, name: str) -> sql.Identifier:
+        return sql.Identifier(self.schema, name)
+
+    def quoted(self, name: str) -> str:
+        return self.table(name).as_string(self)
+
+    def statement(self, text: str, /, **parts: Any) -> sql.Composed:
+        """SQL with {schema} and other parts in place. Values are literals, so a % in a name is harmless."""
+        return sql.SQL(text).format(schema=sql.Identifier(self.schema), **parts)
+
+    def do(self, text: str, /, *values: Any, **parts: Any) -> psycopg.Cursor[Any]:
+        """Execute a `statement`, with values for $1, $2 and so on."""
+        return self.execute(self.statement(text, **parts), values or None)
+
+    def value(self, text: str, /, *values: Any, **parts: Any) -> Any:
+        """The first column of the first row; None without a row."""
+        row = self.do(text, *values, **parts).fetchone()
+        return row[0] if row else None
 
 
 @dataclass(frozen=True)
@@ -49,34 +74,24 @@ class Database:
                 "service=NAME. In a URL, write @ / % in a password as %40 %2F %25, or use PGPASSWORD."
             )
 
-    def table(self, name: str) -> sql.Identifier:
-        return sql.Identifier(self.schema, name)
-
-    def statement(self, text: str, /, **parts: Any) -> sql.Composed:
-        """SQL with {schema} and other parts in place. Values are literals, so a % in a name is harmless."""
-        return sql.SQL(text).format(schema=sql.Identifier(self.schema), **parts)
-
     def connect(self) -> Connection:
-        given = conninfo_to_dict(self.dsn)
-        patience: Any = (
-            {} if "connect_timeout" in given or "PGCONNECT_TIMEOUT" in os.environ else {"connect_timeout": 10}
-        )
+        has_timeout = "connect_timeout" in conninfo_to_dict(self.dsn) or "PGCONNECT_TIMEOUT" in os.environ
         try:
-            connection = psycopg.connect(
+            connection = Connection.connect(
                 self.dsn,
                 autocommit=True,
                 client_encoding="utf8",
                 fallback_application_name="sunshed",
                 prepare_threshold=None,
                 cursor_factory=psycopg.RawCursor,
-                **patience,
+                connect_timeout=None if has_timeout else 10,
             )
         except psycopg.Error as error:
-            cause = " ".join(str(error).split("Multiple connection attempts")[0].split()).removeprefix(
-                "connection failed: "
-            )
+            first = str(error).split("Multiple connection attempts")[0]
+            cause = " ".join(first.split()).removeprefix("connection failed: ")
             remedy = "the user and the password" if "password" in cause else "the address and that the server runs"
             raise InputError(f"--db: cannot connect: {cause.rstrip('.')}. Check {remedy}.") from None
+        connection.schema = self.schema
         connection.execute(
             "SELECT set_config('search_path', concat_ws(', ', current_setting('search_path'), "
             "string_agg(DISTINCT extnamespace::regnamespace::text, ', ')), false), set_config('jit', 'off', false) "
@@ -84,7 +99,7 @@ class Database:
         )
         return connection
 
-    def run(self, work: Callable[[Connection], T]) -> T:
+    def run(self, work: Callable[[Connection, *Args], T], *args: *Args) -> T:
         """One transaction on this thread's connection. If that has been lost, once more on a new one."""
         with self.explained():
             if getattr(_kept, "database", None) != self:
@@ -92,7 +107,7 @@ class Database:
                 _kept.connection, _kept.database = self.connect(), self
             try:
                 with _kept.connection.transaction():
-                    return work(_kept.connection)
+                    return work(_kept.connection, *args)
             except psycopg.Error as error:  # one that broke amid a pipeline of statements does not count as closed
                 if not (_kept.connection.closed or type(error) is psycopg.OperationalError):
                     raise
@@ -102,10 +117,10 @@ class Database:
             except InputError as error:
                 raise _lost(error) from None
             with _kept.connection.transaction():
-                return work(_kept.connection)
+                return work(_kept.connection, *args)
 
     def rows(self, text: str, /, **parts: Any) -> list[Any]:
-        return self.run(lambda connection: connection.execute(self.statement(text, **parts)).fetchall())
+        return self.run(lambda connection: connection.do(text, **parts).fetchall())
 
     def close(self) -> None:
         if getattr(_kept, "database", None) is not None:

@@ -6,50 +6,45 @@ from psycopg import errors, sql
 
 from sunshed.core.resources import shipped
 from sunshed.errors import InputError
-from sunshed.store.postgis.database import Connection, Database
+from sunshed.store.postgis.database import Connection
 
 
 def _files() -> dict[int, Path]:
     return {int(path.name.split("_")[0]): path for path in sorted(shipped("sql").glob("[0-9]*.sql"))}
 
 
-def version(database: Database, connection: Connection) -> int:
+def version(connection: Connection) -> int:
     """0 for a schema that sunshed has not set up."""
-    table = database.table("sunshed_migrations")
-    if connection.execute("SELECT to_regclass($1)", [table.as_string(connection)]).fetchall()[0][0] is None:
+    if connection.value("SELECT to_regclass($1)", connection.quoted("sunshed_migrations")) is None:
         return 0
-    found = connection.execute(database.statement("SELECT max(version) FROM {t}", t=table)).fetchall()[0][0] or 0
+    found = connection.value("SELECT max(version) FROM {t}", t=connection.table("sunshed_migrations")) or 0
     if found > max(_files()):
-        raise InputError(f"The schema '{database.schema}' has format {found}, from a later sunshed. Upgrade.")
+        raise InputError(f"The schema '{connection.schema}' has format {found}, from a later sunshed. Upgrade.")
     return int(found)
 
 
-def migrate(database: Database, connection: Connection) -> None:
+def migrate(connection: Connection) -> None:
     _require_postgis(connection)
-    done = version(database, connection)
-    schema = sql.Identifier(database.schema).as_string(connection)
+    done = version(connection)
+    schema = sql.Identifier(connection.schema).as_string(connection)
     try:
         with connection.transaction():
             # IF NOT EXISTS would ask for the right to create even where the schema exists.
-            if not connection.execute("SELECT FROM pg_namespace WHERE nspname = $1", [database.schema]).rowcount:
-                connection.execute(database.statement("CREATE SCHEMA {schema}"))
+            if not connection.execute("SELECT FROM pg_namespace WHERE nspname = $1", [connection.schema]).rowcount:
+                connection.do("CREATE SCHEMA {schema}")
             if not done:
-                connection.execute(
-                    database.statement(
-                        "CREATE TABLE {schema}.sunshed_migrations "
-                        "(version integer PRIMARY KEY, applied timestamptz NOT NULL DEFAULT now())"
-                    )
+                connection.do(
+                    "CREATE TABLE {schema}.sunshed_migrations "
+                    "(version integer PRIMARY KEY, applied timestamptz NOT NULL DEFAULT now())"
                 )
             connection.execute("SET LOCAL check_function_bodies = off")  # they name tables that a run makes later
             for number, path in _files().items():
                 if number > done:
                     connection.execute(path.read_text("utf-8").replace("@schema@", schema).encode())
-                    connection.execute(
-                        database.statement("INSERT INTO {schema}.sunshed_migrations VALUES ({n})", n=number)
-                    )
+                    connection.do("INSERT INTO {schema}.sunshed_migrations VALUES ({n})", n=number)
     except (errors.DuplicateTable, errors.DuplicateFunction, errors.DuplicateObject) as error:
         raise InputError(
-            f"--schema {database.schema}: {error.diag.message_primary}, and sunshed did not create it. "
+            f"--schema {connection.schema}: {error.diag.message_primary}, and sunshed did not create it. "
             "Choose another schema."
         ) from None
 

@@ -27,6 +27,7 @@ from sunshed.store.postgis.rasters import RasterTable, overview_name, srid_of
 _FACTORS = [STEP**n for n in range(9)]
 _PATIENCE_S = 600  # for readers to let go of the old tables
 _OURS = "SELECT {what} FROM {schema}.layers WHERE relation = to_regclass(format('%I.%I', {home}::text, name))"
+_IS_SEALED = "SELECT sealed FROM {schema}._staging WHERE name = {name}"  # no row before it is begun
 _lock_holders: dict[Database, Connection] = {}  # beside the store, which must pickle
 
 
@@ -37,6 +38,11 @@ def _staged(item: Entry | Table) -> str:
 def _names(item: Entry | Table) -> dict[int, str]:
     factors = overviews.factors(item.grid) if isinstance(item, Entry) else []
     return {factor: overview_name(item.name, factor) for factor in (1, *factors)}
+
+
+def _with_overviews(names: list[str]) -> list[str]:
+    """And all that their overviews could be called."""
+    return [overview_name(name, factor) for name in names for factor in _FACTORS]
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ class PostgisStore(Store):
                 raise InputError(
                     f"Another run is writing to the schema '{database.schema}'. Wait, or choose another --schema."
                 ) from None
-            migrate.migrate(database, connection)
+            migrate.migrate(connection)
             _lock_holders[database] = connection
             try:
                 yield
@@ -71,9 +77,8 @@ class PostgisStore(Store):
                 database.close()
 
     def _ours(self, what: str) -> list[Any]:
-        if not self.database.run(lambda connection: migrate.version(self.database, connection)):
-            return []
-        return self.database.rows(_OURS, what=sql.SQL(what), home=self.database.schema)
+        known = self.database.run(migrate.version)
+        return self.database.rows(_OURS, what=sql.SQL(what), home=self.database.schema) if known else []
 
     def published(self) -> dict[str, Entry]:
         whole = "(SELECT count(*) FROM pg_class WHERE oid = ANY (overviews)) = cardinality(overviews)"
@@ -89,109 +94,89 @@ class PostgisStore(Store):
         return {name: Table(**entry) for name, entry, vector in self._ours("name, entry, origin IS NULL") if vector}
 
     def check(self, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]) -> None:
-        self.database.run(lambda connection: self._check(connection, entries, tables, retired))
+        self.database.run(self._check, entries, tables, retired)
 
     def _check(
         self, connection: Connection, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]
     ) -> None:
-        database, names = self.database, [*(entry.name for entry in entries), *tables]
-        known = migrate.version(database, connection)
-        query = database.statement(
+        schema, names = connection.schema, [*(entry.name for entry in entries), *tables]
+        known = migrate.version(connection)
+        query = (
             "SELECT relname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace "
             "WHERE nspname = {home} AND relname = ANY ({names}::name[])"
-            + " AND c.oid NOT IN (SELECT unnest(overviews || relation) FROM {schema}.layers)"
-            * bool(known),
-            home=database.schema,
-            names=[overview_name(name, factor) for name in names for factor in _FACTORS],
         )
-        if taken := connection.execute(query).fetchall():
+        if known:
+            query += " AND c.oid NOT IN (SELECT unnest(overviews || relation) FROM {schema}.layers)"
+        if taken := connection.do(query, home=schema, names=_with_overviews(names)).fetchall():
             raise InputError(
-                f"The table {listed(f'{database.schema}.{name}' for (name,) in taken)} would be replaced, but sunshed "
+                f"The table {listed(f'{schema}.{name}' for (name,) in taken)} would be replaced, but sunshed "
                 "did not create it. Rename it, or choose another --schema."
             )
-        coming: dict[str, dict[str, str] | None] = {
-            overview_name(n, f): None for n in (*names, *retired) for f in _FACTORS
-        }
+        coming: dict[str, dict[str, str] | None] = dict.fromkeys(_with_overviews([*names, *retired]))
         coming |= {name: {"rid": "", "rast": ""} for entry in entries for name in _names(entry).values()}
-        coming |= {
-            n: {c: features.TYPES.get(k, "") for c, k in kinds.items()} | {"geom": ""} for n, kinds in tables.items()
-        }
-        query = database.statement(
-            "SELECT relname, entry->>'rows' FROM {schema}.layers, pg_class WHERE oid = ANY (overviews || relation)"
-        )
-        for name, rows in (row for row in (connection.execute(query).fetchall() if known else ()) if row[0] in coming):
-            found = swap.obstacles(connection, database.table(name).as_string(connection), coming[name])
-            if (
-                not found
-                and rows
-                and swap.sees_all(connection, database.table(name).as_string(connection))
-                and rows != features.row_digest(connection, database.table(name))
-            ):
+        for name, kinds in tables.items():
+            coming[name] = {column: features.TYPES.get(kind, "") for column, kind in kinds.items()} | {"geom": ""}
+        query = "SELECT relname, entry->>'rows' FROM {schema}.layers, pg_class WHERE oid = ANY (overviews || relation)"
+        for name, rows in (row for row in (connection.do(query).fetchall() if known else ()) if row[0] in coming):
+            found = swap.obstacles(connection, connection.quoted(name), coming[name])
+            comparable = not found and rows and swap.sees_all(connection, connection.quoted(name))
+            if comparable and rows != features.row_digest(connection, connection.table(name)):
                 found = ["your changes to its rows"]
             if found:
                 raise InputError(
-                    f"--db: this run {'removes' if coming[name] is None else 'replaces'} {database.schema}.{name}, and "
+                    f"--db: this run {'removes' if coming[name] is None else 'replaces'} {schema}.{name}, and "
                     f"would lose or break {listed(found)}. Rename the table to keep it, or drop those, or choose "
                     "another --schema."
                 )
 
     def begin(self, entry: Entry, blocks: list[Window]) -> set[Window]:
-        database, name = self.database, _staged(entry)
-        table = RasterTable(database, name, entry)
-        rids = {block: {table.rid(tile) for tile in block.split(TILE_PX)} for block in blocks}
-        if not database.rows("SELECT 1 FROM spatial_ref_sys WHERE srid = {srid}", srid=srid_of(entry.grid.crs)):
+        name, srid = _staged(entry), srid_of(entry.grid.crs)
+        if not self.database.rows("SELECT 1 FROM spatial_ref_sys WHERE srid = {srid}", srid=srid):
             raise InputError(f"--db: spatial_ref_sys lacks {entry.grid.crs}. Add it, or reproject the DEM.")
 
         def work(connection: Connection) -> set[Window]:
-            sealed = self._is_sealed(connection, name)
+            table, sealed = RasterTable(connection, name, entry), connection.value(_IS_SEALED, name=name)
             if sealed is None:
-                table.create(connection)
-                connection.execute(
-                    database.statement(
-                        "CREATE TABLE {thumbnails} (rid integer PRIMARY KEY, pixels bytea NOT NULL);"
-                        "ALTER TABLE {thumbnails} ALTER pixels SET STORAGE EXTERNAL;"
-                        "INSERT INTO {schema}._staging VALUES ({name}, 0, false)",
-                        thumbnails=database.table(f"{name}_small"),
-                        name=name,
-                    )
+                table.create()
+                connection.do(
+                    "CREATE TABLE {thumbnails} (rid integer PRIMARY KEY, pixels bytea NOT NULL);"
+                    "ALTER TABLE {thumbnails} ALTER pixels SET STORAGE EXTERNAL;"
+                    "INSERT INTO {schema}._staging VALUES ({name}, 0, false)",
+                    thumbnails=connection.table(f"{name}_small"),
+                    name=name,
                 )
-            expected, present = set().union(*rids.values()), table.rids(connection)
+            rids = {block: {table.rid(tile) for tile in block.split(TILE_PX)} for block in blocks}
+            expected, present = set().union(*rids.values()), table.rids()
             update = "UPDATE {schema}._staging SET tiles = {tiles} WHERE name = {name}"
-            connection.execute(database.statement(update, tiles=len(expected | present), name=name))
+            connection.do(update, tiles=len(expected | present), name=name)
             return {block for block in blocks if sealed or rids[block] <= present}
 
-        return database.run(work)
-
-    def _is_sealed(self, connection: Connection, name: str) -> bool | None:
-        query = self.database.statement("SELECT sealed FROM {schema}._staging WHERE name = {name}", name=name)
-        row = connection.execute(query).fetchone()
-        return row[0] if row else None
+        return self.database.run(work)
 
     def write(self, entry: Entry, block: Window, values: Array) -> None:
-        table = RasterTable(self.database, _staged(entry), entry)
         tiles = [(tile, values[:, *tile.within(block)]) for tile in block.split(TILE_PX)]
-        small = [(table.rid(tile), overviews.thumbnail(entry.layer, pixels).tobytes()) for tile, pixels in tiles]
-        insert = "INSERT INTO {t} VALUES ($1, $2) ON CONFLICT DO NOTHING"
+        small = [(tile, overviews.thumbnail(entry.layer, pixels).tobytes()) for tile, pixels in tiles]
 
         def work(connection: Connection) -> None:
-            table.insert(connection, tiles)
-            connection.cursor().executemany(
-                self.database.statement(insert, t=self.database.table(f"{table.name}_small")), small
-            )
+            table = RasterTable(connection, _staged(entry), entry)
+            table.insert(tiles)
+            thumbnails = connection.table(f"{table.name}_small")
+            insert = connection.statement("INSERT INTO {t} VALUES ($1, $2) ON CONFLICT DO NOTHING", t=thumbnails)
+            connection.cursor().executemany(insert, [(table.rid(tile), pixels) for tile, pixels in small])
 
         self.database.run(work)
 
     def seal(self, entry: Entry) -> None:
-        self.database.run(lambda connection: self._seal(connection, entry))
+        self.database.run(self._seal, entry)
 
     def _seal(self, connection: Connection, entry: Entry) -> None:
-        database, name = self.database, _staged(entry)
-        tables = {f: RasterTable(database, name, entry, f) for f in (1, *overviews.factors(entry.grid))}
-        parts = {"name": name, "small": database.table(f"{name}_small")}
+        name = _staged(entry)
+        tables = {factor: RasterTable(connection, name, entry, factor) for factor in _names(entry)}
+        small = connection.table(f"{name}_small")
         claim = "UPDATE {schema}._staging SET sealed = true WHERE name = {name} AND NOT sealed RETURNING tiles"
-        if not (row := connection.execute(database.statement(claim, **parts)).fetchone()):
+        if (expected := connection.value(claim, name=name)) is None:
             return
-        if len(tables[1].rids(connection)) != row[0]:
+        if len(tables[1].rids()) != expected:
             raise SunshedError(
                 f"The database lost tiles of '{entry.name}' during the load. Run the same command again."
             )
@@ -200,7 +185,7 @@ class PostgisStore(Store):
         def group(row: int, col: int) -> dict[int, bytes]:
             """The thumbnails of one overview tile, which are asked for together."""
             tiles = (tables[1].tile((row * STEP + i, col * STEP + j)) for i, j in np.ndindex(STEP, STEP))
-            query = database.statement("SELECT rid, pixels FROM {small} WHERE rid = ANY ($1)", **parts)
+            query = connection.statement("SELECT rid, pixels FROM {small} WHERE rid = ANY ($1)", small=small)
             return dict(connection.execute(query, [list(map(tables[1].rid, tiles))], binary=True).fetchall())
 
         def thumbnail_at(index: TileIndex) -> Array | None:
@@ -209,54 +194,50 @@ class PostgisStore(Store):
 
         def keep(factor: int, index: TileIndex, values: Array) -> None:
             tile = tables[factor].tile(index)
-            tables[factor].insert(connection, [(tile, values[:, : tile.height, : tile.width])])
+            tables[factor].insert([(tile, values[:, : tile.height, : tile.width])])
 
         for table in list(tables.values())[1:]:
-            table.create(connection)
+            table.create()
         overviews.build(entry, thumbnail_at, keep)
         for table in tables.values():
-            table.complete(connection)
-        connection.execute(database.statement("DROP TABLE {small}", **parts))
+            table.complete()
+        connection.do("DROP TABLE {small}", small=small)
 
     def read(self, entry: Entry, window: Window, factor: int = 1, band: int | None = None) -> Array:
         def work(connection: Connection) -> Array:
-            name = _staged(entry) if self._is_sealed(connection, _staged(entry)) else entry.name
-            return RasterTable(self.database, name, entry, factor).read(connection, window, band)
+            name = _staged(entry) if connection.value(_IS_SEALED, name=_staged(entry)) else entry.name
+            return RasterTable(connection, name, entry, factor).read(window, band)
 
         return self.database.run(work)
 
     def write_table(self, table: Table, frame: Any) -> None:
         def work(connection: Connection) -> None:
-            if not self._is_sealed(connection, _staged(table)):
-                features.write(self.database, connection, _staged(table), table, frame)
-                swap.close_to_others(
-                    connection, *(self.database.table(n).as_string(connection) for n in (_staged(table), table.name))
-                )
-                note = "INSERT INTO {schema}._staging VALUES ({name}, 0, true)"
-                connection.execute(self.database.statement(note, name=_staged(table)))
+            if not connection.value(_IS_SEALED, name=(name := _staged(table))):
+                features.write(connection, name, table, frame)
+                swap.close_to_others(connection, connection.quoted(name), connection.quoted(table.name))
+                connection.do("INSERT INTO {schema}._staging VALUES ({name}, 0, true)", name=name)
 
         self.database.run(work)
 
     def read_table(self, name: str) -> Any:
-        return self.database.run(lambda connection: features.read(connection, name))
+        return self.database.run(features.read, name)
 
     def own_rows(self, name: str, rest: str) -> Any:
         """Of a published table. `rest` is SQL, in which any text is already quoted."""
 
         def work(connection: Connection) -> Any:
             connection.execute("SET LOCAL standard_conforming_strings = on")
-            return features.read(connection, self.database.table(name).as_string(connection), sql.SQL(rest))
+            return features.read(connection, connection.quoted(name), sql.SQL(rest))
 
         return self.database.run(work)
 
     def table_digest(self, name: str) -> str:
-        return self.database.run(lambda connection: features.digest(connection, name))
+        return self.database.run(features.digest, name)
 
     def publish(self, publication: Publication) -> list[str]:
         connection = _lock_holders[self.database]  # so a run that has lost its lock cannot publish
         tables = [
-            replace(t, rows=features.row_digest(connection, self.database.table(_staged(t))))
-            for t in publication.tables
+            replace(t, rows=features.row_digest(connection, connection.table(_staged(t)))) for t in publication.tables
         ]
         publication = replace(publication, tables=tables)
         deadline, awaited = time.monotonic() + _PATIENCE_S, list[str]()
@@ -271,93 +252,67 @@ class PostgisStore(Store):
                         "An open transaction has held the old layers for ten minutes. End it; the same command "
                         "then publishes the new ones."
                     ) from None
-                if (now := swap.waited_for(self.database, connection)) and now != awaited:
+                if (now := swap.waited_for(connection)) and now != awaited:
                     publication.say(f"Waiting to publish until these readers end their transactions: {'; '.join(now)}")
                 awaited = now
                 time.sleep(1)
 
     def _publish(self, connection: Connection, publication: Publication) -> list[str]:
-        database, record = self.database, publication.record
-
-        def execute(text: str, /, *values: Any, **parts: Any) -> Any:
-            return connection.execute(database.statement(text, **parts), values or None)
-
+        record = publication.record
         insert = "INSERT INTO {schema}.runs (dag, parameters, record) VALUES ($1, $2, $3) RETURNING id"
-        run = execute(insert, record["dag"], Jsonb(record["parameters"]), Jsonb(record)).fetchall()[0][0]
+        run = connection.value(insert, record["dag"], Jsonb(record["parameters"]), Jsonb(record))
         items: list[Entry | Table] = [*publication.entries, *publication.tables]
         self._check(connection, publication.entries, {t.name: t.kinds for t in publication.tables}, publication.retired)
         replaced = [*publication.retired, *(item.name for item in items)]
-        swap.hold(database, connection, [overview_name(name, factor) for name in replaced for factor in _FACTORS])
+        swap.hold(connection, _with_overviews(replaced))
         for name in replaced:
             gone = "SELECT oid::regclass::text FROM pg_class, {schema}.layers WHERE name = $1 AND "
             gone += "oid = ANY (overviews || relation) AND relname <> ALL ($2::name[]) "
             gone += "AND relname ~ ('^(o_\\d+_)?' || name || '$')"
-            for (table,) in execute(gone, name, [n for item in items for n in _names(item).values()]).fetchall():
-                execute("DROP TABLE {table}", table=sql.SQL(table))
-            execute("DELETE FROM {schema}.layers WHERE name = $1", name)
+            for (table,) in connection.do(gone, name, [n for item in items for n in _names(item).values()]).fetchall():
+                connection.do("DROP TABLE {table}", table=sql.SQL(table))
+            connection.do("DELETE FROM {schema}.layers WHERE name = $1", name)
+        insert = (
+            "INSERT INTO {schema}.layers (name, relation, overviews, run, title, entry, unit, scale, sky, origin, "
+            "width, height) VALUES ($1, $2::regclass, $3::regclass[], $4, $5, $6, $7, $8, $9, "
+            "ST_RastFromWKB($10), $11, $12)"
+        )
         for item in items:
             names = _names(item)
-            comment, columns = self._described(item)
+            comment, columns = self._described(connection, item)
             for factor, name in names.items():
-                swap.replace(database, connection, overview_name(_staged(item), factor), name, item.name)
+                swap.replace(connection, overview_name(_staged(item), factor), name, item.name)
                 text = comment if factor == 1 else f"Overview of {item.name} at {factor} times the pixel size."
-                execute("COMMENT ON TABLE {table} IS {text}", table=database.table(name), text=text)
-            quoted = [database.table(name).as_string(connection) for name in names.values()]
-            execute(
-                "INSERT INTO {schema}.layers (name, relation, overviews, run, title, entry, unit, scale, sky, origin, "
-                "width, height) VALUES ($1, $2::regclass, $3::regclass[], $4, $5, $6, $7, $8, $9, "
-                "ST_RastFromWKB($10), $11, $12)",
-                item.name,
-                quoted[0],
-                quoted[1:],
-                run,
-                *columns,
-            )
+                connection.do("COMMENT ON TABLE {table} IS {text}", table=connection.table(name), text=text)
+            relation, *its_overviews = map(connection.quoted, names.values())
+            connection.do(insert, item.name, relation, its_overviews, run, *columns)
         self._discard(connection, [])
-        execute("DELETE FROM {schema}.styles WHERE name = ANY ($1)", list(publication.styles))
+        connection.do("DELETE FROM {schema}.styles WHERE name = ANY ($1)", list(publication.styles))
         for name, qml in publication.styles.items():
-            execute("INSERT INTO {schema}.styles SELECT name, $2 FROM {schema}.layers WHERE name = $1", name, qml)
-        return styles.share(database, connection) if publication.styles else []
+            connection.do("INSERT INTO {schema}.styles SELECT name, $2 FROM {schema}.layers WHERE name = $1", name, qml)
+        return styles.share(connection) if publication.styles else []
 
-    def _described(self, item: Entry | Table) -> tuple[str, list[Any]]:
+    def _described(self, connection: Connection, item: Entry | Table) -> tuple[str, list[Any]]:
         """Its comment, and its row in `layers` from the title on."""
         if isinstance(item, Table):
-            return f"{item.title}. Sky: {item.sky}.", [
-                item.title,
-                Jsonb(asdict(item)),
-                None,
-                None,
-                item.sky,
-                None,
-                None,
-                None,
-            ]
-        layer, (height, width) = item.layer, item.grid.window.shape
+            row = [item.title, Jsonb(asdict(item)), None, None, item.sky, None, None, None]
+            return f"{item.title}. Sky: {item.sky}.", row
+        layer, (height, width), sky = item.layer, item.grid.window.shape, item.notes.get("sky")
         unit = layer.unit if layer.scale == 1 else f"steps of {layer.scale:g} {layer.unit}"
         notes = [f"{subject.capitalize()}: {text}." for subject, text in item.assumptions.items()]
         notes += [f"{value}: {text}." for value, text in layer.classes]
-        origin = RasterTable(self.database, item.name, item).first_pixel()
-        row = [
-            layer.title,
-            Jsonb(item.to_json()),
-            layer.unit,
-            layer.scale,
-            item.notes.get("sky"),
-            origin,
-            width,
-            height,
-        ]
-        return " ".join([f"{layer.title} ({unit}).", *notes]), row
+        origin = RasterTable(connection, item.name, item).first_pixel()
+        comment = " ".join([f"{layer.title} ({unit}).", *notes])
+        return comment, [layer.title, Jsonb(item.to_json()), layer.unit, layer.scale, sky, origin, width, height]
 
     def discard_unfinished(self, kept: list[Entry]) -> None:
-        self.database.run(lambda connection: self._discard(connection, [_staged(entry) for entry in kept]))
+        self.database.run(self._discard, [_staged(entry) for entry in kept])
 
     def _discard(self, connection: Connection, kept: list[str]) -> None:
-        forget = self.database.statement("DELETE FROM {schema}._staging WHERE name <> ALL ($1) RETURNING name")
-        for (name,) in connection.execute(forget, [kept]).fetchall():
-            names = [f"{name}_small", *(overview_name(name, factor) for factor in _FACTORS)]
-            tables = sql.SQL(", ").join(map(self.database.table, names))
-            connection.execute(self.database.statement("DROP TABLE IF EXISTS {tables}", tables=tables))
+        forget = "DELETE FROM {schema}._staging WHERE name <> ALL ($1) RETURNING name"
+        for (name,) in connection.do(forget, kept).fetchall():
+            tables = map(connection.table, [f"{name}_small", *_with_overviews([name])])
+            connection.do("DROP TABLE IF EXISTS {tables}", tables=sql.SQL(", ").join(tables))
 
     def address(self, name: str, vector: bool = False) -> tuple[str, str]:
         info, given = self.database.run(lambda connection: connection.info), conninfo_to_dict(self.database.dsn)

@@ -2,7 +2,7 @@
 
 from psycopg import errors
 
-from sunshed.store.postgis.database import Connection, Database
+from sunshed.store.postgis.database import Connection
 
 _CREATE = """
     CREATE TABLE public.layer_styles (
@@ -25,7 +25,7 @@ _COPY = """
 """
 
 
-def share(database: Database, connection: Connection) -> list[str]:
+def share(connection: Connection) -> list[str]:
     """Copy the schema's styles there. Returns a warning where the role may not."""
     try:
         with connection.transaction():
@@ -35,10 +35,10 @@ def share(database: Database, connection: Connection) -> list[str]:
                 connection.execute(_CREATE)
             for column in {"type", "r_raster_column"} - columns:  # QGIS adds them in the same way
                 connection.execute(f"ALTER TABLE public.layer_styles ADD COLUMN {column} varchar".encode())
-            connection.execute(database.statement(_COPY, name=database.schema))
+            connection.do(_COPY, name=connection.schema)
     except (errors.InsufficientPrivilege, errors.UndefinedColumn, errors.InvalidSchemaName) as error:
         return [
             f"Default styles were not stored in public.layer_styles ({error.diag.message_primary}). "
-            f"They are in the project file and in the table {database.schema}.styles."
+            f"They are in the project file and in the table {connection.schema}.styles."
         ]
     return []

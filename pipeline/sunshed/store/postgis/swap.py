@@ -2,7 +2,7 @@
 
 from psycopg import sql
 
-from sunshed.store.postgis.database import Connection, Database
+from sunshed.store.postgis.database import Connection
 
 _DEPENDENT_VIEWS = """
     SELECT DISTINCT v.oid::regclass::text, pg_get_viewdef(v.oid), array_to_string(v.reloptions, ', '),
@@ -84,32 +84,32 @@ def obstacles(connection: Connection, table: str, columns: dict[str, str] | None
     return list(dict.fromkeys(found))
 
 
-def waited_for(database: Database, connection: Connection) -> list[str]:
-    return [who for (who,) in connection.execute(_WAITED_FOR, [database.schema])]
+def waited_for(connection: Connection) -> list[str]:
+    return [who for (who,) in connection.execute(_WAITED_FOR, [connection.schema])]
 
 
-def hold(database: Database, connection: Connection, names: list[str]) -> None:
+def hold(connection: Connection, names: list[str]) -> None:
     """Lock these tables and their views, or raise QueryCanceled.
 
     It takes under half of the deadlock timeout, and nothing is waited for later, so the server never ends a
     reader that wants the same locks in another order.
     """
-    quoted = [database.table(name).as_string(connection) for name in names]
+    quoted = [connection.quoted(name) for name in names]
     tables = [t for (t,) in connection.execute("SELECT t FROM unnest($1::text[]) t WHERE to_regclass(t) > 0", [quoted])]
     views = {view[0]: view[3] for table in tables for view in connection.execute(_DEPENDENT_VIEWS, [table])}
     # LOCK on a view would also lock the user's tables beneath it; this changes nothing and locks the view alone.
     locks = [*(f"ALTER VIEW {v} OWNER TO {owner};" for v, owner in views.items()), *(f"LOCK {t};" for t in tables)]
-    ((usual,),) = connection.execute("SHOW statement_timeout")
+    usual = connection.value("SHOW statement_timeout")
     connection.execute(
         "SELECT set_config('statement_timeout', (setting::integer / 2 + 1)::text, true) "
         "FROM pg_settings WHERE name = 'deadlock_timeout'"
     )
-    connection.execute(database.statement("DO {body}", body=f"BEGIN {' '.join(locks)} END"))
+    connection.do("DO {body}", body=f"BEGIN {' '.join(locks)} END")
     connection.execute("SELECT set_config('statement_timeout', $1, true)", [usual])
 
 
 def _exists(connection: Connection, table: str) -> bool:
-    return connection.execute("SELECT to_regclass($1)", [table]).fetchall()[0][0] is not None
+    return connection.value("SELECT to_regclass($1)", table) is not None
 
 
 def close_to_others(connection: Connection, table: str, successor_of: str) -> None:
@@ -120,28 +120,26 @@ def close_to_others(connection: Connection, table: str, successor_of: str) -> No
         connection.execute(f"REVOKE ALL ON {table} FROM {role}".encode())
 
 
-def replace(database: Database, connection: Connection, new_name: str, name: str, base_name: str) -> None:
+def replace(connection: Connection, new_name: str, name: str, base_name: str) -> None:
     """Access, indexes, triggers and views pass to the new table. A first overview gets the access of its base."""
-    table, new, old = database.table(name), database.table(new_name), database.table(f"{new_name}_old")
-    quoted, staged, base = (t.as_string(connection) for t in (table, new, database.table(base_name)))
+    quoted, staged, base = map(connection.quoted, (name, new_name, base_name))
     model = quoted if _exists(connection, quoted) else base
-    columns = connection.execute("SELECT array_agg(attname) FROM pg_attribute WHERE attrelid = $1::regclass", [staged])
+    columns = connection.value("SELECT array_agg(attname) FROM pg_attribute WHERE attrelid = $1::regclass", staged)
     # The server has quoted the names in these.
-    access = connection.execute(_ACCESS.encode(), [model, quoted, columns.fetchall()[0][0]]).fetchall()
+    access = connection.execute(_ACCESS.encode(), [model, quoted, columns]).fetchall()
     additions = connection.execute(_ADDITIONS, [quoted, _OUR_NAMES]).fetchall()
     views = connection.execute(_DEPENDENT_VIEWS, [quoted]).fetchall()
     close_to_others(connection, staged, model)
     rename = "ALTER TABLE IF EXISTS {table} RENAME TO {name}"
-    connection.execute(database.statement(rename, table=table, name=sql.Identifier(f"{new_name}_old")))
-    connection.execute(database.statement(rename, table=new, name=sql.Identifier(name)))
+    connection.do(rename, table=connection.table(name), name=sql.Identifier(f"{new_name}_old"))
+    connection.do(rename, table=connection.table(new_name), name=sql.Identifier(name))
     for view, definition, options, _ in views:
-        connection.execute(
-            f"CREATE OR REPLACE VIEW {view} {f'WITH ({options})' if options else ''} AS {definition}".encode()
-        )
-    connection.execute(database.statement("DROP TABLE IF EXISTS {old}", old=old))
+        settings = f"WITH ({options})" if options else ""
+        connection.execute(f"CREATE OR REPLACE VIEW {view} {settings} AS {definition}".encode())
+    connection.do("DROP TABLE IF EXISTS {old}", old=connection.table(f"{new_name}_old"))
     for (statement,) in (*access, *additions):
         connection.execute(statement.encode())
 
 
 def sees_all(connection: Connection, table: str) -> bool:
-    return not connection.execute("SELECT row_security_active($1::text)", [table]).fetchall()[0][0]
+    return not connection.value("SELECT row_security_active($1::text)", table)
