@@ -8,6 +8,7 @@ from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel
 
 Counts = tuple[int, int, int]  # turbines, panels, batteries
+_Year = tuple[Array, Array, Array, float, float]  # the first fields of a Problem, for the kernels
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Problem:
     def balance(self, counts: Counts) -> tuple[float, Array]:
         """The loss-of-load probability, and the usable Wh in store after each hour."""
         stored = np.empty(len(self.load_w))
-        unserved = _unserved(*self._arrays, *counts, len(stored), stored)
+        unserved = _unserved(self._year, counts, len(stored), stored)
         return unserved / len(stored), stored
 
     def cost(self, counts: Counts) -> float:
@@ -39,32 +40,23 @@ class Problem:
         allowed, stored = int(self.limit * len(self.load_w) + 1e-9), np.empty(len(self.load_w))
         found = []
         for batteries in range(self.most[2] + 1):
-            least = _least_panels(*self._arrays, self.most[0], self.most[1], batteries, allowed, stored)
+            least = _least_panels(self._year, self.most[0], self.most[1], batteries, allowed, stored)
             feasible = [(t, int(panels), batteries) for t, panels in enumerate(least) if panels <= self.most[1]]
             found += [min(feasible, key=self.cost)] if feasible else []
         return found
 
     @property
-    def _arrays(self) -> tuple[Array, Array, Array, float, float]:
+    def _year(self) -> _Year:
         turbine, panel, load = (np.array(w, dtype=float) for w in (self.turbine_w, self.panel_w, self.load_w))
         return turbine, panel, load, float(self.battery_wh), float(self.charge_efficiency)
 
 
 @kernel
-def _unserved(
-    turbine_w: Array,
-    panel_w: Array,
-    load_w: Array,
-    battery_wh: float,
-    efficiency: float,
-    turbines: int,
-    panels: int,
-    batteries: int,
-    allowed: int,
-    stored: Array,
-) -> int:
+def _unserved(year: _Year, counts: Counts, allowed: int, stored: Array) -> int:
     """Hours, counted until they pass `allowed`. The batteries start empty and the second pass counts, so that
     it ends with at least the charge it began with."""
+    turbine_w, panel_w, load_w, battery_wh, efficiency = year
+    turbines, panels, batteries = counts
     charge, capacity, count = 0.0, batteries * battery_wh, 0
     for counting in (False, True):
         for hour in range(len(load_w)):
@@ -79,22 +71,11 @@ def _unserved(
 
 @kernel
 def _least_panels(
-    turbine_w: Array,
-    panel_w: Array,
-    load_w: Array,
-    battery_wh: float,
-    efficiency: float,
-    most_turbines: int,
-    most_panels: int,
-    batteries: int,
-    allowed: int,
-    stored: Array,
+    year: _Year, most_turbines: int, most_panels: int, batteries: int, allowed: int, stored: Array
 ) -> Array:
     least, panels = np.empty(most_turbines + 1, np.int64), most_panels + 1
     for turbines in range(most_turbines + 1):
-        while panels > 0 and allowed >= _unserved(
-            turbine_w, panel_w, load_w, battery_wh, efficiency, turbines, panels - 1, batteries, allowed, stored
-        ):
+        while panels > 0 and _unserved(year, (turbines, panels - 1, batteries), allowed, stored) <= allowed:
             panels -= 1
         least[turbines] = panels
     return least
