@@ -27,10 +27,9 @@ class MapLayer:
 
 
 def raster(layer: Layer, scale: Scale, address: tuple[str, str]) -> MapLayer:
-    if address[0] == "postgresraster":  # which knows no scale factor, so the stops are on stored values
-        scale = replace(
-            scale, values=[round(value / layer.scale, 6) if layer.scale != 1 else value for value in scale.values]
-        )
+    # The database's provider knows no scale factor, so the stops are on stored values.
+    if address[0] == "postgresraster" and layer.scale != 1:
+        scale = replace(scale, values=[round(value / layer.scale, 6) for value in scale.values])
     return MapLayer(layer.name, f"{layer.title} ({layer.unit})", style_of(layer).group, False, scale, *address)
 
 
@@ -39,15 +38,8 @@ def vector(summary: dict[str, Any], address: tuple[str, str]) -> MapLayer:
     ramp, ranked = style_of(Layer("suitability", "", "")).ramp, "ranked_by" in summary
     filled = ranked and summary.get("_filled", "lcoe_unit" not in summary)
     scale = Scale(np.linspace(0, 100, len(ramp)).tolist(), ramp, [], coded=False) if filled else None
-    return MapLayer(
-        summary["table"],
-        summary["title"],
-        "Tables",
-        True,
-        scale,
-        *address,
-        ranked and not filled and "groups" not in summary,
-    )
+    labelled = ranked and not filled and "groups" not in summary
+    return MapLayer(summary["table"], summary["title"], "Tables", True, scale, *address, labelled)
 
 
 def style_xml(layer: MapLayer) -> str:
@@ -59,9 +51,8 @@ def project_xml(title: str, grid: Grid, layers: list[MapLayer]) -> str:
     groups: dict[str, list[MapLayer]] = {}
     for layer in layers:
         groups.setdefault(layer.group, []).append(layer)
-    shown = {layer.name for layer in layers if layer.is_vector} | {
-        next((n.name for n in layers if not n.is_vector), "")
-    }
+    first_raster = next((layer.name for layer in layers if not layer.is_vector), "")
+    shown = {first_raster, *(layer.name for layer in layers if layer.is_vector)}
     return render(
         "project.qgs",
         title=title,

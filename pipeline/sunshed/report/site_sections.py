@@ -96,9 +96,8 @@ def _headline(data: dict[str, Any]) -> Section:
     rows = [["Typical sky, P50", expected["ghi"], expected["pv_yield"], expected["energy_kwh"]]]
     if not typical and np.isfinite(own["pv_yield"]):
         text += f" It would be {own['pv_yield']:,.0f} {under(data['sky'])}."
-        rows.append(
-            ["Clear sky, an upper bound" if clear else "Your sky, P50", own["ghi"], own["pv_yield"], own["energy_kwh"]]
-        )
+        label = "Clear sky, an upper bound" if clear else "Your sky, P50"
+        rows.append([label, own["ghi"], own["pv_yield"], own["energy_kwh"]])
     if np.isfinite(p90 := sure["pv_yield_p90"]):
         rows.insert(1 if clear else 2, ["P90, beaten nine years in ten", None, p90, p90 * kwp])
     return Section("The year", text, ("", "GHI kWh/m²", "Yield kWh/kWp", f"kWh from {kwp:,g} kWp"), rows)

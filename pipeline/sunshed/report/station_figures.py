@@ -22,28 +22,21 @@ def _dated(axes: Any) -> None:
 
 def distributions(edges: Array, shares: Array, laws: dict[str, Any], figure: Any) -> None:
     axes, speeds = figure.subplots(), np.linspace(0.05, edges[-1], 400)
-    axes.stairs(shares / np.diff(edges), edges, fill=True, color=_GREY, label="measured")
+    density = shares / np.diff(edges)
+    axes.stairs(density, edges, fill=True, color=_GREY, label="measured")
     for name, law in laws.items():
         axes.plot(speeds, law.pdf(speeds), label=name)
-    axes.set(
-        xlabel=_SPEED, ylabel="Share for each m/s", xlim=(0, edges[-1]), ylim=(0, 1.3 * max(shares / np.diff(edges)))
-    )
+    axes.set(xlabel=_SPEED, ylabel="Share for each m/s", xlim=(0, edges[-1]), ylim=(0, 1.3 * max(density)))
     axes.legend()
 
 
 def rose(shares: Array, figure: Any) -> None:
     axes, turn = figure.add_subplot(projection="polar"), 2 * np.pi / len(shares)
+    angles = np.arange(len(shares)) * turn
     colours, tops = ("#c6dbef", "#6baed6", "#2171b5", "#e08214", "#b2182b"), 100 * shares.cumsum(axis=1)
     for n, (low, colour) in enumerate(zip(ROSE_SPEEDS_M_S, colours, strict=True)):
         height = 100 * shares[:, n]
-        axes.bar(
-            np.arange(len(shares)) * turn,
-            height,
-            0.9 * turn,
-            tops[:, n] - height,
-            color=colour,
-            label=f"from {low} m/s",
-        )
+        axes.bar(angles, height, 0.9 * turn, tops[:, n] - height, color=colour, label=f"from {low} m/s")
     axes.set(theta_zero_location="N", theta_direction=-1, axisbelow=True, rlabel_position=tops[:, -1].argmin() * 22.5)
     axes.set_xticks(np.arange(8) * np.pi / 4, ("N", "NE", "E", "SE", "S", "SW", "W", "NW"))
     axes.yaxis.set_major_formatter("{x:g}%")
@@ -58,11 +51,8 @@ def bars(values: dict[str, float], label: str, figure: Any) -> None:
 
 
 def repair(stamps: pd.DatetimeIndex, values: Array, filled: Array, gap: Sequence[int], unit: str, figure: Any) -> None:
-    (whole, close), times, missing = (
-        figure.subplots(2, 1, height_ratios=(1, 2.5)),
-        stamps.tz_localize(None),
-        np.isnan(values),
-    )
+    whole, close = figure.subplots(2, 1, height_ratios=(1, 2.5))
+    times, missing = stamps.tz_localize(None), np.isnan(values)
     daily = 100 * pd.Series(~missing, times).resample("D").mean()
     whole.fill_between(daily.index, daily, step="post", color=COLOURS[1], lw=0)
     whole.set(ylabel="Measured, %", ylim=(0, 100))
@@ -94,16 +84,10 @@ def forecasts(
 
 def synthetic(measured: Array, made: Array, day_steps: int, figure: Any) -> None:
     (left, right), count = figure.subplots(1, 2, width_ratios=(2, 1)), min(14 * day_steps, len(measured), len(made))
+    edges = np.arange(np.nanmax(measured) + 1)
     for label, speeds in (("measured", measured), ("synthetic", made)):
         left.plot(np.arange(count) / day_steps, speeds[:count], lw=0.7)
-        right.hist(
-            speeds[~np.isnan(speeds)],
-            np.arange(np.nanmax(measured) + 1),
-            density=True,
-            histtype="step",
-            lw=1.5,
-            label=label,
-        )
+        right.hist(speeds[~np.isnan(speeds)], edges, density=True, histtype="step", lw=1.5, label=label)
     left.set(xlabel="Days", ylabel=_SPEED)
     right.set(xlabel=_SPEED, ylabel="Share for each m/s")
     right.legend()

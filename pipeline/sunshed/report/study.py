@@ -21,6 +21,11 @@ class Section:
     rows: Sequence[Sequence[Any]] = ()
     drawing: Drawing | None = None
 
+    @classmethod
+    def of(cls, title: str, labels: dict[str, str], data: dict[str, Any], drawing: Drawing | None = None) -> "Section":
+        """A row for each labelled figure that the data has."""
+        return cls(title, "", ("", ""), [[label, data[key]] for key, label in labels.items() if key in data], drawing)
+
     @property
     def cells(self) -> list[list[str]]:
         return [[_cell(value) for value in row] for row in self.rows]
@@ -70,13 +75,8 @@ def _picture(drawing: Drawing) -> str:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    style: Any = {
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "legend.frameon": False,
-        "text.parse_math": False,
-    }
-    with rc_context(style | {"axes.prop_cycle": f"cycler(color={COLOURS})"}):
+    style: Any = {"axes.spines.top": False, "axes.spines.right": False, "axes.prop_cycle": f"cycler(color={COLOURS})"}
+    with rc_context(style | {"legend.frameon": False, "text.parse_math": False}):
         figure, buffer = Figure((11, 4), layout="constrained"), io.BytesIO()
         drawing(figure)
         figure.savefig(buffer, format="png", dpi=120)

@@ -26,10 +26,8 @@ def clock(hours: float) -> str:
 
 
 def _day_times(setting: Setting, day: date, step: pd.Timedelta) -> pd.DatetimeIndex:
-    midnight = pd.Timestamp(datetime.combine(day, time(12), setting.weather.zone)).tz_convert("UTC") - pd.Timedelta(
-        "12h"
-    )
-    return pd.date_range(midnight + step / 2, periods=pd.Timedelta("1D") // step, freq=step)
+    noon = pd.Timestamp(datetime.combine(day, time(12), setting.weather.zone)).tz_convert("UTC")
+    return pd.date_range(noon - pd.Timedelta("12h") + step / 2, periods=pd.Timedelta("1D") // step, freq=step)
 
 
 def _key(day: Any) -> Any:
@@ -106,22 +104,17 @@ def instant(setting: Setting, powers: pd.DataFrame) -> dict[str, Any]:
     if not (found := re.fullmatch(r"(\S+?)[ T]+([01]?\d|2[0-3]):([0-5]\d)(?::00)?", str(options.at).strip())):
         raise InputError(f"--at {options.at}: give an instant as 'MM-DD HH:MM', such as '12-21 12:00'.")
     when, dated = parse_day(found[1], "--at")
-    times = pd.DatetimeIndex([datetime.combine(when, time(int(found[2]), int(found[3])), weather.zone)]).tz_convert(
-        "UTC"
-    )
+    hour, minute = int(found[2]), int(found[3])
+    times = pd.DatetimeIndex([datetime.combine(when, time(hour, minute), weather.zone)]).tz_convert("UTC")
     if options.solar_time:
-        times += pd.Timedelta(
-            hours=(int(found[2]) + int(found[3]) / 60 - solar_hours(times, options.lon)[0] + 12) % 24 - 12
-        )
+        times += pd.Timedelta(hours=(hour + minute / 60 - solar_hours(times, options.lon)[0] + 12) % 24 - 12)
     figures = {
         "clock": f"{times.tz_convert(weather.zone)[0].round('min'):%m-%d %H:%M}",
         "solar_time": clock(solar_hours(times, options.lon)[0]),
     }
     if options.ghi is not None:
-        now, whole_day = (
-            _from_one_value(setting, times),
-            _from_one_value(setting, times, _day_times(setting, when, timeline.STEP)),
-        )
+        now = _from_one_value(setting, times, times)
+        whole_day = _from_one_value(setting, times, _day_times(setting, when, timeline.STEP))
         sums = setting.powers(whole_day).mul(whole_day["hours"], axis=0).sum()
         figures["sky"] = f"{options.ghi:g} W/m² measured; all that day, the same share of the clear sky"
         figures["day"] = energies(sums) | {"energy_kwh": sums["pv_yield"] * options.kwp}  # type: ignore[assignment]
@@ -152,11 +145,9 @@ def _modelled(setting: Setting, times: pd.DatetimeIndex) -> pd.DataFrame:
     return steps.assign(albedo=albedo.to_numpy()[steps["month"]])
 
 
-def _from_one_value(
-    setting: Setting, measured_at: pd.DatetimeIndex, times: pd.DatetimeIndex | None = None
-) -> pd.DataFrame:
+def _from_one_value(setting: Setting, measured_at: pd.DatetimeIndex, times: pd.DatetimeIndex) -> pd.DataFrame:
     options, weather = setting.options, setting.weather
-    now, steps = _modelled(setting, measured_at), _modelled(setting, measured_at if times is None else times)
+    now, steps = _modelled(setting, measured_at), _modelled(setting, times)
     turbidity = at_point(weather.climate.turbidity, options.lat, options.lon)
 
     def clear_ghi(sun: pd.DataFrame) -> np.ndarray:

@@ -1,6 +1,7 @@
 """`sunshed station fit`: the wind resource."""
 
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,8 @@ from sunshed.studies._station import Hub, check_usable
 from sunshed.studies.options import Fit
 
 LEAST_SPEEDS = 30
-_SEASONS = {"Dec–Feb": (12, 1, 2), "Mar–May": (3, 4, 5), "Jun–Aug": (6, 7, 8), "Sep–Nov": (9, 10, 11)}
 _PERIODS: dict[str, dict[str, tuple[int, ...]]] = {
-    "year": {},
-    "season": dict(_SEASONS),
+    "season": {"Dec–Feb": (12, 1, 2), "Mar–May": (3, 4, 5), "Jun–Aug": (6, 7, 8), "Sep–Nov": (9, 10, 11)},
     "month": {name: (n,) for n, name in enumerate(MONTHS, 1)},
 }
 
@@ -59,10 +58,8 @@ def study(options: Fit) -> Study:
         data["prevailing_direction"] = shares.sum(axis=1).argmax() * 360 / wind.ROSE_SECTORS
         text = f"Most often from {data['prevailing_direction']:g}°."
         sections.append(Section("Wind rose", text, drawing=partial(figures.rose, shares)))
-    notes = (
-        notes | hub.notes | {"fits": f"to speeds above {options.calm:g} m/s; ranked by the mean rank of five scores"}
-    )
-    return Study(f"Wind at {path.name}", data, sections, notes, warnings)
+    fitted = f"to speeds above {options.calm:g} m/s; ranked by the mean rank of five scores"
+    return Study(f"Wind at {path.name}", data, sections, notes | hub.notes | {"fits": fitted}, warnings)
 
 
 def _resource(
@@ -119,42 +116,20 @@ def _sections(data: dict[str, Any], sample: Sample, laws: list[Any]) -> list[Sec
         "annual_energy_mwh": "Energy a year, MWh",
         "capacity_factor": "Capacity factor",
     }
-    fits = data["fits"]
-    rows = [
-        [
-            _name(fit),
-            *(fit[s] for s in distributions.SCORES),
-            " ".join(f"{k}={v:.4g}" for k, v in fit["parameters"].items()),
-        ]
-        for fit in fits
-    ]
-    shown = {_name(f): law for f, law in zip(fits, laws, strict=True) if f["rank"] <= 3 or _name(f) == "weibull, mle"}
-    return [
-        Section(
-            "The resource", header=("", ""), rows=[[label, data[key]] for key, label in labels.items() if key in data]
-        ),
-        Section(
-            "Distributions, best first",
-            header=("", "RMSE", "R²", "χ²", "AIC", "Power error %", "Parameters"),
-            rows=rows,
-            drawing=partial(figures.distributions, sample.edges, sample.shares, shown),
-        ),
-    ]
+    rows, shown = [], {}
+    for fit, law in zip(data["fits"], laws, strict=True):
+        parameters = " ".join(f"{k}={v:.4g}" for k, v in fit["parameters"].items())
+        rows.append([_name(fit), *(fit[s] for s in distributions.SCORES), parameters])
+        if fit["rank"] <= 3 or _name(fit) == "weibull, mle":
+            shown[_name(fit)] = law
+    header = ("", "RMSE", "R²", "χ²", "AIC", "Power error %", "Parameters")
+    drawing = partial(figures.distributions, sample.edges, sample.shares, shown)
+    return [Section.of("The resource", labels, data), Section("Distributions, best first", "", header, rows, drawing)]
 
 
 def _by_period(by: str, periods: dict[str, Any]) -> Section:
-    rows = [
-        [
-            name,
-            p["count"],
-            p["mean_speed"],
-            p["power_density"],
-            p["weibull"]["k"],
-            p["weibull"]["c"],
-            _name(p["fits"][0]),
-        ]
-        for name, p in periods.items()
-    ]
+    measured, fitted = itemgetter("count", "mean_speed", "power_density"), itemgetter("k", "c")
+    rows = [[name, *measured(p), *fitted(p["weibull"]), _name(p["fits"][0])] for name, p in periods.items()]
     header = ("", "Values", "Mean m/s", "W/m²", "Weibull k", "c", "Best fit")
     means = {name: p["mean_speed"] for name, p in periods.items()}
     return Section(f"By {by}", "", header, rows, partial(figures.bars, means, "Mean speed, m/s"))

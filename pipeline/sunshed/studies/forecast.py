@@ -22,9 +22,8 @@ def study(options: Forecast) -> Study:
     for name in (name for name in options.method if name not in forecast.METHODS):
         raise InputError(f"--method {name} is not known. {suggest(name, forecast.METHODS)}")
     series = read_series(str(options.file), ("wind_speed", "pressure"), options)
-    step: str = options.step or next(
-        (name for name, (_, hours, _) in _STEPS.items() if series.step_h <= hours), "month"
-    )
+    fine_enough = (name for name, (_, hours, _) in _STEPS.items() if series.step_h <= hours)
+    step: str = options.step or next(fine_enough, "month")
     rule, hours, season = _STEPS[step]
     if series.step_h > hours:
         raise InputError(f"--step {step}: the steps of {series.path} are longer than that.")
@@ -48,17 +47,15 @@ def study(options: Forecast) -> Study:
 
     task = forecast.Task(values, split, season, options.window, options.seed, pressure)
     methods: dict[str, Any] = {}
-    found = {}
+    found, rows = {}, []
     for name in names:
         raw, details = forecast.METHODS[name](task)
         found[name] = np.maximum(raw, 0)
-        methods[name] = (
-            forecast.scores(*(v[scored] for v in (found[name], values[split:], found["persistence"]))) | details
-        )
+        scores = forecast.scores(found[name][scored], values[split:][scored], found["persistence"][scored])
+        methods[name] = scores | details
+        rows.append([name, *scores.values()])
     data = {"step": step, "trained_on": split, "scored_on": scored.sum(), "scored_from": means.index[split].isoformat()}
-    rows = [
-        [name, *(m[key] for key in ("rmse", "mae", "mape_percent", "skill_percent"))] for name, m in methods.items()
-    ]
+    skills = {name: method["skill_percent"] for name, method in methods.items()}
     sections = [
         Section(
             f"The next {step}'s mean speed",
@@ -66,13 +63,7 @@ def study(options: Forecast) -> Study:
             "Skill is the RMSE saved against persistence.",
             ("", "RMSE m/s", "MAE m/s", "MAPE %", "Skill %"),
             rows,
-            partial(
-                figures.forecasts,
-                means.index[split:],
-                values[split:],
-                found,
-                {n: m["skill_percent"] for n, m in methods.items()},
-            ),
+            partial(figures.forecasts, means.index[split:], values[split:], found, skills),
         )
     ]
     if sarima := methods.get("sarima"):

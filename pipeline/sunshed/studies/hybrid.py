@@ -34,56 +34,37 @@ def study(options: Hybrid) -> Study:
     problem, notes, warnings = problem_of(document)
 
     def described(counts: Counts) -> dict[str, Any]:
-        return dict(zip(_PARTS, counts, strict=True)) | {
-            "cost": problem.cost(counts),
-            "loss_of_load": problem.balance(counts)[0],
-        }
+        parts = dict(zip(_PARTS, counts, strict=True))
+        return parts | {"cost": problem.cost(counts), "loss_of_load": problem.balance(counts)[0]}
 
     curve = problem.cheapest_by_batteries()
+    best = min(curve, key=problem.cost, default=None)
     data: dict[str, Any] = {
         "feasible": bool(curve),
         "limit": problem.limit,
         "hours": len(problem.load_w),
-        "optimum": None,
-    }
-    data |= {
+        "optimum": best and described(best),
         "mean_w": {n: getattr(problem, f"{n}_w").mean() for n in ("turbine", "panel", "load")},
         "cost_curve": list(map(described, curve)),
     }
     header = ("Turbines", "Panels", "Batteries", "Cost", "Loss of load")
-    if not curve:
+    if best is None:
         data["largest"] = largest = described(problem.most)
         text = (
             f"Even the largest system allowed leaves {largest['loss_of_load']:.1%} of the hours unserved, against "
             f"a limit of {problem.limit:.1%}. Raise 'most', choose larger parts, or lower the load."
         )
-        return Study(
-            "Hybrid sizing",
-            data,
-            [Section("Nothing is feasible", text, header, [list(largest.values())])],
-            notes,
-            warnings,
-        )
-    best = min(curve, key=problem.cost)
-    data["optimum"] = described(best)
+        sections = [Section("Nothing is feasible", text, header, [list(largest.values())])]
+        return Study("Hybrid sizing", data, sections, notes, warnings)
     if bound := [part for part, count, most in zip(_PARTS, best, problem.most, strict=True) if count == most > 0]:
         warnings.append(f"The optimum uses all the {' and '.join(bound)} allowed; a higher 'most' may be cheaper.")
     near = [list(point.values()) for point in data["cost_curve"] if abs(point["batteries"] - best[2]) <= 5]
+    text = f"It leaves at most {problem.limit:.1%} of the hours unserved."
+    charge = partial(figures.charge, problem.balance(best)[1])
+    costs = partial(figures.costs, data["cost_curve"], data["optimum"])
     sections = [
-        Section(
-            "The cheapest system",
-            f"It leaves at most {problem.limit:.1%} of the hours unserved.",
-            header,
-            [list(data["optimum"].values())],
-            partial(figures.charge, problem.balance(best)[1]),
-        ),
-        Section(
-            "The cheapest for each number of batteries",
-            "",
-            header,
-            near,
-            partial(figures.costs, data["cost_curve"], data["optimum"]),
-        ),
+        Section("The cheapest system", text, header, [list(data["optimum"].values())], charge),
+        Section("The cheapest for each number of batteries", "", header, near, costs),
     ]
     return Study("Hybrid sizing", data, sections, notes, warnings)
 
@@ -112,9 +93,8 @@ def problem_of(document: yaml_file.Document) -> tuple[Problem, dict[str, str], l
         power = setting.powers(setting.weather.steps)["pv_yield"]
         by_hour = power.set_axis(power.index.tz_convert(None) + series.standard_offset).resample("h").mean()
         panel_w = by_hour.reindex(hours.index).fillna(0).to_numpy() * (panel.rated_w or 0)
-        notes |= {
-            key: text for key, text in setting.notes.items() if key in ("sky", "horizon", "panels", "system", "losses")
-        }
+        shown = ("sky", "horizon", "panels", "system", "losses")
+        notes |= {key: text for key, text in setting.notes.items() if key in shown}
         warnings += setting.skyline.warnings
     else:
         panel_w = np.maximum(ghi, 0) * (panel.area_m2 or 0) * panel.efficiency * panel.packing * panel.conditioning
@@ -132,9 +112,8 @@ def problem_of(document: yaml_file.Document) -> tuple[Problem, dict[str, str], l
         curve = power_curve(turbine.curve, document.place("turbine", "curve").file.parent)
     else:
         points = np.array([turbine.cut_in_m_s, turbine.rated_m_s, turbine.cut_out_m_s])
-        curve = PowerCurve(
-            "linear from cut-in to rated speed", points, np.array([0, 1, 1]) * (turbine.rated_w or 0) / 1000
-        )
+        power_kw = np.array([0, 1, 1]) * (turbine.rated_w or 0) / 1000
+        curve = PowerCurve("linear from cut-in to rated speed", points, power_kw)
     usable_wh = battery.capacity_ah * battery.volts * (battery.highest_charge - battery.lowest_charge)
     notes["turbine"] = f"{curve.name}, at {turbine.hub_height_m or turbine.height_m:g} m"
     notes["battery"] = f"{usable_wh:,.0f} Wh usable; it starts with what the same weather would leave in an empty one"
@@ -181,12 +160,8 @@ def _load_w(
 ) -> Array:
     """A profile or a series follows the local clock, and a series repeats by calendar day and hour."""
     place, load = document.place("load_w"), config.load_w
-    if (
-        weather.frame.index.tz is not None
-        and not weather.standard_offset
-        and weather.lon
-        and not isinstance(load, float)
-    ):
+    in_utc = weather.frame.index.tz is not None and not weather.standard_offset
+    if in_utc and weather.lon and not isinstance(load, float):
         hours = hours + pd.Timedelta(hours=round(weather.lon / 15))
         warnings.append(f"The weather is in UTC, so the load's clock is taken as UTC{round(weather.lon / 15):+}.")
     if not isinstance(load, str):

@@ -21,7 +21,6 @@ from sunshed.studies._station import LICENCE_COVERAGE, Hub, check_usable
 from sunshed.studies.options import Repair
 
 USUAL_TURBINE = "E-82/2300"
-_PATTERNS = ("scattered", "blocks")
 
 
 def study(options: Repair) -> Study:
@@ -31,17 +30,17 @@ def study(options: Repair) -> Study:
         raise InputError(f"{series.path} has steps of {series.step_h:g} hours. Repair needs finer ones.")
     if name == "ghi":
         envelope, notes["night"] = _envelope(series)
-        power, unit = partial(np.maximum, 0.0), "kWh/m²"
+        power, energy_unit = partial(np.maximum, 0.0), "kWh/m²"
     else:
         hub = Hub.of(options, series, warnings, USUAL_TURBINE)
-        envelope, power, unit, notes = None, hub.power_kw, "MWh", notes | hub.notes  # type: ignore[assignment]
+        envelope, power, energy_unit, notes = None, hub.power_kw, "MWh", notes | hub.notes  # type: ignore[assignment]
     check_usable(values if envelope is None else values[envelope > 0], series.path, 48)
     record, missing = repair.Record(values, series.step_h, envelope), np.isnan(values)
     filled, gaps = repair.repaired(record, options.method), runs(missing)
     hours, coverage = np.diff(gaps).ravel() * series.step_h, 1 - missing.mean()
     if coverage < LICENCE_COVERAGE:
         warnings.append(f"Only {coverage:.1%} is measured; a Turkish licence measurement needs {LICENCE_COVERAGE:.0%}.")
-    stamps = series.frame.index
+    stamps, made_up, unit = series.frame.index, missing & ~np.isnan(filled), QUANTITIES[name].unit
     data: dict[str, Any] = {
         "quantity": name,
         "method": options.method,
@@ -50,11 +49,11 @@ def study(options: Repair) -> Study:
         "gap_count": len(gaps),
         "long_gaps": (hours > repair.SHORT_GAP_H).sum(),
         "longest_gap_hours": hours.max(initial=0),
-        "filled": (missing & ~np.isnan(filled)).sum(),
+        "filled": made_up.sum(),
         "mean_measured": np.nanmean(values),
         "mean_repaired": np.nanmean(filled),
         "annual_energy": repair.mean_power(filled, envelope, power) * 8.76,
-        "energy_unit": unit,
+        "energy_unit": energy_unit,
         "gaps": [{"start": stamps[start].isoformat(), "hours": h} for (start, _), h in zip(gaps, hours, strict=True)],
     }
     labels = {
@@ -63,25 +62,20 @@ def study(options: Repair) -> Study:
         "gap_count": "Gaps",
         "long_gaps": f"longer than {repair.SHORT_GAP_H:g} hours",
         "filled": f"Values filled ({options.method})",
-        "mean_measured": f"Mean as measured, {QUANTITIES[name].unit}",
+        "mean_measured": f"Mean as measured, {unit}",
         "mean_repaired": "and as repaired",
-        "annual_energy": f"Energy at this rate for a year, {unit}"
+        "annual_energy": f"Energy at this rate for a year, {energy_unit}"
         + f" ({options.turbine or USUAL_TURBINE})" * (name != "ghi"),
     }
     longest = sorted(data["gaps"], key=lambda gap: -gap["hours"])[:5]
-    shown = partial(
-        figures.repair, stamps, values, filled, gaps[hours.argmax()] if len(gaps) else (0, 0), QUANTITIES[name].unit
-    )
-    sections = [
-        Section("Coverage", "", ("", ""), [[label, data[key]] for key, label in labels.items()], shown),
-        *[Section("The longest gaps", "", ("From", "Hours"), [list(gap.values()) for gap in longest])] * bool(longest),
-    ]
+    widest = gaps[hours.argmax()] if len(gaps) else (0, 0)
+    sections = [Section.of("Coverage", labels, data, partial(figures.repair, stamps, values, filled, widest, unit))]
+    if longest:
+        sections.append(Section("The longest gaps", "", ("From", "Hours"), [list(gap.values()) for gap in longest]))
     if options.compare:
         data["comparison"], section = _comparison(record, power, options)
         sections.append(section)
-    table = pd.DataFrame(
-        {f"{name} ({QUANTITIES[name].unit})": filled, "filled": (missing & ~np.isnan(filled)) * 1}, stamps.rename(None)
-    )
+    table = pd.DataFrame({f"{name} ({unit})": filled, "filled": made_up * 1}, stamps.rename(None))
     heading = f"time ({STAMP_WORDS[series.stamp]})" if series.stamp in ("start", "end") else "time"
     files = {options.out: series_csv(table).replace("time", heading, 1)} if options.out else {}
     return Study(f"Gaps in {series.path.name}", data, sections, notes, warnings, files)
@@ -112,15 +106,12 @@ def _comparison(
     if not power(record.values[~np.isnan(record.values)]).any():
         raise InputError("--compare scores energy, and this wind never turns the turbine. Give another --turbine.")
     found: dict[str, Any] = {method: {} for method in repair.METHODS}
-    for pattern in _PATTERNS:
+    for pattern in ("scattered", "blocks"):
         hidden = [repair.hidden_steps(record, pattern, options.seed + n) for n in range(options.compare)]
         for method, scores in found.items():
             errors = [repair.energy_error_percent(record, power, method, steps) for steps in hidden]
             scores[pattern] = {"mean_absolute_percent": np.abs(errors).mean(), "mean_percent": np.mean(errors)}
-    rows = [
-        [method, *(value for pattern in _PATTERNS for value in scores[pattern].values())]
-        for method, scores in found.items()
-    ]
+    rows = [[method, *(n for score in scores.values() for n in score.values())] for method, scores in found.items()]
     header = ("", "Scattered, mean size", "bias", "Week-long blocks, mean size", "bias")
     text = f"In percent, with {repair.HIDDEN_SHARE:.0%} of the measurements hidden, over {options.compare} seeds."
     return found, Section("Error in energy", text, header, rows)

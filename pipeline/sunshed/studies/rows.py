@@ -11,12 +11,11 @@ from sunshed.report import site_figures as figures
 from sunshed.report.study import Section, Study
 from sunshed.siting import rows
 from sunshed.siting.rules import Rules
-from sunshed.solar.monthly import cooper_declination_deg
-from sunshed.solar.plane import Plane, normal
-from sunshed.solar.plant import FLAT, LONE_TRACKER, Exposure
+from sunshed.solar.plane import Plane
+from sunshed.solar.plant import LONE_TRACKER
 from sunshed.solar.system import System
-from sunshed.studies._days import clock, parse_day
-from sunshed.studies._tracker_rows import tracker_study
+from sunshed.studies._days import clock
+from sunshed.studies._tracker_rows import day_of, tracker_study, year_of
 from sunshed.studies.options import Rows
 
 _STEPS_AN_HOUR = 600
@@ -31,17 +30,13 @@ def study(options: Rows) -> Study:
         return tracker_study(options, system.tracker or LONE_TRACKER, layout, _weather(options))
     if options.tilt is None or options.cross_slope:
         raise InputError("Fixed rows need --tilt, and take no --cross-slope. For trackers, give --system tracker.")
-    lat, fall, when = (
-        options.lat,
-        np.tan(np.radians(options.ground_slope)),
-        options.date or ("12-21", "06-21")[options.lat < 0],
-    )
-    field = rows.Rows(
-        options.length, options.tilt, Plane().facing_deg(lat >= 0), fall_north=-fall if lat >= 0 else fall
-    )
-    declination = float(cooper_declination_deg(parse_day(when, "--date")[0].timetuple().tm_yday))
+    lat, fall = options.lat, np.tan(np.radians(options.ground_slope))
+    facing_deg, fall_north = Plane().facing_deg(lat >= 0), -fall if lat >= 0 else fall
+    field = rows.Rows(options.length, options.tilt, facing_deg, fall_north=fall_north)
+    when, declination = day_of(options)
     least_m = float(field.least_pitch_m(lat, declination, options.window))
-    pitch_m = options.pitch or max(least_m, float(field.footprint_m) + layout.least_aisle_m)
+    with_aisle_m = max(least_m, float(field.footprint_m) + layout.least_aisle_m)
+    pitch_m = options.pitch or with_aisle_m
     if np.isinf(pitch_m):
         raise InputError(
             f"--window {options.window:g}: the sun is not above this ground for so long on {when}. Shorten it."
@@ -51,10 +46,8 @@ def study(options: Rows) -> Study:
 
     hours = (np.arange(24 * _STEPS_AN_HOUR) + 0.5) / _STEPS_AN_HOUR
     sun = rows.geometric_sun(lat, declination, 15 * (hours - 12))
-    clear, on_the_hour = (
-        hours[field.shadow_m(sun) <= pitch_m + 1e-9],
-        rows.geometric_sun(lat, declination, 15 * np.arange(-12, 12)),
-    )
+    clear = hours[field.shadow_m(sun) <= pitch_m + 1e-9]
+    on_the_hour = rows.geometric_sun(lat, declination, 15 * np.arange(-12, 12))
     shadow_m, share = field.shadow_m(on_the_hour), rows.shaded_share(field, pitch_m, on_the_hour)
     shadows = [
         {"solar_time": clock(h), "shadow_m": shadow_m[h], "shaded_share": share[h]}
@@ -62,9 +55,6 @@ def study(options: Rows) -> Study:
         if on_the_hour[2][h] > 0
     ]
     weather = _weather(options)
-    density = partial(
-        rows.density_mwp_ha, options.length, module_w_per_m2=layout.module_w_per_m2, built_share=layout.built_share
-    )
     data = {
         "date": when,
         "pitch_m": pitch_m,
@@ -75,11 +65,11 @@ def study(options: Rows) -> Study:
         "noon_shadow_m": shadow_m[12],
         "annual_loss_percent": _annual_loss_percent(field, pitch_m, fall, weather),
         "ground_cover": options.length / pitch_m,
-        "mwp_ha": density(pitch_m),
-        "m2_per_mwp": 1e4 / density(pitch_m),
+        "mwp_ha": layout.mwp_ha(options.length / pitch_m),
+        "m2_per_mwp": 1e4 / layout.mwp_ha(options.length / pitch_m),
         "window_hours": options.window,
         "least_pitch_m": least_m,
-        "least_pitch_mwp_ha": density(max(least_m, float(field.footprint_m) + layout.least_aisle_m)),
+        "least_pitch_mwp_ha": layout.mwp_ha(options.length / with_aisle_m),
         "shadows": shadows,
         "sky": weather.notes["sky"],
     }
@@ -94,13 +84,9 @@ def study(options: Rows) -> Study:
         "least_pitch_m": f"Least pitch for {options.window:g} unshaded hours, m",
         "least_pitch_mwp_ha": "MWp/ha at that pitch",
     }
+    drawing = partial(figures.rows, options.length, options.tilt, fall, pitch_m, shadow_m[12])
     sections = [
-        Section(
-            "The rows",
-            header=("", ""),
-            rows=[[label, data[key]] for key, label in labels.items()],
-            drawing=partial(figures.rows, options.length, options.tilt, fall, pitch_m, shadow_m[12]),
-        ),
+        Section.of("The rows", labels, data, drawing),
         Section(
             f"Shadow on {when}",
             "From a row's lower edge to the end of its shadow, on the level.",
@@ -127,12 +113,10 @@ def _weather(options: Rows) -> Weather:
 
 def _annual_loss_percent(field: rows.Rows, pitch_m: float, fall: float, weather: Weather) -> float:
     """Against one row alone on the same ground."""
-    steps, tilt_deg = weather.steps, float(field.tilt_deg)
-    light = Exposure(steps, FLAT, "haydavies").on(tilt_deg, float(field.azimuth_deg))
-    east, north, up = normal(steps["zenith"].to_numpy(), steps["azimuth"].to_numpy())
-    direct = (light.beam + light.circumsolar) * np.isfinite(field.shadow_m((east, north, up)))
+    (exposure, sun, weights), tilt_deg = year_of(weather), float(field.tilt_deg)
+    light = exposure.on(tilt_deg, float(field.azimuth_deg))
+    direct = (light.beam + light.circumsolar) * np.isfinite(field.shadow_m(tuple(sun)))
     sky = light.sky * 2 / (1 + np.cos(np.radians(tilt_deg)))
     view, view_alone = rows.sky_views(field.length_m, tilt_deg, fall, pitch_m)
-    lost = direct * rows.shaded_share(field, pitch_m, (east, north, up)) + sky * (view_alone - view)
-    weights = steps["weight_h"].to_numpy() if steps["month"].nunique() == 12 else np.full(len(steps), np.nan)
+    lost = direct * rows.shaded_share(field, pitch_m, tuple(sun)) + sky * (view_alone - view)
     return float(100 * lost @ weights / ((direct + sky * view_alone + light.ground) @ weights))

@@ -35,20 +35,17 @@ def study(options: Solar) -> Study:
     found = {name: image.predicted(name, values, split, options.seed) for name in image.PREDICTORS}
     if not (scored := np.isfinite(np.sum([*found.values(), values[split:]], axis=0))).any():
         raise InputError(f"The last part of {series.path} is mostly missing. Raise --test-share.")
-    scores = {
-        n: forecast.scores(f[scored], values[split:][scored], found["persistence"][scored]) for n, f in found.items()
-    }
-    predictors = {name: {key: s[key] for key in ("rmse", "mae", "skill_percent")} for name, s in scores.items()}
+    predictors = {}
+    for name, predicted in found.items():
+        scores = forecast.scores(predicted[scored], values[split:][scored], found["persistence"][scored])
+        predictors[name] = {key: scores[key] for key in ("rmse", "mae", "skill_percent")}
 
-    day_numbers = days.day_of_year.to_numpy()
-    years = {
-        name: image.gaussian_year(pixels, day_numbers, n) for name, n in (("one Gaussian", 1), ("two Gaussians", 2))
-    }
+    gaussians = partial(image.gaussian_year, pixels, days.day_of_year.to_numpy())
+    years = {"one Gaussian": gaussians(1), "two Gaussians": gaussians(2)}
     if series.lat is None or series.lon is None or series.frame.index.tz is None:
         warnings.append("The extraterrestrial model is left out: it needs --lat, --lon and a time zone.")
     else:
-        above = above_air_w_m2(series.middles, series.step, series.lat, series.lon)
-        series.frame["above"] = above
+        series.frame["above"] = above_air_w_m2(series.middles, series.step, series.lat, series.lon)
         by_hour = series.means("h")["above"].shift(shift_h, "h").reindex(hours, fill_value=0)
         years["extraterrestrial"] = image.scaled_year(pixels, by_hour.to_numpy().reshape(-1, 24))
     smooth = {
@@ -72,7 +69,5 @@ def study(options: Solar) -> Study:
             [[name, *found.values()] for name, found in predictors.items()],
         ),
     ]
-    notes = series.taken | {
-        "hours": f"the file's standard time, moved by {shift_h:+} h" if shift_h else "the file's standard time"
-    }
+    notes = series.taken | {"hours": "the file's standard time" + f", moved by {shift_h:+} h" * bool(shift_h)}
     return Study(f"Sunshine at {series.path.name}", data, sections, notes, warnings)
