@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import zipfile
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -103,13 +102,12 @@ def _separator(lines: list[str]) -> str:
     weights = [sum(map(str.isdigit, line)) ** 2 / len(line) for line in sample]  # so that long titles count little
 
     def parts_most(mark: str) -> bool:
-        return (
-            sum(weight for weight, line in zip(weights, sample, strict=True) if mark in line.strip()) > sum(weights) / 2
-        )
+        parted = (weight for weight, line in zip(weights, sample, strict=True) if mark in line.strip())
+        return sum(parted) > sum(weights) / 2
 
     def commas_are_decimal() -> bool:
         """As in one column of 3,5, or two of them with a space between."""
-        ragged = len(Counter(line.count(",") for line in sample)) > 1
+        ragged = len({line.count(",") for line in sample}) > 1
         spaced = any(re.search(r"\d,\d+°? +-?\d", line) for line in sample)
         headed = any("," in line.strip(", ") for line in lines[:50] if re.match(r"\W*[^\W\d]", line))
         plain = sum(bool(re.fullmatch(r"(?:\s*-?\d+(?:,\d+)?°?(?!\S))+\s*", line)) for line in sample)

@@ -14,12 +14,8 @@ from sunshed.geo.grid import azimuths_deg
 
 ENDINGS = {".txt": "PVGIS", ".hor": "PVsyst", ".csv": "pvlib"}
 MOST_POINTS = 36_000
-
-
-_AZIMUTH, _ANGLE = (
-    r"azim|compass|bearing|^az\b|^a$",
-    r"\b(elev\w*|height|yuks\w*|hor|horizon\w*|ufuk|alt|altitude|angle|aci\w*)\b",
-)
+_AZIMUTH = r"azim|compass|bearing|^az\b|^a$"
+_ANGLE = r"\b(elev\w*|height|yuks\w*|hor|horizon\w*|ufuk|alt|altitude|angle|aci\w*)\b"
 _NO_ANGLE = r"\b(m|km|ft|feet|metres?|meters?|dist\w*|sun)\b"
 _WORDS = {"north": "clockwise from north", "east": "counter-clockwise from east"}
 
@@ -37,10 +33,8 @@ def read_horizon(path: Path, zero: str | None, northern: bool) -> tuple[Array, s
     if grass := header == ["azimuth", "horizon_height"]:  # r.horizon's flags -d and -c leave no trace in it
         unit = "radians" if np.abs(angles).max() <= np.pi / 2 else "degrees"
         angles = np.degrees(angles) if unit == "radians" else angles
-        turning = ", with azimuths counter-clockwise from east; after r.horizon -c, give --horizon-zero north" * (
-            not zero
-        )
-        sheet.warnings.append(f"{path.name} is read as GRASS writes it: in {unit}{turning}.")
+        turning = ", with azimuths counter-clockwise from east; after r.horizon -c, give --horizon-zero north"
+        sheet.warnings.append(f"{path.name} is read as GRASS writes it: in {unit}{'' if zero else turning}.")
     if not 4 <= len(angles) <= MOST_POINTS or np.isnan(columns).any() or np.abs(angles).max() > 90:
         raise InputError(f"{path} is no horizon: give 4 to {MOST_POINTS:,} angles up to 90°, with or without azimuths.")
     if len(columns) == 1:
@@ -69,14 +63,10 @@ def _columns(sheet: Sheet, quiet: bool) -> tuple[list[str], list[Array]]:
     """The header; and any azimuths, then the angles, in degrees."""
     header, rows = sheet.numeric_block()
     if len(rows) == 1:
-        return [], [
-            sheet.numbers(pd.Series(sheet.rows[rows[0]], [sheet.lines[rows[0]]] * len(header), object), "angle")
-        ]
-    if (
-        len(header) == 2
-        and (one := sheet.with_decimal_commas(rows))
-        and not _are_azimuths(sheet.numbers(sheet.column(0, rows), "azimuth"))
-    ):
+        cells = pd.Series(sheet.rows[rows[0]], [sheet.lines[rows[0]]] * len(header), object)
+        return [], [sheet.numbers(cells, "angle")]
+    one = len(header) == 2 and sheet.with_decimal_commas(rows)
+    if one and not _are_azimuths(sheet.numbers(sheet.column(0, rows), "azimuth")):
         return _columns(one, quiet)
     across = named_column(header, _AZIMUTH, 0) if len(header) > 1 else None
     others = [n for n, name in enumerate(header) if n != across and not re.search(_NO_ANGLE, fold(name))]
@@ -110,9 +100,8 @@ def _zero(sheet: Sheet, words: str, azimuths: Array, northern: bool) -> str:
     if azimuths.min() >= 0 or "pvsyst" in words.lower():
         return "north" if azimuths.min() >= 0 else "equator"
     if sheet.path.suffix.lower() == ".hor":
-        sheet.warnings += [f"{name} is read as PV*SOL's, whose 0° is south here too. See --horizon-zero."] * (
-            not northern
-        )
+        if not northern:
+            sheet.warnings.append(f"{name} is read as PV*SOL's, whose 0° is south here too. See --horizon-zero.")
         return "south"
     sheet.warnings.append(f"{name} has negative azimuths, so 0° is taken toward the equator. See --horizon-zero.")
     return "equator"
@@ -125,10 +114,8 @@ def _along(wanted: Array, compass: Array, angles: Array) -> Array:
         compass, angles = compass[::-1], angles[::-1]
     rising = compass + 360 * np.cumsum(np.diff(compass, prepend=compass[0]) < 0) + 1e-9 * np.arange(len(compass))
     kept = rising < rising[0] + 360.001
-    rising, angles = (
-        np.append(rising[kept], max(rising[0] + 360, rising[kept][-1]) + 1e-6),
-        np.append(angles[kept], angles[0]),
-    )
+    rising = np.append(rising[kept], max(rising[0] + 360, rising[kept][-1]) + 1e-6)
+    angles = np.append(angles[kept], angles[0])
     return np.interp((wanted - rising[0]) % 360 + rising[0], rising, angles).round(6)
 
 
@@ -138,10 +125,8 @@ def horizon_text(path: Path, angles_deg: Array, lat: float, lon: float) -> str:
     if kind == "PVGIS":
         lines = [f"{angle:.2f}" for angle in angles_deg]
     elif kind == "pvlib":
-        lines = [
-            "horizon_azimuth,horizon_elevation",
-            *(f"{a:g},{h:.2f}" for a, h in zip(azimuths, angles_deg, strict=True)),
-        ]
+        lines = ["horizon_azimuth,horizon_elevation"]
+        lines += [f"{a:g},{h:.2f}" for a, h in zip(azimuths, angles_deg, strict=True)]
     elif kind == "PVsyst":
         turned = azimuths - 180 if lat >= 0 else (180 - azimuths) % 360 - 180
         lines = [f"For PVsyst: Latitude {lat:g}, Longitude {lon:g}, azimuth 0 toward the equator, east negative"]

@@ -29,6 +29,7 @@ _EXTRAS = {
     ),
     "year": r"years?|yil|yr",
 }
+_PLACE = ("lat", "lon", "elevation_m")
 _ANNUAL = r"\b(ann|annual|year|yearly|yillik|total|sum|toplam|mean|avg|average|ortalama)\b"
 _QUANTITIES = {
     "ghi": r"^(allsky sfc sw dwn|h h m)$|\bghi",
@@ -89,11 +90,8 @@ def read_table(text: str, quantity: str) -> Table:
         unknown = np.full(1, np.nan)
         return Table("the values given", [""], np.ones((1, 12)) * np.array(cells, float), unknown, unknown, unknown, [])
     sheet = read_sheet(Path(text))
-    if (
-        sheet.separator == "\t"
-        and any(row[2:] for row in sheet.rows)
-        and all("" not in row[::2] and not any(row[1::2]) for row in sheet.rows[-30:] if row[2:])
-    ):
+    tabbed = sheet.separator == "\t" and any(row[2:] for row in sheet.rows)
+    if tabbed and all("" not in row[::2] and not any(row[1::2]) for row in sheet.rows[-30:] if row[2:]):
         sheet.rows = [row[::2] for row in sheet.rows]  # PVGIS doubles its tabs
     found = _months_across(sheet) or _months_across(_transposed(sheet))
     if found is None:
@@ -148,14 +146,7 @@ def _transposed(sheet: Sheet) -> Sheet:
             months[n] = f"{2000 + counts[month]}-{month}"
     titles = [[" ".join(row)] for row in sheet.rows[: max(at[0] - 1, 0)]][-20:]
     rows = [*titles, months, *(row for row in turned if row not in years[:1] and any(map(is_number, row[1:])))]
-    return Sheet(
-        sheet.path,
-        rows,
-        [sheet.lines[at[0]]] * len(rows),
-        sheet.separator.replace(",", ""),
-        sheet.decimal,
-        sheet.warnings,
-    )
+    return replace(sheet, rows=rows, lines=[sheet.lines[at[0]]] * len(rows), separator=sheet.separator.replace(",", ""))
 
 
 def _is_row(cells: list[str]) -> bool:
@@ -193,9 +184,7 @@ def _months_across(sheet: Sheet) -> Table | None:
     )
     values = pd.DataFrame(np.column_stack([sheet.numbers(cells[n], header[n]) for n in months]))
     values = values.mask((values <= -99) | (values == 9999)).T.groupby(np.array([*months.values()])).mean().T
-    place = pd.DataFrame(
-        {key: _place(sheet, header, cells, extras.get(key), key) for key in list(_EXTRAS)[:3]}, values.index
-    )
+    place = pd.DataFrame({key: _place(sheet, header, cells, extras.get(key), key) for key in _PLACE}, values.index)
     if (place["lat"].abs() > 90).any() or (place["lon"].abs() > 360).any():
         swapped = (place["lon"].abs() <= 90).all() and (place["lat"].abs() <= 180).all()
         raise InputError(
@@ -216,7 +205,7 @@ def _months_across(sheet: Sheet) -> Table | None:
     if (count := max(len(rows) / len(table), len(months) / 12)) > 1:
         sheet.warnings.append(f"{sheet.path.name} has {count:.3g} years of months, which are averaged.")
     titles += "\n" + " ".join(header[n] for n in others if n == naming)
-    columns = (table[key].to_numpy(float, copy=True) for key in (list(range(1, 13)), *list(_EXTRAS)[:3]))
+    columns = (table[key].to_numpy(float, copy=True) for key in (list(range(1, 13)), *_PLACE))
     return Table(sheet.path.name, list(table["name"]), *columns, sheet.warnings, titles)  # type: ignore[call-arg]
 
 

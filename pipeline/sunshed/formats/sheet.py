@@ -102,12 +102,9 @@ class Sheet:
         texts = [",".join(self.rows[n]) for n in rows]
         if self.separator != "," or (rows[0] and len(self.rows[rows[0] - 1]) > 1):
             return None
-        plain = all(re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in texts)
-        return (
-            replace(self, rows=[*self.rows[: rows[0]], *([cell] for cell in texts)], separator=" ", decimal=",")
-            if plain
-            else None
-        )
+        if not all(re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in texts):
+            return None
+        return replace(self, rows=[*self.rows[: rows[0]], *([cell] for cell in texts)], separator=" ", decimal=",")
 
     def pass_over(self, names: Iterable[str]) -> None:
         if names := list(names):

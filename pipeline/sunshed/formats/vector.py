@@ -61,6 +61,7 @@ def read_frame(
     """
     import geopandas
     import pandas as pd
+    import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
     if (frame := held(name)) is not None:
@@ -74,7 +75,8 @@ def read_frame(
             warnings.simplefilter("ignore")
             for source, undeclared in _sources(path, layer, preferred, encoding, Path(scratch), said):
                 inner = None if source.startswith("/vsizip") and layer in (Path(source).stem, None) else layer
-                for chosen in _chosen(path, _layers(source), inner, preferred, source.endswith(".kml")):
+                layers = [str(name) for name, kind in pyogrio.list_layers(source) if kind is not None]
+                for chosen in _chosen(path, layers, inner, preferred, source.endswith(".kml")):
                     parts.append(read_layer(source, chosen, columns, undeclared, as_wkb=as_wkb))
                     if undeclared and (inferred := _recode(parts[-1], encoding)):
                         said.append(text.inferred_warning(path, inferred))
@@ -88,22 +90,14 @@ def read_frame(
         raise InputError(
             f"{path} is damaged or not a vector file ({str(error).split(';')[0]}). Check it with ogrinfo."
         ) from None
-    if as_wkb and len(parts) > 1:
-        parts = [
-            geopandas.GeoDataFrame(part, geometry=unpacked(part["geometry"]), crs=part.attrs["crs"]) for part in parts
-        ]
     if len(parts) == 1:
         return parts[0], list(dict.fromkeys(said))
+    if as_wkb:
+        parts = [geopandas.GeoDataFrame(p, geometry=unpacked(p["geometry"]), crs=p.attrs["crs"]) for p in parts]
     if len({part.crs is None for part in parts}) > 1:
         raise InputError(f"Some layers of {path} have no CRS. Give each its .prj file.")
     parts = [part if part.crs == parts[0].crs else part.to_crs(parts[0].crs) for part in parts]
     return pd.concat(parts, ignore_index=True), list(dict.fromkeys(said))
-
-
-def _layers(source: str) -> list[str]:
-    import pyogrio
-
-    return [str(name) for name, kind in pyogrio.list_layers(source) if kind is not None]
 
 
 def read_layer(
@@ -128,25 +122,18 @@ def read_layer(
     frame = read(columns=columns, where=where, force_2d=True, on_invalid="fix", read_geometry=not as_wkb)
     if as_wkb:
         frame = frame.rename(columns={"geometry": "source_geometry"})
-        frame["geometry"], frame.attrs["crs"] = (
-            pyogrio.raw.read(source, layer, columns=[], force_2d=True, **options)[2],
-            info["crs"],
-        )
+        frame["geometry"] = pyogrio.raw.read(source, layer, columns=[], force_2d=True, **options)[2]
+        frame.attrs["crs"] = info["crs"]
     for name, kind, stored in zip(info["fields"], info["ogr_types"], info["dtypes"], strict=True):
         if name in frame and kind == "OFTDate":
             frame[name] = pd.to_datetime(frame[name]).dt.date
         elif name in frame and stored[0] in "ib" and frame[name].dtype.kind == "f":
-            whole = (
-                frame[name].astype("boolean" if stored == "bool" else "Int64")
-                if frame[name].abs().max() < 2**53
-                else None
-            )
-            if whole is None:
+            if frame[name].abs().max() < 2**53:
+                frame[name] = frame[name].astype("boolean" if stored == "bool" else "Int64")
+            else:
                 quoted = '"' + name.replace('"', '""') + '"'
-                whole = read(
-                    columns=[name], read_geometry=False, where=f"{quoted} IS NOT NULL AND ({where or '1 = 1'})"
-                )[name].astype("Int64")
-            frame[name] = whole
+                filled = f"{quoted} IS NOT NULL AND ({where or '1 = 1'})"
+                frame[name] = read(columns=[name], read_geometry=False, where=filled)[name].astype("Int64")
     # A key that only counts the rows, under no name of the user's, is GDAL's own.
     key, counted = info["fid_column"], np.arange(len(frame)) + (info["driver"] != "GeoJSON")
     is_own = key.lower() not in ("", "fid") or (
@@ -261,11 +248,8 @@ def plain_attributes(frame: Any, reserved: set[str]) -> Any:
         taken.add(name.lower())
         names.append(name)
         kind = infer_dtype(values[column], skipna=True)
-        if (
-            values[column].dtype.kind == "O"
-            and kind in ("integer", "boolean")
-            and all(abs(v) < 2**63 for v in values[column].dropna())
-        ):
+        boxed = values[column].dtype.kind == "O" and kind in ("integer", "boolean")
+        if boxed and all(abs(v) < 2**63 for v in values[column].dropna()):
             values[column] = values[column].astype("Int64" if kind == "integer" else "boolean")
         elif values[column].dtype.kind not in "iufbM" and kind != "date":
             pairs = zip(values[column], values[column].notna(), strict=True)

@@ -82,8 +82,7 @@ def load(
             if _has(parent.data, keys):
                 notice(
                     f"{document.place(*keys)}: '{keys[-1]}' has nothing after it, so that of '{parent_name}' "
-                    "is removed. "
-                    "To keep it, delete this line; to remove it, write null."
+                    "is removed. To keep it, delete this line; to remove it, write null."
                 )
         document = Document(_merge(parent.data, document.data), parent.places | document.places)
     if complete:

@@ -130,12 +130,10 @@ def _hold_against_sun(series: Series, lon: float) -> None:
         series.frame = series.frame.tz_localize(timezone(timedelta(hours=float(zone_h))))
         series.taken["time zone"] = f"{series.frame.index.tz}, which fits the sun; --timezone settles it"
         series.warnings.append(f"{series.path.name} names no time zone, so the sun's position set it. See --timezone.")
-    if seasonal or abs(left_h := late_h - shifts[stamp] - zone_h) > _DOUBT_H:
-        how = (
-            "moves by an hour during the year"
-            if seasonal
-            else f"comes {abs(left_h) * 60:.0f} min {'after' if left_h > 0 else 'before'} solar noon"
-        )
+    left_h = late_h - shifts[stamp] - zone_h
+    if seasonal or abs(left_h) > _DOUBT_H:
+        off_noon = f"comes {abs(left_h) * 60:.0f} min {'after' if left_h > 0 else 'before'} solar noon"
+        how = "moves by an hour during the year" if seasonal else off_noon
         series.warnings.append(
             f"The sun contradicts the stamps of {series.path.name}: the middle of the clearest days {how}. "
             "Check --timezone, --stamp and the longitude."
@@ -178,10 +176,8 @@ def _hold_parts_against_whole(series: Series, lat: float, lon: float) -> None:
     if len(parts) == 2:
         rows = np.nonzero(bright & frame[parts].notna().all(axis=1))[0]
         rows = rows[:: len(rows) // 50_000 + 1]
-        summed = (
-            frame["dni"].iloc[rows] * sun_steps(in_utc(series)[rows], lat, lon)["up"].to_numpy()
-            + frame["dhi"].iloc[rows]
-        )
+        up = sun_steps(in_utc(series)[rows], lat, lon)["up"].to_numpy()
+        summed = frame["dni"].iloc[rows] * up + frame["dhi"].iloc[rows]
         share = summed.groupby(days[rows]).sum() / frame["ghi"].iloc[rows].groupby(days[rows]).sum()
         wrong |= days.isin(share.index[~share.between(0.7, 1.4)])
     if wrong.sum() > 0.02 * bright.sum():
@@ -189,8 +185,7 @@ def _hold_parts_against_whole(series: Series, lat: float, lon: float) -> None:
         series.frame = frame.dropna(axis=1, how="all")
         series.warnings.append(
             f"The {' and '.join(parts)} of {series.path.name} do not add up to its GHI on "
-            f"{days[wrong].nunique():,} days. "
-            "On those, GHI is split by a model."
+            f"{days[wrong].nunique():,} days. On those, GHI is split by a model."
         )
 
 

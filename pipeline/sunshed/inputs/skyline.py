@@ -41,10 +41,8 @@ class Skyline:
 
 
 def skyline(options: SkylineOptions, lat: float, lon: float) -> Skyline:
-    if (
-        len(given := [f"--{name}" for name in ("dem", "horizon", "run", "db") if getattr(options, name) is not None])
-        > 1
-    ):
+    given = [f"--{name}" for name in ("dem", "horizon", "run", "db") if getattr(options, name) is not None]
+    if len(given) > 1:
         raise InputError(f"{' and '.join(given)} each give a horizon. Give one of them.")
     for name in TerrainOptions.model_fields:
         if options.dem is None and getattr(options, name) is not None:
@@ -81,9 +79,8 @@ def _from_dem(options: SkylineOptions, lat: float, lon: float) -> Skyline:
     assert reader is not None
     factor, pixel = survey.entries[0].notes["_far_factor"], pixel_at(survey.area.grid, lat, lon)
     fine = lru_cache(1)(lambda window: reader(window)[TERRAIN])
-    around = Surroundings(
-        pixel, fine, lru_cache(1)(lambda window: far(window)[FAR]) if far and factor else None, factor or 1
-    )
+    coarse = lru_cache(1)(lambda window: far(window)[FAR]) if far and factor else None
+    around = Surroundings(pixel, fine, coarse, factor or 1)
     found = _from_terrain(around, lambda window: reader(window)[TERRAIN_FLAGS], options)
     found.words += f", on {Path(str(options.dem)).name}"
     found.warnings += [warning for warning in survey.warnings if not warning.startswith("Neighbouring")]

@@ -35,10 +35,8 @@ _NOT_GLOBAL = (
 )
 QUANTITIES = {
     "ghi": Quantity(
-        (
-            r"\bghi|^g h$|global|kuresel|irradia|radiation|radyasyon|isinim|solarad|^allsky sfc sw dwn$|\bslr|"
-            r"\bsolar\b|pyrano"
-        ),
+        r"\bghi|^g h$|global|kuresel|irradia|radiation|radyasyon|isinim|solarad|^allsky sfc sw dwn$|\bslr|"
+        r"\bsolar\b|pyrano",
         _NOT_GLOBAL + r"|zenith|azimuth|time|clear|clrsky|extra|accum|illum",
         _LIGHT,
         -30,
@@ -51,10 +49,8 @@ QUANTITIES = {
         r"\bdhi|^gd h$|^diff?\b|sw diff$|diffuse|difuz|yayili", "clear|clrsky|share|fraction|illum", _LIGHT, -30, 1100
     ),
     "temp_air": Quantity(
-        (
-            r"temp|sicaklik|sicakligi|^t2m|^t (hr avg|air|amb)|^t ?(air|amb)|^air ?tc?\b|dry ?bulb|^t ?dry|^ta\b|"
-            r"^t( [cfk])?$"
-        ),
+        r"temp|sicaklik|sicakligi|^t2m|^t (hr avg|air|amb)|^t ?(air|amb)|^air ?tc?\b|dry ?bulb|^t ?dry|^ta\b|"
+        r"^t( [cfk])?$",
         r"modul|cell|panel|soil|toprak|\bsur|dew|\bcig|logger|wet|ptemp|attempt|tempo|templ|range",
         {"°C": (1, 0), "°F": (1 / 1.8, -32 / 1.8), "K": (1, -273.15)},
         -90,

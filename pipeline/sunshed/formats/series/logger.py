@@ -22,6 +22,7 @@ _DAY_OF_YEAR = r"day|doy|day of (the )?year|julian day|jday"
 _TIME_WORDS = r"date|time|tarih|zaman|saat|hour"
 _MIDNIGHT = r"[ T]0?0:00(:00)?$"
 _ZONE = r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−] ?\d\d?(?::?\d\d)?)?(?![a-z])"
+_ZONE_HOURS = r"(?<=^Time Zone )[-+]?\d\d?(?=(\.0+)?$)"
 _STAMP_SAYINGS = {
     stamp: rf"({words}) of (the |each )?(time step|step|interval|period|hour)|(interval|period|hour) ({words})"
     for stamp, words in (("start", "start|beginning"), ("end", "end"))
@@ -37,19 +38,14 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
     width = max(len(sheet.rows[n]) for n in rows[:200])
     header, beneath, titles = _header(sheet.rows[:top], width)
     times, order = stamps.parse_stamps(_stamp_cells(sheet, header, rows, timing), str(sheet.path), reading.date_order)
-    if (
-        typical := _counts_days(header, timing)
-        and len(timing) < 3
-        and not re.fullmatch(_PARTS[0], fold(header[timing[0]]))
-    ):
+    has_years = re.fullmatch(_PARTS[0], fold(header[timing[0]]))
+    if typical := _counts_days(header, timing) and len(timing) < 3 and not has_years:
         order = f"days of the year, set in {YEAR}"
     elif typical := stamps.is_typical_year(times):
         times, order = stamps.in_one_year(times), f"{order}; months of different years, set in {YEAR}"
     taken = {"time": f"'{' '.join(header[n] for n in timing)}', {order}"}
-    stated = re.search(_ZONE, " ".join([*(header[n] + " " + beneath[n] for n in timing)]).replace("_", " "), re.I)
-    stated = (
-        stated or re.search(_ZONE, titles) or re.search(r"(?<=^Time Zone )[-+]?\d\d?(?=(\.0+)?$)", titles, re.MULTILINE)
-    )
+    headings = " ".join(f"{header[n]} {beneath[n]}" for n in timing).replace("_", " ")
+    stated = re.search(_ZONE, headings, re.I) or re.search(_ZONE, titles) or re.search(_ZONE_HOURS, titles, re.M)
     if times.tz is None and (zone := stated[0].replace(" ", "") if stated else reading.timezone):
         times = stamps.localised(times, stamps.parse_zone(zone), sheet.warnings)
     if times.tz is not None:
@@ -69,9 +65,8 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
         mark = said_in.missing_mark(said_in.about(titles, header[n]))
         raw[name][raw[name] == (said_in.missing_mark(titles) if mark is None and name != "temp_air" else mark)] = np.nan
     frame, step = stamps.regular(pd.DataFrame(raw, times), str(sheet.path), sheet.warnings)
-    said = next(
-        (key for key, words in _STAMP_SAYINGS.items() if re.search(words, fold(titles + " ".join(header)))), None
-    )
+    all_words = fold(titles + " ".join(header))
+    said = next((key for key, words in _STAMP_SAYINGS.items() if re.search(words, all_words)), None)
     series = Series(sheet.path, frame, step, said, typical, taken=taken, warnings=sheet.warnings)
     given = columns.given_units(reading.unit)
     for name, n in chosen.items():
@@ -89,14 +84,10 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
                 )
         frame[name] = columns.converted(name, frame[name], unit, series.step_h, str(sheet.path), series.warnings)
         taken[name] = f"'{header[n]}' in {unit}" + f", from {origin}" * bool(origin)
-    if "wind_speed" in chosen and (
-        mast := re.search(r"(?<![\d.,])(\d{1,3}) ?m\b(?! s)", fold(header[chosen["wind_speed"]]))
-    ):
-        series.anemometer_m = float(mast[1]) or None
-    series.lat, series.lon = (
-        said_in.degrees(titles, "latitude|lat|enlem", "S"),
-        said_in.degrees(titles, "longitude|lon|boylam", "W"),
-    )
+        if name == "wind_speed" and (mast := re.search(r"(?<![\d.,])(\d{1,3}) ?m\b(?! s)", fold(header[n]))):
+            series.anemometer_m = float(mast[1]) or None
+    series.lat = said_in.degrees(titles, "latitude|lat|enlem", "S")
+    series.lon = said_in.degrees(titles, "longitude|lon|boylam", "W")
     series.elevation_m = said_in.elevation_m(titles)
     series.passed_over = [header[n] for n in free if n not in chosen.values() and not header[n].startswith("column ")]
     return series
@@ -128,9 +119,8 @@ def _layout(sheet: Sheet) -> tuple[int, list[int], list[int]]:
             timing = [date, date + 1] if has_clock and _dates_only(sheet.rows[top : top + 200], date) else [date]
         else:
             continue
-        if not any(
-            is_number(cell) or is_nothing(cell) for r in (row, *following) for cell in r[timing[-1] + 1 :] + r[:1]
-        ):
+        beside = (cell for other in (row, *following) for cell in other[timing[-1] + 1 :] + other[:1])
+        if not any(is_number(cell) or is_nothing(cell) for cell in beside):
             continue
         if not any(map(is_number, row)) and following and len(following[0]) > len(row) and not timed:
             continue  # a title that holds a date
@@ -145,9 +135,8 @@ def _layout(sheet: Sheet) -> tuple[int, list[int], list[int]]:
 
 def _counts_days(header: list[str], timing: list[int]) -> bool:
     names = [fold(header[n]) for n in timing]
-    return any(re.fullmatch(_DAY_OF_YEAR, name) for name in names) and not any(
-        re.fullmatch(_PARTS[1], name) for name in names
-    )
+    has_days, has_months = (any(re.fullmatch(words, name) for name in names) for words in (_DAY_OF_YEAR, _PARTS[1]))
+    return has_days and not has_months
 
 
 def _dates_only(rows: Sequence[list[str]], column: int) -> bool:
@@ -178,11 +167,8 @@ def _stamp_cells(sheet: Sheet, header: list[str], rows: list[int], timing: list[
     if _counts_days(header, timing):
         years = cells.pop(0) if re.fullmatch(_PARTS[0], fold(header[timing[0]])) else None
         numbers = pd.to_numeric(cells[0], errors="coerce").where(lambda day: day.between(1, 366))
-        first = (
-            pd.Timestamp(YEAR - int(numbers.max() == 366), 1, 1)
-            if years is None
-            else pd.to_datetime(years, format="%Y", errors="coerce")
-        )
+        usual = pd.Timestamp(YEAR - int(numbers.max() == 366), 1, 1)
+        first = usual if years is None else pd.to_datetime(years, format="%Y", errors="coerce")
         cells[0] = (first + pd.to_timedelta(numbers - 1, "D")).dt.strftime("%Y-%m-%d").fillna(cells[0]).astype(object)
         cells[1:] = [cells[1] + ":" + cells[2].str.zfill(2)] if len(cells) == 3 else cells[1:]
     if len(cells) == 1:

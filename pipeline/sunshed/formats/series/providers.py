@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,9 @@ def _by_path(reader: str, content: str, **options: Any) -> Any:
         return getattr(iotools, reader)(str(path), **options)
 
 
-def _in_years(data: pd.DataFrame, place: Any, stamp: str) -> Provided:
+def _in_years(reader: str, stamp: str, content: str) -> Provided:
+    """For formats that hold either real years or a typical one."""
+    data, place = _by_path(reader, content)
     typical = bool(stamps.is_typical_year(data.index))
     return Provided(data.set_axis(stamps.in_one_year(data.index)) if typical else data, place, stamp, typical)
 
@@ -43,9 +46,8 @@ def _in_years(data: pd.DataFrame, place: Any, stamp: str) -> Provided:
 def _epw(content: str) -> Provided:
     data, place = _by_path("read_epw", content)
     if (parts := data.groupby(level=0).size().mode()[0]) > 1:  # pvlib stamps each row with its hour
-        data = data.set_axis(
-            data.index + pd.to_timedelta(data.groupby(level=0).cumcount().to_numpy() * 60 / parts, "min")
-        )
+        minutes = data.groupby(level=0).cumcount().to_numpy() * 60 / parts
+        data = data.set_axis(data.index + pd.to_timedelta(minutes, "min"))
     typical = bool(len(data) <= 8784 * parts)
     data = data.set_axis(stamps.in_one_year(data.index)) if typical else data
     if offset := re.search(r"Irradiance Time Offset \(h\): ?(-?[\d.]+)", content[:3000]):
@@ -64,12 +66,10 @@ def _tmy3(content: str) -> Provided:
 
 def _tmy2(content: str) -> Provided:
     head, _, rows = content.partition("\n")  # pvlib splits the first row at spaces, which some towns' names hold
-    data, place = _by_path(
-        "read_tmy2", f"{head[:7]}{head[7:29].strip().replace(' ', '_'):22}{head[29:]}\n{rows.rstrip()}"
-    )
-    data = data.rename(
-        columns={"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "Pressure": "pressure", "Wdir": "wind_direction"}
-    )
+    town = head[7:29].strip().replace(" ", "_")
+    data, place = _by_path("read_tmy2", f"{head[:7]}{town:22}{head[29:]}\n{rows.rstrip()}")
+    names = {"GHI": "ghi", "DNI": "dni", "DHI": "dhi", "Pressure": "pressure", "Wdir": "wind_direction"}
+    data = data.rename(columns=names)
     data = data.assign(temp_air=data.pop("DryBulb") / 10, wind_speed=data.pop("Wspd") / 10)
     return Provided(data.set_axis(stamps.in_one_year(data.index)), place, "start", True)
 
@@ -118,16 +118,6 @@ def _cams(content: str) -> Provided:
     return Provided(data, place, "start")
 
 
-def _solaranywhere(content: str) -> Provided:
-    data, place = _by_path("read_solaranywhere", content)
-    return _in_years(data, place, "end")
-
-
-def _nsrdb(content: str) -> Provided:
-    data, place = _by_path("read_nsrdb_psm4", content)
-    return _in_years(data, place, "middle")
-
-
 def _surfrad(content: str) -> Provided:
     data, place = _by_path("read_surfrad", content)
     return Provided(data, place | {"longitude": -abs(place["longitude"])}, "end")  # it counts toward the west
@@ -143,6 +133,7 @@ def _uscrn(content: str) -> Provided:
     return Provided(data, data[["latitude", "longitude"]].iloc[0].to_dict(), "end")
 
 
+_NSRDB_START = r"Source,Location ID,.*Local Time Zone.*\n.*\nYear,Month,Day,Hour,Minute,"
 # By how the file starts. Tables are tidied first, so one that a spreadsheet has saved again still reads.
 TEXTS: dict[str, tuple[str, Callable[[str], Provided]]] = {
     "PVGIS JSON": (r'\s*\{\s*"(inputs|outputs|meta)"', _pvgis_json),
@@ -154,8 +145,8 @@ TEXTS: dict[str, tuple[str, Callable[[str], Provided]]] = {
 }
 TABLES: dict[str, tuple[str, Callable[[str], Provided]]] = {
     "EPW": (r"LOCATION(,.*){9}", _epw),
-    "SolarAnywhere": (r".*\nObservationTime\(LST\)", _solaranywhere),
+    "SolarAnywhere": (r".*\nObservationTime\(LST\)", partial(_in_years, "read_solaranywhere", "end")),
     "TMY3": (r".*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),ETR", _tmy3),
     "PVGIS": (r"Latitude \(decimal degrees\):", _pvgis),
-    "NSRDB": (r"Source,Location ID,.*Local Time Zone.*\n.*\nYear,Month,Day,Hour,Minute,", _nsrdb),
+    "NSRDB": (_NSRDB_START, partial(_in_years, "read_nsrdb_psm4", "middle")),
 }

@@ -115,11 +115,9 @@ def _distinct_parts(cells: pd.Series, source: str) -> list[tuple[pd.DataFrame, A
         parts = found.groups()
         codes[0, n], codes[1, n] = days.setdefault(parts[:4], len(days)), times.setdefault(parts[4:], len(times))
     names = list(STAMP.groupindex)
-    tables = (
-        pd.DataFrame(list(days), columns=names[:4], dtype=object),
-        pd.DataFrame(list(times), columns=names[4:], dtype=object),
-    )
-    return list(zip(tables, codes, strict=True))
+    day_parts = pd.DataFrame(list(days), columns=names[:4], dtype=object)
+    time_parts = pd.DataFrame(list(times), columns=names[4:], dtype=object)
+    return [(day_parts, codes[0]), (time_parts, codes[1])]
 
 
 def _dates(parts: pd.DataFrame, order: str) -> pd.Series:
@@ -132,9 +130,8 @@ def _dates(parts: pd.DataFrame, order: str) -> pd.Series:
     words = {key: words[key].where(~plain, usual) for key, usual in zip("ymd", (a, b, c), strict=True)}
     words["m"] = words["m"].map({word: word if word.isdigit() else month_number(word) for word in words["m"].unique()})
     year, month, day = (pd.to_numeric(words[key], errors="coerce") for key in "ymd")
-    year = year.where(
-        words["y"].str.len() == 4, (year + np.where(year < 70, 2000, 1900)).where(words["y"].str.len() == 2)
-    )
+    digits = words["y"].str.len()
+    year = year.where(digits == 4, (year + np.where(year < 70, 2000, 1900)).where(digits == 2))
     dates = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")
     return dates.where(year.between(1800, 2200))
 
@@ -195,14 +192,12 @@ def regular(frame: pd.DataFrame, source: str, warnings: list[str]) -> tuple[pd.D
                 f"{source}: {differing.mean():.0%} of its rows repeat a stamp with other values, first "
                 f"{frame.index[differing][0]}. Keep one station to a file, with the time of day right after the date."
             )
-        warnings.append(
-            f"{repeated.sum():,} stamps are repeated, first {frame.index[repeated][0]}; each counts once."
-            + (
+        warnings.append(f"{repeated.sum():,} stamps are repeated, first {frame.index[repeated][0]}; each counts once.")
+        if differing.any():
+            warnings[-1] += (
                 f" {differing.sum():,} have other values, and the first row is kept. If the clock follows daylight "
                 "saving, name its zone, as in --timezone Europe/Berlin."
             )
-            * bool(differing.any())
-        )
     even = frame.set_axis(slot)[~repeated].reindex(range(slot[0], slot[-1] + 1))
     first = first.round("min" if step >= pd.Timedelta(minutes=5) else "s") + slot[0] * step
     index = pd.date_range(first, periods=len(even), freq=step)

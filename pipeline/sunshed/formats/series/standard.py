@@ -24,9 +24,8 @@ def with_uscrn_header(sheet: Sheet) -> Sheet:
     if len(first) != 38 or not re.fullmatch(r"\d{4,5} \d{8} \d{1,4} \d{8}", " ".join(first[:4])):
         return sheet
     header = [_USCRN.get(n, "") for n in range(37)] + ["last"]
-    return replace(
-        sheet, rows=[[f"Latitude {first[7]} Longitude {first[6]}"], header, *sheet.rows], lines=[0, 0, *sheet.lines]
-    )
+    title = [f"Latitude {first[7]} Longitude {first[6]}"]
+    return replace(sheet, rows=[title, header, *sheet.rows], lines=[0, 0, *sheet.lines])
 
 
 def read_provided_text(path: Path, lines: list[str], warnings: list[str], wanted: tuple[str, ...]) -> Series | None:

@@ -29,10 +29,8 @@ def degrees(titles: str, label: str, negative: str) -> float | None:
 
 def points_to(words: str, negative: str) -> bool:
     """Whether they count degrees toward the S or the W."""
-    return (
-        bool(re.search(r"\b(s|south)\b" if negative == "S" else r"\b(w|west)\b", fold(words)))
-        and "neg" not in words.lower()
-    )
+    named = re.search(r"\b(s|south)\b" if negative == "S" else r"\b(w|west)\b", fold(words))
+    return bool(named) and "neg" not in words.lower()
 
 
 def elevation_m(titles: str) -> float | None:

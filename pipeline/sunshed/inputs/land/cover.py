@@ -93,9 +93,8 @@ def _codes(source: raster.Raster, window: Window, most_px: int | None = None) ->
 def from_files(name: str, legend: str | None, region_deg: shapely.Geometry) -> tuple[Cover, list[str]]:
     """A file, folder, archive or glob; with warnings."""
     paths = [file for path in matches(name) for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
-    paths = [
-        p for p in paths if len(paths) == 1 or p.name.lower().endswith((*raster.RASTER_SUFFIXES, *raster.ARCHIVES))
-    ]
+    if len(paths) > 1:
+        paths = [path for path in paths if path.name.lower().endswith((*raster.RASTER_SUFFIXES, *raster.ARCHIVES))]
     parts = [part for path in paths for part in raster.parts_of(path) if "inputquality" not in part.lower()]
     if not parts:
         raise OptionError("land_cover", f"there is no raster '{name}'. Give a file, a folder, worldcover or none.")
@@ -117,22 +116,14 @@ def from_files(name: str, legend: str | None, region_deg: shapely.Geometry) -> t
             )
         legend, said = fitting[0], [f"The land cover is read as {fitting[0]}, the one legend that has its codes."]
     elif strange[legend]:
-        raise OptionError(
-            "land_cover_legend",
-            f"{legend} has no code {listed(map(str, strange[legend]))}, which {Path(name).name} holds. "
-            + (
-                f"Its codes fit {' and '.join(fitting)}."
-                if fitting
-                else "Recode the raster, or list its values in the rules."
-            ),
-        )
+        cause = f"{legend} has no code {listed(map(str, strange[legend]))}, which {Path(name).name} holds."
+        otherwise = "Recode the raster, or list its values in the rules."
+        remedy = f"Its codes fit {' and '.join(fitting)}." if fitting else otherwise
+        raise OptionError("land_cover_legend", f"{cause} {remedy}")
     found = Cover(sources, legend, fingerprint(legend, [s.digest() for s in sources]), f"{Path(name).name} ({legend})")
-    return found, said + _gaps(found, region_deg)
-
-
-def _gaps(found: Cover, region_deg: shapely.Geometry) -> list[str]:
-    missed = uncovered_share(region_deg, [source.grid for source in found.sources])
-    return [f"The land cover misses {missed:.0%} of the region. That part is excluded."] * (missed > 0.005)
+    if (missed := uncovered_share(region_deg, [source.grid for source in sources])) > 0.005:
+        said.append(f"The land cover misses {missed:.0%} of the region. That part is excluded.")
+    return found, said
 
 
 def worldcover(

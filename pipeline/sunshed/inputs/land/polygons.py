@@ -22,21 +22,8 @@ from sunshed.siting.figures import COLUMNS
 from sunshed.store.base import Store
 
 TABLE_MARK, PROVINCES = "table:", "world:provinces"
-_RESERVED = (
-    "rank",
-    "sky",
-    "lcoe_unit",
-    "not_given",
-    "fid",
-    "geom",
-    "geometry",
-    "xmin",
-    "xmax",
-    "cmin",
-    "cmax",
-    "ctid",
-    "tableoid",
-)
+_RESERVED = ("rank", "sky", "lcoe_unit", "not_given", "fid", "geom", "geometry")
+_POSTGRES_OWN = ("xmin", "xmax", "cmin", "cmax", "ctid", "tableoid")  # columns that every table has
 
 
 def placed(name: str, info: ValidationInfo) -> str:
@@ -74,7 +61,7 @@ def read(
     stated = frame.crs if hasattr(frame, "to_wkb") else frame.attrs["crs"]
     if stated is None and crs_name is None:
         raise OptionError("source", f"{source} has no CRS. Name it, as in --set {noun}s_crs=EPSG:5256.")
-    attributes = vector.plain_attributes(frame, {*COLUMNS, *ours, f"{noun}_id", *_RESERVED}).copy()
+    attributes = vector.plain_attributes(frame, {*COLUMNS, *ours, f"{noun}_id", *_RESERVED, *_POSTGRES_OWN}).copy()
     shapes, crs = np.array(frame[vector.shape_column(frame)], object), parse_crs(crs_name or stated)
     del frame
     gc.collect()  # pandas lets go no sooner, and each shape as read must make room for its successor
@@ -84,11 +71,8 @@ def read(
         shapes[rows], boxes[rows] = packed(found), shapely.bounds(found)
     if (empty := int(np.isnan(boxes[:, 0]).sum())) == len(shapes):
         raise OptionError("source", f"{source} has no polygons. Give outlines, not points or lines.")
-    mapped, (west, south), (east, north) = (
-        lonlat_outline(area.grid),
-        np.nanmin(boxes[:, :2], 0),
-        np.nanmax(boxes[:, 2:], 0),
-    )
+    mapped = lonlat_outline(area.grid)
+    (west, south), (east, north) = np.nanmin(boxes[:, :2], 0), np.nanmax(boxes[:, 2:], 0)
     if not any(mapped.intersects(shapely.box(west + turn, south, east + turn, north)) for turn in (0, 360)):
         hint = swap_hint(shapely.box([west], south, east, north), mapped) or "Check their CRS and the region."
         extent = ",".join(f"{degrees:.3f}" for degrees in (west, south, east, north))

@@ -42,10 +42,8 @@ def placed_table(
         if np.isnan(table.lat + table.lon).any() and options.sky_places:
             shapes = monthly.match_places(table, options.sky_places, _spellings(options.sky_names))
             middles = shapely.centroid(shapes)
-            table.lon, table.lat = (
-                np.where(np.isnan(own), found, own)
-                for own, found in ((table.lon, shapely.get_x(middles)), (table.lat, shapely.get_y(middles)))
-            )
+            table.lon = np.where(np.isnan(table.lon), shapely.get_x(middles), table.lon)
+            table.lat = np.where(np.isnan(table.lat), shapely.get_y(middles), table.lat)
         placed, gaps, names = ~np.isnan(table.lat + table.lon), np.isnan(table.values), np.array(table.names)
         if not placed.any():
             raise InputError(

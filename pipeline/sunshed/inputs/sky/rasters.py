@@ -50,13 +50,10 @@ def _read_rasters(text: str, nodes: Window) -> Array:
         found = [path for path in found[0].iterdir() if path.suffix.lower() in raster.RASTER_SUFFIXES]
     if len(found) == 12:
         words = [re.findall(r"\d+|[^\W\d_]+", path.stem) for path in found]
-        months = [
-            next((month_of(w) for w in own[::-1] if not all(w in other for other in words)), None) for own in words
-        ]
-        months = [
-            m or next((month_of(w) for w in own[::-1] if month_of(w)), None)
-            for m, own in zip(months, words, strict=True)
-        ]
+        months = []
+        for own in words:  # the last word that not all names share, or else the last that is a month
+            month = next((month_of(w) for w in own[::-1] if not all(w in other for other in words)), None)
+            months.append(month or next(filter(None, map(month_of, own[::-1])), None))
         if set(months) != set(range(1, 13)):
             raise InputError(f"The months of {text} cannot be told from the files' names. End them in 01 to 12.")
         found = [found[months.index(month)] for month in range(1, 13)]
@@ -73,12 +70,7 @@ def _on_nodes(path: Path, nodes: Window) -> Array:
         if not file.crs or file.count > 13:
             raise InputError(f"{path} has no CRS, or more bands than months. Check it with gdalinfo.")
         finer = calculate_default_transform(file.crs, "EPSG:4326", file.width, file.height, *file.bounds)[0].a < step
-        options = {
-            "resampling": Resampling.average if finer else Resampling.bilinear,
-            "dtype": "float32",
-            "nodata": np.nan,
-        }
-        with WarpedVRT(
-            file, crs="EPSG:4326", transform=target, width=nodes.width, height=nodes.height, **options
-        ) as vrt:
+        resampling = Resampling.average if finer else Resampling.bilinear
+        lattice = {"crs": "EPSG:4326", "transform": target, "width": nodes.width, "height": nodes.height}
+        with WarpedVRT(file, resampling=resampling, dtype="float32", nodata=np.nan, **lattice) as vrt:
             return vrt.read() * np.array(file.scales)[:, None, None] + np.array(file.offsets)[:, None, None]

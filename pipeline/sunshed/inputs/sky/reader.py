@@ -88,9 +88,8 @@ class SkyReader:
             parts["diffuse"] = diffuse = usual if options.diffuse == "auto" else options.diffuse
             split = f"diffuse share {f'by {diffuse.capitalize()}' if isinstance(diffuse, str) else diffuse}"
             words = {"sunshine": self._sunshine, "ghi": self._ghi, "typical": self._typical}[kind](source, parts)
-            notes["sky"] = (
-                words if kind == "typical" and options.diffuse == "auto" else f"{words.removesuffix(')')}; {split})"
-            )
+            has_own_beam = kind == "typical" and options.diffuse == "auto"
+            notes["sky"] = words if has_own_beam else f"{words.removesuffix(')')}; {split})"
         notes |= parts.pop("notes", {})
         if "sea_level_c" in parts:
             notes |= {"air": f"{typical.AIR}, {_AIR_WORDS}", "credits": typical.CREDITS}
@@ -203,11 +202,9 @@ class SkyReader:
         if text.startswith("fit:"):
             ghi = self._ghi_table(text.removeprefix("fit:"))[0]
             keys = [*map(name_key, table.names)]
-            rows = (
-                [0]
-                if len(keys) == len(ghi.names) == 1
-                else [keys.index(k) if k in keys else -1 for k in map(name_key, ghi.names)]
-            )
+            rows = [keys.index(key) if key in keys else -1 for key in map(name_key, ghi.names)]
+            if len(keys) == len(rows) == 1:
+                rows = [0]
             if not (shared := [n for n, row in enumerate(rows) if row >= 0]):
                 raise OptionError("angstrom", f"{ghi.source} and {table.source} have no name in common.")
             own = table.only([rows[n] for n in shared])
@@ -230,12 +227,8 @@ class SkyReader:
 
     def _ghi_table(self, source: str) -> tuple[Table, str]:
         table = self._table(source, "ghi")[0]
-        table.values, unit = self._in_kwh(
-            table.values,
-            self._latitudes(table),
-            table.source,
-            None if self.options.sky_unit else checks.light_unit(table),
-        )
+        stated = None if self.options.sky_unit else checks.light_unit(table)
+        table.values, unit = self._in_kwh(table.values, self._latitudes(table), table.source, stated)
         return table, unit
 
     def _ghi(self, source: str, parts: dict[str, Any]) -> str:
@@ -278,10 +271,10 @@ class SkyReader:
         heights_m = climatology.altitude_m(grid.corner[0] + rows, (grid.corner[1] + cols) % (360 * NODES_PER_DEG))
         self.contents.append(air_c.tolist())
         months: Months = Gridded(grid.corner, air_c + LAPSE_C_PER_M * heights_m[..., None])
-        words = "monthly means" if air_c.shape[2] == 12 else "yearly means with the typical seasons"
-        return months if air_c.shape[2] == 12 else typical.Yearly(
-            months, False
-        ), f"{words} ({Path(source).name}), {_AIR_WORDS}"
+        words = f"({Path(source).name}), {_AIR_WORDS}"
+        if air_c.shape[2] == 12:
+            return months, f"monthly means {words}"
+        return typical.Yearly(months, False), f"yearly means with the typical seasons {words}"
 
     def _air(self, source: str) -> tuple[Months, str]:
         if rasters.is_raster(source):
@@ -291,9 +284,8 @@ class SkyReader:
         words = f"monthly means ({described(table)}), {_AIR_WORDS}"
         unknown = np.isnan(table.elevation_m)
         if np.isnan(table.lat[0]) and unknown[0]:
-            return Everywhere(
-                table.values[0], LAPSE_C_PER_M
-            ), f"{words}; taken to hold at the ground's mean height over 5′"
+            words += "; taken to hold at the ground's mean height over 5′"
+            return Everywhere(table.values[0], LAPSE_C_PER_M), words
         shapes = shapely.points(table.lon, table.lat) if shapes is None else shapes
         if unknown.any():
             table.elevation_m[unknown] = [climatology.town_altitude_m(shape) for shape in shapes[unknown]]

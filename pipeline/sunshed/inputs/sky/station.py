@@ -46,8 +46,5 @@ def monthly_means(source: str, reading: Reading, place: tuple[float, ...]) -> tu
     lat, lon, elevation_m = np.array([[series.lat], [series.lon], [height_m]])
     ghi = means["ghi"].to_numpy()[None] * 0.024 * MONTH_DAYS
     years = np.inf if series.typical else days["ghi"].count() * max(series.step_h / 24, 1) / 365
-    return (
-        Table(series.path.name, [""], ghi, lat, lon, elevation_m, series.warnings),
-        means["temp_air"].to_numpy(),
-        years,
-    )
+    table = Table(series.path.name, [""], ghi, lat, lon, elevation_m, series.warnings)
+    return table, means["temp_air"].to_numpy(), years
