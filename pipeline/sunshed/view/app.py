@@ -56,14 +56,9 @@ def _numbers(text: str | bytes, shape: tuple[int, ...], most: int) -> Any:
     raise InputError(f"Give a JSON list of at most {most:,} entries, all numbers.")
 
 
-def _page(template: str, **values: Any) -> Response:
-    return HTMLResponse(render(template, "sunshed.view", **values))
-
-
 def _download(data: bytes | str, name: str) -> Response:
-    return Response(
-        data, media_type="application/octet-stream", headers={"content-disposition": f'attachment; filename="{name}"'}
-    )
+    headers = {"content-disposition": f'attachment; filename="{name}"'}
+    return Response(data, media_type="application/octet-stream", headers=headers)
 
 
 class _Pages:
@@ -73,15 +68,17 @@ class _Pages:
         if library is None or library.origin is None:
             raise ModuleNotFoundError(name="maplibre")
         self.files = {path.name: path for path in Path(__file__).with_name("static").iterdir()}
-        self.files |= {
-            name: Path(library.origin).with_name("srcjs") / name for name in ("maplibre-gl.js", "maplibre-gl.css")
-        }
+        for name in ("maplibre-gl.js", "maplibre-gl.css"):
+            self.files[name] = Path(library.origin).with_name("srcjs") / name
 
     @property
     def zone(self) -> timezone:
         """That of the sun at the run's middle, as in `site`."""
         middle = (self.run.bounds_deg[0] + self.run.bounds_deg[2]) / 2
         return timezone(timedelta(hours=round(((middle + 180) % 360 - 180) / 15)))
+
+    def _page(self, template: str, **values: Any) -> Response:
+        return HTMLResponse(render(template, "sunshed.view", remarks=self.run.remarks, **values))
 
     def _place(self, request: Request) -> Place:
         return Place(self.run, _number(request, "lon", -540, 540), _number(request, "lat", -90, 90))
@@ -97,7 +94,7 @@ class _Pages:
             self.run = Run.of(self.run.source)
         described = self.run.description() | {"basemap": self.basemap, "osm": self.basemap == OSM}
         title = Path(self.run.source["run"]).resolve().name if "run" in self.run.source else self.run.source["schema"]
-        return _page("index.html", title=title, run=described, remarks=self.run.remarks, zone=self.zone)
+        return self._page("index.html", title=title, run=described, zone=self.zone)
 
     def static(self, request: Request) -> Response:
         if request.path_params["name"] not in self.files:
@@ -119,14 +116,7 @@ class _Pages:
     def legend(self, request: Request) -> Response:
         entry, scale = self.run.entry(name := request.path_params["layer"]), self.run.scale(name)
         marks = ticks(scale.values[0], scale.values[-1], 5)
-        return _page(
-            "legend.html",
-            layer=entry.layer,
-            scale=scale,
-            ticks=marks,
-            remarks=self.run.remarks,
-            lit="sky" in entry.notes,
-        )
+        return self._page("legend.html", layer=entry.layer, scale=scale, ticks=marks, lit="sky" in entry.notes)
 
     def point(self, request: Request) -> Response:
         return JSONResponse(self._place(request).values)
@@ -136,7 +126,7 @@ class _Pages:
             shown = self._place(request).panel()
         except NotFoundError as error:
             return HTMLResponse(f'<p class="hint">{error}</p>')
-        return _page("place.html", remarks=self.run.remarks, **shown)
+        return self._page("place.html", **shown)
 
     def horizon(self, request: Request) -> Response:
         place, name = self._place(request), "horizon." + re.sub(r"\W", "", request.path_params["ending"])
@@ -149,9 +139,8 @@ class _Pages:
             return HTMLResponse(api.site(place.lat, place.lon, **options)["report"])
 
     def sun(self, request: Request) -> Response:
-        return JSONResponse(
-            sun_deg(self._when(request), _number(request, "lat", -90, 90), _number(request, "lon", -1e4, 1e4))
-        )
+        when = self._when(request)
+        return JSONResponse(sun_deg(when, _number(request, "lat", -90, 90), _number(request, "lon", -1e4, 1e4)))
 
     def outlines(self, request: Request) -> Response:
         box = _numbers(request.query_params["box"], (4,), 4) if "box" in request.query_params else None
@@ -182,10 +171,9 @@ class _Pages:
         if len(corners) < 3 or (np.abs(corners) > [540, 90]).any():
             raise InputError("Give three corners or more, as longitude and latitude.")
         try:
-            figures: dict[str, Any] = {"area": shapes.area_figures(self.run, corners), "refusal": ""}
+            return self._page("area.html", area=shapes.area_figures(self.run, corners), refusal="")
         except InputError as error:
-            figures = {"refusal": str(error)}
-        return _page("area.html", remarks=self.run.remarks, **figures)
+            return self._page("area.html", refusal=str(error))
 
 
 def application(source: dict[str, str], host: str, basemap: str | None) -> Any:
@@ -234,10 +222,8 @@ def serve(source: dict[str, str], host: str, port: int | None, browser: bool, ba
     name = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host, f"[{host}]" if ":" in host else host)
     address = f"http://{name}:{listener.getsockname()[1]}/"
     open_to_all = not listener.getsockname()[0].startswith(("127.", "::1"))
-    print(
-        f"The map is at {address} until Ctrl-C." + " Anyone who reaches this machine can read it." * open_to_all,
-        flush=True,
-    )
+    caution = " Anyone who reaches this machine can read it." * open_to_all
+    print(f"The map is at {address} until Ctrl-C.{caution}", flush=True)
     if browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
     config = uvicorn.Config(

@@ -13,11 +13,8 @@ MOST_BODY_BYTES, MOST_ADDRESS_BYTES = 100_000, 2000
 
 class Guard:
     def __init__(self, app: Any, host: str, basemap: str | None) -> None:
-        self.app, self.names, self.everywhere = (
-            app,
-            {"localhost", "127.0.0.1", "::1", host.lower()},
-            host in ("0.0.0.0", "::"),
-        )
+        self.app, self.everywhere = app, host in ("0.0.0.0", "::")
+        self.names = {"localhost", "127.0.0.1", "::1", host.lower()}
         self.names |= {socket.gethostname().lower()} if self.everywhere else set()
         online = "{0.scheme}://{0.netloc}".format(urlsplit(basemap)) if basemap else ""
         policy = (

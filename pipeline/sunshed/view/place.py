@@ -44,12 +44,9 @@ class Place:
         """As it is stored, or worked out as the run did."""
         stages = self.run.record.get("stages", {}).values()
         used: dict[str, Any] = next((stage["options"] for stage in stages if stage["op"] == "horizon"), {})
-        changed: dict[str, Any] = {
-            k: used[k] for k in ("directions", "observer_height") if k in used and used[k] != getattr(self._options, k)
-        }
-        return stored_skyline(
-            self.run.store, self.run.entries, self._options.model_copy(update=changed), self.lat, self.lon
-        )
+        own = {name: used[name] for name in ("directions", "observer_height") if name in used}
+        options = self._options.model_copy(update={k: v for k, v in own.items() if v != getattr(self._options, k)})
+        return stored_skyline(self.run.store, self.run.entries, options, self.lat, self.lon)
 
     def months(self) -> list[Array]:
         """Yield and shading loss: as stored, or else as `site` finds them, scaled to the pixel's year."""
@@ -67,15 +64,8 @@ class Place:
         for name, entry in self.run.shown.items():
             if self.values[name] is not None and not entry.layer.bands:
                 figures[name] = entry.layer, dict(entry.layer.classes).get(self.values[name], self.values[name])
-        shown: dict[str, Any] = {
-            "lat": self.lat,
-            "lon": self.lon,
-            "figures": figures,
-            "sky": None,
-            "months": [],
-            "p90": None,
-            "doubts": [],
-        }
+        shown: dict[str, Any] = {"lat": self.lat, "lon": self.lon, "figures": figures}
+        shown |= {"sky": None, "months": [], "p90": None, "doubts": []}  # unless they are found below
         try:
             shown |= {"sky": self._sky_chart(), "doubts": self.skyline.warnings}
             if self.values.get("pv_yield") is not None:

@@ -68,17 +68,9 @@ def listing(run: Run, name: str, frame: Any) -> list[dict[str, Any]]:
     shapes, ours = frame.geometry.to_numpy(), frame.drop(columns=_own(run, name, frame)).select_dtypes("number")
     values = ours.astype(object).where(ours.notna(), None).to_dict("records")
     points = shapely.get_coordinates(shapely.point_on_surface(shapes)).tolist()
-    parts = zip(
-        frame.iloc[:, 0].tolist(),
-        labels(frame[_own(run, name, frame)]),
-        shapely.bounds(shapes).tolist(),
-        points,
-        values,
-        strict=True,
-    )
-    return [
-        {"id": key, "label": label, "bounds": bounds, "point": point, **row} for key, label, bounds, point, row in parts
-    ]
+    keys, names = frame.iloc[:, 0].tolist(), labels(frame[_own(run, name, frame)])
+    parts = zip(keys, names, shapely.bounds(shapes).tolist(), points, values, strict=True)
+    return [{"id": key, "label": label, "bounds": box, "point": point, **row} for key, label, box, point, row in parts]
 
 
 def find(run: Run, word: str) -> dict[str, Any]:
@@ -127,9 +119,8 @@ def area_figures(run: Run, corners_deg: Array) -> dict[str, Any]:
             for n, value in otherwise.items()
         )
         mapped = ground.pixel_area_m2(run.grid.at(part)) / 1e4 * np.isfinite(energy)
-        fields = np.nan_to_num(
-            [mapped, mapped * (score > 0), mapped * (score > 0) * density, mapped * (score > 0) * density * energy]
-        )
+        usable = mapped * (score > 0)
+        fields = np.nan_to_num([mapped, usable, usable * density, usable * density * energy])
         sums += Outlines.of(in_pixels).sums(fields.astype(np.float32), part, np.zeros(part.shape, np.uint8), 0)[0]
     return {
         "area_ha": shapely.area(reproject(shapes[0], "EPSG:4326", "EPSG:6933")) / 1e4,

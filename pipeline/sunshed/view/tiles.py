@@ -36,10 +36,8 @@ class _Samples:
     def window(self, margin_px: int = 2, shift_px: Array | tuple[float, float] = (0, 0)) -> Window | None:
         whole = overviews.window(self.entry.grid, self.factor)
         low, high = self.places.min(axis=(1, 2)), self.places.max(axis=(1, 2))
-        (left, top), (right, bottom) = (
-            np.floor(np.minimum(low, low + shift_px)),
-            np.ceil(np.maximum(high, high + shift_px)),
-        )
+        left, top = np.floor(np.minimum(low, low + shift_px))
+        right, bottom = np.ceil(np.maximum(high, high + shift_px))
         wanted = Window(int(top), int(left), int(bottom - top), int(right - left)).padded(margin_px, margin_px)
         return whole.padded(margin_px, margin_px).overlap(wanted) if whole.overlap(wanted) else None
 
@@ -58,10 +56,8 @@ class _Samples:
         """(2, 2): its columns and rows a metre east and north, where the tile meets the layer."""
         w, (col, row) = self.entry.grid.window, self.places[:, SIDE_PX // 2, SIDE_PX // 2]
         col, row = (col, row) if self.factor == 1 else (w.col + col * self.factor, w.row + row * self.factor)
-        return (
-            ground.frames(self.entry.grid, np.clip([col], w.col, w.col_end), np.clip([row], w.row, w.row_end))[0, :, :2]
-            / self.factor
-        )
+        cols, rows = np.clip([col], w.col, w.col_end), np.clip([row], w.row, w.row_end)
+        return ground.frames(self.entry.grid, cols, rows)[0, :, :2] / self.factor
 
 
 class Tile:
@@ -69,16 +65,14 @@ class Tile:
         self.run, steps = run, np.arange(SIDE_PX + 1) + 0.5
         self.lon = run.near((x + steps / SIDE_PX) / 2**z * 360 - 180)
         self.lat = np.degrees(np.arctan(np.sinh(np.pi * (1 - 2 * (y + steps / SIDE_PX) / 2**z))))
-        self.pixel_m = (
-            40_075_000 / 2**z / SIDE_PX * np.cos(np.radians(np.clip(self.lat[SIDE_PX // 2], *run.bounds_deg[1::2])))
-        )
+        west, south, east, north = run.bounds_deg
+        self.middle_deg = self.lat[SIDE_PX // 2].clip(south, north), self.lon[SIDE_PX // 2].clip(west, east)
+        self.pixel_m = 40_075_000 / 2**z / SIDE_PX * np.cos(np.radians(self.middle_deg[0]))
 
     def _samples(self, entry: Entry, least_factor: int = 1) -> _Samples:
         grid, (west, south, east, north) = entry.grid, self.run.bounds_deg
-        lon, lat = (
-            self.lon.clip(west - 10, east + 10),
-            self.lat.clip(south - 10, north + 10),
-        )  # where any CRS still holds
+        # Any CRS still holds this far out.
+        lon, lat = self.lon.clip(west - 10, east + 10), self.lat.clip(south - 10, north + 10)
         if ground.rows_are_parallels(grid) or self.pixel_m > 1000:
             places = np.stack(ground.from_lonlat(grid, *np.meshgrid(lon[:-1], lat[:-1])))
         else:
@@ -123,12 +117,7 @@ class Tile:
         shaded, terrain = np.zeros((SIDE_PX, SIDE_PX), np.bool_), self.run.terrain
         if terrain and (window := (samples := self._samples(terrain)).window()):
             eye_m = samples.smooth(self.run.store.read(terrain, window, samples.factor)[0], window) + _EYE_M
-            west, south, east, north = self.run.bounds_deg
-            height, azimuth = np.radians(
-                sun_deg(
-                    when, np.clip(self.lat[SIDE_PX // 2], south, north), np.clip(self.lon[SIDE_PX // 2], west, east)
-                )
-            )
+            height, azimuth = np.radians(sun_deg(when, *self.middle_deg))
             shaded = np.isfinite(eye_m) & (height <= 0)
             reach_m = min(terrain.notes.get("_reach_m") or 30_000, _HIGHEST_RISE_M / np.tan(height)) * (height > 0)
             from_m = 1 / np.hypot(*samples.per_metre() @ [np.sin(azimuth), np.cos(azimuth)])
@@ -136,20 +125,9 @@ class Tile:
                 step = samples.per_metre() @ [np.sin(azimuth), np.cos(azimuth)]
                 to_m = min(reach_m, max(NEAR_PX / np.hypot(*step), 4 * from_m))
                 if window := samples.window(2, step * to_m):
-                    heights_m, places = (
-                        self.run.store.read(samples.entry, window, samples.factor)[0],
-                        samples.within(window),
-                    )
-                    mark_shadows(
-                        heights_m,
-                        places.reshape(2, -1),
-                        eye_m.ravel(),
-                        step,
-                        np.tan(height),
-                        from_m,
-                        to_m,
-                        shaded.ravel(),
-                    )
+                    heights_m = self.run.store.read(samples.entry, window, samples.factor)[0]
+                    places = samples.within(window).reshape(2, -1)
+                    mark_shadows(heights_m, places, eye_m.ravel(), step, np.tan(height), from_m, to_m, shaded.ravel())
                 far = self.run.entries.get(FAR) if samples.entry is terrain else None
                 from_m, samples = to_m, self._samples(far) if far else self._samples(samples.entry, 4 * samples.factor)
         return _png(np.full((SIDE_PX, SIDE_PX, 3), (12, 18, 60), np.uint8), shaded * np.uint8(165))
