@@ -87,25 +87,17 @@ def preview(plan: Plan, folder: Folder, workers: int) -> dict[str, Any]:
 
 def run_record(plan: Plan, folder: Folder, documents: dict[str, Any], cpu: Seconds, started: float) -> dict[str, Any]:
     shown = {name: plan.entries[name] for name in plan.holders if not plan.entries[name].layer.hidden}
-    return (
-        {"format_version": FORMAT_VERSION}
-        | _common(plan, folder)
-        | {
-            "started": datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
-            "inputs": plan.survey.inputs,
-            "warnings": [
-                *plan.survey.warnings,
-                *(w for d in documents.values() for w in d["summary"].get("warnings", ())),
-            ],
-            "layers": {name: {"unit": entry.layer.unit, **entry.assumptions} for name, entry in shown.items()},
-            "files": [RECORD, *(name for document in documents.values() for name in document["files"])],
-            "summaries": {
-                name: {k: v for k, v in d["summary"].items() if k[0] != "_"}
-                for name, d in documents.items()
-                if d["summary"]
-            },
-            "versions": {"sunshed": __version__, "python": platform.python_version()}
-            | {n: version(n) for n in _LIBRARIES},
-            "timings": {"wall_s": round(time.time() - started, 2), "cpu_s": {n: round(s, 3) for n, s in cpu.items()}},
-        }
-    )
+    summaries = {name: document["summary"] for name, document in documents.items() if document["summary"]}
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {
+        "format_version": FORMAT_VERSION,
+        **_common(plan, folder),
+        "started": datetime.fromtimestamp(started, UTC).isoformat(timespec="seconds"),
+        "inputs": plan.survey.inputs,
+        "warnings": [*plan.survey.warnings, *(w for own in summaries.values() for w in own.get("warnings", ()))],
+        "layers": {name: {"unit": entry.layer.unit, **entry.assumptions} for name, entry in shown.items()},
+        "files": [RECORD, *(name for document in documents.values() for name in document["files"])],
+        "summaries": {name: {k: v for k, v in own.items() if k[0] != "_"} for name, own in summaries.items()},
+        "versions": {"sunshed": __version__, "python": platform.python_version(), **libraries},
+        "timings": {"wall_s": round(time.time() - started, 2), "cpu_s": {n: round(s, 3) for n, s in cpu.items()}},
+    }

@@ -34,13 +34,8 @@ def load_dag(name: str, settings: Mapping[str, Any]) -> Dag:
     values = _Values(document, spec.parameters, settings)
     block = values.build(Settings, {"block": spec.block}, ())[0].block
     stages = _wire(document, spec.stages, values)
-    return Dag(
-        "dag" if held(name) else document.place().file.stem,
-        spec.description,
-        values.values,
-        block and -(-block // TILE_PX) * TILE_PX,
-        stages,
-    )
+    title = "dag" if held(name) else document.place().file.stem
+    return Dag(title, spec.description, values.values, block and -(-block // TILE_PX) * TILE_PX, stages)
 
 
 class _Values:
@@ -63,25 +58,18 @@ class _Values:
         """A model from options that may refer to parameters, and the origin of each option."""
         filled, origins, folders = {}, {}, {}
         for option, raw in options.items():
-            place = self.document.place(*keys, option)
-            origins[option], folders[option] = str(place), place.file.parent.absolute()
             value = self._fill(raw := self._chosen(raw), (*keys, option))
-            if isinstance(raw, str) and (match := _REFERENCE.match(raw)):
-                if match[1] in self.settings:
-                    origins[option], folders[option] = (f"--set {match[1]}={self.settings[match[1]]}", Path.cwd())
-                else:
-                    place = self.document.place("parameters", match[1], "default")
-                    origins[option], folders[option] = str(place), place.file.parent.absolute()
+            match = isinstance(raw, str) and _REFERENCE.match(raw)
+            if match and match[1] in self.settings:
+                origins[option], folders[option] = f"--set {match[1]}={self.settings[match[1]]}", Path.cwd()
+            else:
+                place = self.document.place(*(("parameters", match[1], "default") if match else (*keys, option)))
+                origins[option], folders[option] = str(place), place.file.parent.absolute()
             if not (value is None or value == "") or option not in model.model_fields:
                 filled[option] = value
 
         def where(inner: Keys) -> str:
-            if (
-                inner
-                and inner[0] in origins
-                and inner[0] in model.model_fields
-                and isinstance(options[str(inner[0])], str)
-            ):
+            if inner and inner[0] in model.model_fields and isinstance(options.get(str(inner[0])), str):
                 return origins[str(inner[0])]
             return str(self.document.place(*keys, *inner))
 
@@ -131,9 +119,8 @@ def _wire(document: Document, specs: dict[str, StageSpec], values: _Values) -> t
         order = list(TopologicalSorter(reads).static_order())
     except CycleError as error:
         cycle = error.args[1]
-        raise fail(
-            f"the stages form a cycle: {' → '.join(cycle)}. Remove one of these reads.", cycle[0], "reads"
-        ) from None
+        message = f"the stages form a cycle: {' → '.join(cycle)}. Remove one of these reads."
+        raise fail(message, cycle[0], "reads") from None
 
     stages: dict[str, Stage] = {}
     for name in order:

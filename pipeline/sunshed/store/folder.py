@@ -26,9 +26,9 @@ _LITTER = {PRIVATE, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".git
 
 
 @contextmanager
-def replacing(path: Path, scratch: Path | None = None) -> Iterator[BinaryIO]:
+def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file that appears whole or not at all."""
-    draft = (scratch or path.parent) / f".{uuid.uuid4().hex}.tmp"
+    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         with draft.open("wb") as file:
             yield file
@@ -138,9 +138,8 @@ class Folder:
                 return digests[path.name] != digest_of(path) or Path(f"{path}-wal").exists()
             return record.exists() and path.stat().st_mtime > record.stat().st_mtime + 2  # an earlier release's
 
-        return [
-            name for name in names if name != record.name and (self.path / name).is_file() and changed(self.path / name)
-        ]
+        present = (name for name in names if name != record.name and (self.path / name).is_file())
+        return [name for name in present if changed(self.path / name)]
 
     def publish(self, stages: dict[str, Any], retired: list[str], layers: dict[Path, Path | None]) -> list[str]:
         """Put the drafts and layers in place, all or none, and record their stages. Returns warnings.
@@ -157,13 +156,11 @@ class Folder:
         aside = {path: _free_name(path) for path in moves if path.name in edited}
         digests = dict.fromkeys(edited, "") | manifest.get("digests", {})
         fresh = digests | {path.name: digest_of(draft) for path, draft in drafts.items()}
-        self._save(manifest | {"files": sorted({*manifest["files"], *replaced}), "stages": kept, "digests": digests})
+        files = {*manifest["files"], *replaced}
+        self._save(manifest | {"files": sorted(files), "stages": kept, "digests": digests})
         journals = {Path(f"{path}{end}"): Path(f"{to}{end}") for path, to in aside.items() for end in ("-wal", "-shm")}
         self._swap(moves | dict.fromkeys(journals), aside | journals)
-        self._save(
-            manifest
-            | {"files": sorted({*manifest["files"], *replaced} - gone), "stages": kept | stages, "digests": fresh}
-        )
+        self._save(manifest | {"files": sorted(files - gone), "stages": kept | stages, "digests": fresh})
         return [f"{path.name} had been changed, and is kept as {to.name}." for path, to in aside.items()]
 
     def _swap(self, moves: dict[Path, Path | None], aside: dict[Path, Path]) -> None:
