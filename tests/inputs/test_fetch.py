@@ -66,7 +66,7 @@ def test_a_plan_fetches_nothing_and_a_run_each_tile_once_through_any_trouble(run
 
 def test_a_failure_is_never_sea_and_what_arrived_is_kept(run, out, site):
     site.troubles = {"N38E040": [403] * 4}
-    with pytest.raises(SunshedError, match=r"N38E040 could not be fetched .* 403"):
+    with pytest.raises(SunshedError, match=r"N38E040 could not be fetched .* 403.* or set another mirror"):
         run("country", region=INLAND, **site.options)
     assert [path.name[:7] for path in site.options["cache"].glob("*/*")] == ["N38E039"]
     site.troubles = {"N38E040": [404]}

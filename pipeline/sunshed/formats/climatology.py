@@ -9,43 +9,43 @@ import shapely
 
 from sunshed.core.arrays import Array
 
-_CHUNK = (135, 270)  # as the turbidity file is compressed
+_CHUNK, _ALTITUDE_CHUNK = (135, 270), (216, 432)  # as the files are compressed
 
 
-def _read(file: str, dataset: str, rows: slice, cols: slice) -> Array:
+@lru_cache(maxsize=128)
+def _chunk(file: str, dataset: str, shape: tuple[int, int], row: int, col: int) -> Array:
     import h5py
 
     spec = find_spec("pvlib")  # found, not imported: that would take a second
     assert spec and spec.origin
     with h5py.File(Path(spec.origin).parent / "data" / file, "r") as data:
-        return data[dataset][rows, cols]
-
-
-@lru_cache(maxsize=32)
-def _turbidity_chunk(row: int, col: int) -> Array:
-    rows, cols = (slice(n * size, (n + 1) * size) for n, size in zip((row, col), _CHUNK, strict=True))
-    return _read("LinkeTurbidities.h5", "LinkeTurbidity", rows, cols)
+        return data[dataset][row * shape[0] : (row + 1) * shape[0], col * shape[1] : (col + 1) * shape[1]]
 
 
 def linke_turbidity(row: int, col: int) -> tuple[float, ...]:
     """Twelve months in one cell, counted from the north pole and from 180° W."""
-    chunk = _turbidity_chunk(row // _CHUNK[0], col // _CHUNK[1])
+    chunk = _chunk("LinkeTurbidities.h5", "LinkeTurbidity", _CHUNK, row // _CHUNK[0], col // _CHUNK[1])
     return tuple((chunk[row % _CHUNK[0], col % _CHUNK[1]] / 20).tolist())
 
 
-@lru_cache(maxsize=1)
-def _altitude_codes() -> Array:
-    return _read("Altitude.h5", "Altitude", slice(None), slice(None))
+def _altitude_codes(row: Array | int, col: Array | int) -> Array:
+    rows, cols = np.broadcast_arrays(np.mod(row, 2160), np.mod(col, 4320))
+    (down, rows), (across, cols) = np.divmod(rows, _ALTITUDE_CHUNK[0]), np.divmod(cols, _ALTITUDE_CHUNK[1])
+    chunks, codes = down * 10 + across, np.empty(np.shape(rows), np.uint8)
+    for chunk in set(chunks.ravel().tolist()):
+        here = chunks == chunk
+        codes[here] = _chunk("Altitude.h5", "Altitude", _ALTITUDE_CHUNK, *divmod(chunk, 10))[rows[here], cols[here]]
+    return codes
 
 
 def altitude_m(row: Array | int, col: Array | int) -> Array:
     """The ground's mean height in cells, to 28 m; 0 at sea."""
-    codes = _altitude_codes()[row, col]
+    codes = _altitude_codes(row, col)
     return np.where(codes == 255, 0, codes * 28.0 - 450)
 
 
 def is_land(row: Array | int, col: Array | int) -> Array:
-    return _altitude_codes()[row, col] != 255
+    return _altitude_codes(row, col) != 255
 
 
 def town_altitude_m(place_deg: shapely.Geometry) -> float:

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -211,13 +211,13 @@ class Sample:
 
     path: Path
     grid: Grid
+    heights_m: Array = field(compare=False, repr=False)
 
     def digest(self) -> str:
         return digest_of(self.path)
 
     def read(self, rows: slice, cols: slice) -> Array:
-        with np.load(self.path) as data:
-            return data["elevation"][rows, cols].astype(np.float32)
+        return self.heights_m[rows, cols].astype(np.float32)
 
 
 def open_sample() -> Sample:
@@ -227,4 +227,5 @@ def open_sample() -> Sample:
     with np.load(path) as data:
         north = float(data["ymin"])  # the file has its y limits the other way round
         lattice = Affine(float(data["dx"]), 0, float(data["xmin"]), 0, -float(data["dy"]), north)
-        return Sample(path, Grid("EPSG:4326", lattice, Window(0, 0, *data["elevation"].shape)))
+        heights_m = data["elevation"]
+    return Sample(path, Grid("EPSG:4326", lattice, Window(0, 0, *heights_m.shape)), heights_m)

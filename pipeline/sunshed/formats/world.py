@@ -72,7 +72,8 @@ def outlines(name: str) -> Outlines:
     """Natural Earth's countries, provinces, lakes or towns."""
     with np.load(shipped("config") / "world" / f"{name}.npz") as data:
         zigzag = data["steps"].T.copy().view("<i4")
-        points = np.cumsum(zigzag >> 1 ^ -(zigzag & 1), axis=0) / round(1 / STEP_DEG)
+        steps = (zigzag >> 1 ^ -(zigzag & 1)).T
+        points = np.column_stack([axis.cumsum(dtype=np.int32) for axis in steps]) / round(1 / STEP_DEG)
         offsets = data["rings"], data["parts"], data["shapes"]
         shapes = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points, offsets)
         return Outlines(json.loads(data["records"].tobytes()), shapes)

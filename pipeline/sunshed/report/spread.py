@@ -79,7 +79,10 @@ def _count(values: Array, weights: Array, per_width: float, first: int, bins: Ar
         count = min(_LANES, len(part))
         for n in range(count):
             counts = (weight[n] > 0) & (part[n] == part[n])
-            kept[n], value = weight[n] if counts else np.float32(0), np.float64(part[n]) if counts else first / per_width
+            kept[n], value = (
+                weight[n] if counts else np.float32(0),
+                np.float64(part[n]) if counts else first / per_width,
+            )
             places[n] = np.int32(np.floor(value * per_width) - first)
             totals[n] += value * kept[n]
         for n in range(count):

@@ -72,9 +72,12 @@ def year_track(latitude_deg: float, sectors: int) -> YearTrack:
     # Mornings only, for the afternoon mirrors them; each day's steps start a little apart, to even out.
     phase = (np.arange(365) * 0.6180339887 % 1)[:, None]
     hour_angle = -(np.arange(STEPS_A_DAY // 2) + phase) * (2 * np.pi / STEPS_A_DAY)
-    sun = sun_vector(latitude_deg, declination[:, None], hour_angle)
-    day, step = np.nonzero(sun[2] > 0)
-    sun, month = sun[:, day, step], MONTH_OF_DAY[day]
+    lat = np.radians(latitude_deg)  # refraction lifts the sun by under a degree, so the night before that is left out
+    cos_dawn = (np.sin(np.radians(-1)) - np.sin(lat) * np.sin(declination)) / (np.cos(lat) * np.cos(declination))
+    day, step = np.nonzero(-hour_angle <= np.arccos(cos_dawn.clip(-1, 1))[:, None])
+    sun = sun_vector(latitude_deg, declination[day], hour_angle[day, step])
+    day, sun = day[sun[2] > 0], sun[:, sun[2] > 0]
+    month = MONTH_OF_DAY[day]
     hours = 24 / STEPS_A_DAY * extraterrestrial[day] / extraterrestrial_w_m2()[month]
     elevation_deg = np.degrees(np.arcsin(sun[2]))
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64)

@@ -5,6 +5,8 @@ NodeSky), air_c, wind_m_s (NaN where unknown), month_air_c, hours (of the step) 
 mean year; NaN in a month that has too little data).
 """
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from pvlib import atmosphere, clearsky, irradiance, solarposition
@@ -21,9 +23,11 @@ STEP, MEASURED_STEP = pd.Timedelta(minutes=5), pd.Timedelta(minutes=10)
 LEAST_COVERAGE = 0.5  # of a month's daylight
 
 
-def year_times(lon_deg: float) -> pd.DatetimeIndex:
+@lru_cache(maxsize=1)  # a site needs it under two skies
+def year_steps(lat_deg: float, lon_deg: float, every: int) -> pd.DataFrame:
     start = pd.Timestamp(YEAR, 1, 1, tz="UTC") - pd.Timedelta(hours=round(lon_deg / 15))
-    return pd.date_range(start + STEP / 2, periods=pd.Timedelta(days=365) // STEP, freq=STEP)
+    times = pd.date_range(start + STEP / 2, periods=pd.Timedelta(days=365) // STEP, freq=STEP)
+    return sun_steps(times[::every], lat_deg, lon_deg)
 
 
 def sun_steps(times: pd.DatetimeIndex, lat_deg: float, lon_deg: float) -> pd.DataFrame:
@@ -55,9 +59,9 @@ def clear_light(steps: pd.DataFrame, linke_by_month: Array, elevation_m: float) 
     return light["dni"] * day, light["dhi"] * day
 
 
-def modelled(climate: Climate, times: pd.DatetimeIndex, lat: float, lon: float, elevation_m: float) -> pd.DataFrame:
-    """Under a clear or a monthly sky."""
-    steps, hours = sun_steps(times, lat, lon), STEP / pd.Timedelta(hours=1)
+def modelled(climate: Climate, steps: pd.DataFrame, lat: float, lon: float, elevation_m: float) -> pd.DataFrame:
+    """`sun_steps` under a clear or a monthly sky."""
+    hours = STEP / pd.Timedelta(hours=1)
     heights_m, month = np.array([min(elevation_m, HEIGHTS_M[-1])]), steps["month"].to_numpy()
     if light := climate.monthly_light(lambda months: at_point(months, lat, lon), lat, heights_m):
         below, share = knot_position(90 - steps["zenith"].to_numpy())

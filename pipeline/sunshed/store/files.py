@@ -89,14 +89,18 @@ class FileStore(Store):
     def write(self, entry: Entry, block: Window, values: Array) -> None:
         encoder, tiles = cog.TileEncoder(), list(block.split(TILE_PX))
         sizes = np.zeros((len(tiles), entry.layer.count), "<u4")
-        held = [n for n, tile in enumerate(tiles) if not overviews.is_blank(entry.layer, values[:, *tile.within(block)])]
+        held = [
+            n for n, tile in enumerate(tiles) if not overviews.is_blank(entry.layer, values[:, *tile.within(block)])
+        ]
         corners = [(tiles[n].row - block.row, tiles[n].col - block.col) for n in held]
         by_band = [[encoder.encode(band, *corner) for corner in corners] for band in values]  # which the cache can hold
         with replacing(self._part(entry, block)) as file:
             file.seek(sizes.nbytes)
             for n, bands in zip(held, zip(*by_band, strict=True), strict=True):
                 sizes[n] = [len(band) for band in bands]
-                file.write(b"".join([*bands, overviews.thumbnail(entry.layer, values[:, *tiles[n].within(block)]).data]))
+                file.write(
+                    b"".join([*bands, overviews.thumbnail(entry.layer, values[:, *tiles[n].within(block)]).data])
+                )
             file.seek(0)
             file.write(sizes.data)
 

@@ -44,9 +44,11 @@ def _over(
         keys, wanted = local.year * 10_000 + _key(local), days.year * 10_000 + _key(days)
     else:
         keys, wanted = _key(local), _key(days).where(_key(days) != 229, 228)
-    hours = steps["hours"].groupby(keys).sum()
-    by_day = powers.mul(steps["hours"], axis=0).groupby(keys).sum().div(np.rint(hours / 24).where(hours > 20), axis=0)
-    return by_day.reindex(wanted).sum(skipna=False), powers[np.isin(keys, wanted)]
+    within = np.isin(keys, wanted)
+    powers, step_h, keys = powers[within], steps["hours"][within], keys[within]
+    hours = step_h.groupby(keys).sum()
+    by_day = powers.mul(step_h, axis=0).groupby(keys).sum().div(np.rint(hours / 24).where(hours > 20), axis=0)
+    return by_day.reindex(wanted).sum(skipna=False), powers
 
 
 def period(setting: Setting, powers: pd.DataFrame) -> dict[str, Any]:
@@ -140,7 +142,8 @@ def instant(setting: Setting, powers: pd.DataFrame) -> dict[str, Any]:
 
 def _modelled(setting: Setting, times: pd.DatetimeIndex) -> pd.DataFrame:
     options, weather = setting.options, setting.weather
-    steps = timeline.modelled(weather.climate, times, options.lat, options.lon, weather.elevation_m)
+    sun = timeline.sun_steps(times, options.lat, options.lon)
+    steps = timeline.modelled(weather.climate, sun, options.lat, options.lon, weather.elevation_m)
     albedo = weather.steps.groupby("month")["albedo"].first().reindex(range(12), fill_value=options.albedo)
     return steps.assign(albedo=albedo.to_numpy()[steps["month"]])
 

@@ -116,15 +116,25 @@ class Setting:
             **(system if plant.plain_loss_percent is None else {"losses": f"{plant.plain_loss_percent:g}% in all"}),
         }
 
-    def by_month(self, powers: pd.DataFrame | None = None) -> pd.DataFrame:
-        steps = self.weather.steps
-        powers = self.powers(steps) if powers is None else powers
-        return powers.mul(steps["weight_h"], axis=0).groupby(steps["month"]).sum(min_count=1).reindex(range(12))
+    def by_month(self) -> pd.DataFrame:
+        """Sums of `powers` over a mean year's months; NaN for one with too little data."""
+        lit, known = self.exposures[0].steps, self.weather.steps[["month", "weight_h"]].dropna()["month"]
+        hours, month = np.nan_to_num(lit["weight_h"].to_numpy()), lit["month"].to_numpy()
+        sums = {name: np.bincount(month, values * hours, 12) for name, values in self._own_powers.items()}
+        return pd.DataFrame(sums).mul(np.where(np.bincount(known, minlength=12), 1, np.nan), axis=0)
 
     def powers(self, steps: pd.DataFrame) -> pd.DataFrame:
         """kW/m² and kW/kWp at each step; and under 'loss: …', what is left after each cause."""
         own = steps is self.weather.steps
-        shaded, open_sky = self.exposures if own else _exposures(steps, self.skyline, self.options)
+        exposures = self.exposures if own else _exposures(steps, self.skyline, self.options)
+        columns = self._own_powers if own else self._powers(*exposures)
+        return pd.DataFrame(columns, exposures[0].steps.index).reindex(steps.index, fill_value=0.0)
+
+    @cached_property
+    def _own_powers(self) -> dict[str, Array]:
+        return self._powers(*self.exposures)
+
+    def _powers(self, shaded: Exposure, open_sky: Exposure) -> dict[str, Array]:
         lit, rows, field = shaded.steps, self.plant.system.rows, None
         if rows:
             sun = normal(lit["zenith"].to_numpy(), lit["azimuth"].to_numpy())
@@ -143,8 +153,7 @@ class Setting:
             "poa_open": unshaded.poa,
         }
         columns = {name: values / 1000 for name, values in watts.items()} | {f"loss: {k}": v for k, v in chain.items()}
-        columns |= {"pv_yield": list(chain.values())[-1]}
-        return pd.DataFrame(columns, lit.index).reindex(steps.index, fill_value=0.0)
+        return columns | {"pv_yield": list(chain.values())[-1]}
 
 
 def _exposures(steps: pd.DataFrame, found: Skyline, options: Site) -> tuple[Exposure, Exposure]:

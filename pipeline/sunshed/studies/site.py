@@ -39,7 +39,7 @@ def study(options: Site) -> Study:
     weather, horizon = setting.weather, setting.skyline.horizon_deg
     files = {path: horizon_text(Path(path), horizon, options.lat, options.lon) for path in options.export_horizon}
     powers = setting.powers(weather.steps)
-    months = setting.by_month(powers)
+    months = setting.by_month()
     year = months.sum(skipna=False)
     days, curves = zip(
         *(_days.day(setting, powers, d) for d in options.date or ("03-21", "06-21", "12-21")), strict=True

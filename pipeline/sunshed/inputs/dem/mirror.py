@@ -134,7 +134,7 @@ class Mirror:
                     return
         raise SunshedError(
             f"{tile_name(corner)} could not be fetched from {self.host} in {len(PAUSES_S) + 1} attempts: {cause}. "
-            "The same command continues with the tiles that are still missing; or {self.remedy}."
+            f"The same command continues with the tiles that are still missing; or {self.remedy}."
         )
 
     def _download(self, corner: Corner) -> bytes:

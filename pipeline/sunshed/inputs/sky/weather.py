@@ -70,7 +70,7 @@ def weather_at(
     climate = in_the_open(climate, terrain() if climate.shaded else None, {})
     zone: tzinfo = timezone(timedelta(hours=round(lon / 15)))
     if series is None:
-        steps = timeline.modelled(climate, timeline.year_times(lon)[::every], lat, lon, elevation_m)
+        steps = timeline.modelled(climate, timeline.year_steps(lat, lon, every), lat, lon, elevation_m)
         steps["weight_h"] *= every
     else:
         # On a DEM's terrain an instant stands for its whole step, as in the maps; otherwise for itself, as in PVGIS.
