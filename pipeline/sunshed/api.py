@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 MOST_WORKERS = 256
 _WORKER_BYTES = 2 << 30
-_SMALL_PX = 4_000_000  # starting workers would save less than it costs
 _SMALL_BYTES = 500_000_000
 
 
@@ -60,9 +59,8 @@ def run(
         _worker_count(workers)
     with _loaded(dag, parameters) as loaded:
         folder, stores = _destination(loaded, out, db, schema)
-        here_px = _SMALL_PX if workers is None else 0
         return run_dag(
-            loaded, folder, stores, partial(_worker_count, workers), scheduler, progress, check_disk, here_px
+            loaded, folder, stores, partial(_worker_count, workers), scheduler, progress, check_disk, workers is None
         )
 
 
@@ -114,7 +112,7 @@ def compute(dem: Any, **parameters: Any) -> "xarray.Dataset":
     store = FileStore(Folder(scratch.path))
     with _loaded("maps", {"dem": dem, **parameters}) as loaded:
         layered = replace(loaded, stages=tuple(stage for stage in loaded.stages if stage.layers))
-        record = run_dag(layered, store.folder, (store,), partial(_worker_count, None), here_px=_SMALL_PX)
+        record = run_dag(layered, store.folder, (store,), partial(_worker_count, None), may_stay=True)
     for warning in record["warnings"]:
         warnings.warn(warning, stacklevel=2)
     found = dataset(store, store.published().values(), scratch).assign_attrs(warnings=" ".join(record["warnings"]))

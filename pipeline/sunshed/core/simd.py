@@ -208,6 +208,7 @@ def _converter(dtype: Any, instruction: str) -> Kernel:
 
 
 bytes_to_float = _converter(types.float32, "uitofp")
+to_double = _converter(types.float64, "fpext")
 float_to_int16 = _converter(types.int16, "fptosi")  # toward zero; the value must fit
 
 

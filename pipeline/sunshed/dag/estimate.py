@@ -1,13 +1,27 @@
 """The time and disk that a plan will take."""
 
+import os
+
 import numpy as np
 
 from sunshed.dag.plan import Plan
+from sunshed.dag.rehearsal import Waiting
 from sunshed.errors import InputError
 from sunshed.store.base import Store
 from sunshed.store.folder import Folder
 
 _START_S = 4.0
+_SMALL_PX, _SMALL_DEG2 = 4_000_000, 4.0  # on coarse pixels, the work goes with the number of skies
+_EVEN = (
+    "suitability",
+    "lcoe",
+    "shortlist",
+    "parcels",
+    "zones",
+    "supply",
+    "qgis",
+    "report",
+)  # whose time goes by pixels
 
 
 def disk_bytes(plan: Plan, store: Store) -> int:
@@ -22,10 +36,25 @@ def disk_bytes(plan: Plan, store: Store) -> int:
     return round((sum(sizes) + max(sizes, default=0)) * store.packed_share)
 
 
+def _cpu_s(plan: Plan) -> float:
+    return sum(stage.operation.cpu_ns_per_pixel for stage in plan.computed()) * plan.survey.area.shape.area / 1e9
+
+
 def seconds(plan: Plan, workers: int) -> int:
-    running = plan.computed()
-    cpu_s = sum(stage.operation.cpu_ns_per_pixel for stage in running) * plan.survey.area.shape.area / 1e9
-    return round(_START_S + cpu_s / max(min(workers, len(plan.blocks)), 1)) if running else 0
+    return round(_START_S + _cpu_s(plan) / max(min(workers, len(plan.blocks)), 1)) if plan.computed() else 0
+
+
+def is_small(plan: Plan, waiting: Waiting) -> bool:
+    """Whether starting workers would cost more time than they save."""
+    area = plan.survey.area
+    if area.shape.area <= _SMALL_PX and area.shape_deg.area <= _SMALL_DEG2:
+        return True
+    if any(stage.operation_name not in _EVEN for stage in plan.computed()):
+        return False
+    if any(holders and plan.lacking(name) for name, holders in plan.holders.items()):  # layers to copy
+        return False
+    cpu_s = _cpu_s(plan) + sum(operation.own_cpu_s(prepared) for _, operation, prepared in waiting)
+    return cpu_s * (1 - 1 / (os.cpu_count() or 1)) < _START_S
 
 
 def check_disk(plan: Plan, folder: Folder) -> None:

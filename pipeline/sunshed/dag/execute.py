@@ -27,8 +27,6 @@ from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
 from sunshed.store.layers import Table
 
-_SMALL_DEG2 = 4.0  # on coarse pixels, the work goes with the number of skies
-
 
 def run_dag(
     dag: Dag,
@@ -38,9 +36,9 @@ def run_dag(
     scheduler: str | None = None,
     progress: bool = False,
     check_disk: bool = True,
-    here_px: int = 0,
+    may_stay: bool = False,
 ) -> dict[str, Any]:
-    """Returns the record that run.json holds. An area of up to `here_px` pixels starts no workers."""
+    """Returns the record that run.json holds. With `may_stay`, a small job starts no workers."""
     started = time.time()
     try:
         with ExitStack() as stack:
@@ -53,7 +51,7 @@ def run_dag(
             if check_disk:
                 estimate.check_disk(planned, folder)
             most_tasks = max(len(planned.terrain_blocks), len(planned.blocks))
-            small = planned.survey.area.shape.area <= here_px and planned.survey.area.shape_deg.area <= _SMALL_DEG2
+            small = may_stay and estimate.is_small(planned, waiting)
             if not (small or scheduler) and planned.computed():
                 forking.start_server()  # now, so that its imports run beside ours
             count = 0 if small else min(workers(), most_tasks)

@@ -9,7 +9,6 @@ import numpy as np
 import shapely
 from affine import Affine
 from rasterio.features import shapes as polygons_of
-from scipy.ndimage import uniform_filter
 
 from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel
@@ -81,18 +80,36 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
     ]
 
 
-def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Iterator[list[int]]:
+def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Iterator[tuple[int, ...]]:
     """The best pixel of each cell half a site wide, the best first."""
     box = [round(side_m / size) // 2 * 2 + 1 for size in land.pixel_m]
-    wide, inner = [2 * n + 1 for n in reach_px(side_m, land.pixel_m)], core.within(land.window)
-    spent, energy, fill = (
-        uniform_filter(values, box, np.float32)[inner] for values in (land.mwh * land.lcoe, land.mwh, np.sign(land.mwp))
-    )
-    room = uniform_filter(land.mwp, wide)[inner] * np.prod(wide) >= target_mwp
+    half, inner = (box[0] // 2, box[1] // 2), core.within(land.window)
+    around = inner[0].start, inner[1].start, *core.shape
+    spent, energy, fill = (_box_sums(v, *around, *half) for v in (land.mwh * land.lcoe, land.mwh, np.sign(land.mwp)))
+    fill /= np.float32(box[0] * box[1])
+    room = _box_sums(land.mwp, *around, *reach_px(side_m, land.pixel_m)) >= target_mwp
     score = spent / np.maximum(energy, np.float32(1e-9)) * (np.float32(1.02) - np.float32(0.02) * fill)
     np.copyto(score, np.inf, where=~room | (land.mwp[inner] == 0) | (fill < 0.3))
     seeds, scores = _least_in_cells(score, max(box[0] // 2, 1), max(box[1] // 2, 1))
-    return iter((seeds[np.argsort(scores, kind="stable")] + [inner[0].start, inner[1].start]).tolist())
+    return zip(*(seeds[np.argsort(scores, kind="stable")] + around[:2]).T.tolist(), strict=True)
+
+
+@kernel
+def _box_sums(values: Array, top: int, left: int, height: int, width: int, rows: int, cols: int) -> Array:
+    """For each pixel of a window, the sum of all within so many rows and columns."""
+    out, columns = np.empty((height, width), np.float32), np.zeros(width + 2 * cols + 1)
+    for row in range(-2 * rows, height):
+        entering, leaving = values[top + row + rows, left - cols :], values[top + max(row, 0) - rows, left - cols :]
+        for n in range(width + 2 * cols):
+            columns[n] += entering[n]
+        if row >= 0:
+            found = columns[: 2 * cols + 1].sum()
+            for n in range(width):
+                out[row, n] = found
+                found += columns[np.uint64(n + 2 * cols + 1)] - columns[n]
+            for n in range(width + 2 * cols):
+                columns[n] -= leaving[n]
+    return out
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.simd import kernel, like, load16, to_double, total
 from sunshed.geo.grid import Window
 
 
@@ -30,6 +30,7 @@ class Outlines:
     def sums(self, fields: Array, window: Window, classes: Array, count: int) -> Array:
         """(shapes, k + count) from finite fields (k, rows, columns): their sums, then the first one's by class."""
         points, cells = self.points - [window.col, window.row], np.zeros((window.height, window.width + 1))
+        fields = np.ascontiguousarray(fields, np.float32)
         return _sums(points, self.ring_starts, self.shape_starts, fields, classes, count, cells)
 
 
@@ -74,14 +75,32 @@ def _sums(
                     signed = end - start if y1 < y0 else start - end
                     _deposit(cells[row], left, right, x0 + (start - y0) * run, x0 + (end - y0) * run, signed)
         for row in range(top, bottom):
-            covered = 0.0
+            covered, first, end = 0.0, right, left
             for col in range(left, right):
-                covered += cells[row, col]
-                cells[row, col] = 0
+                covered += cells[row, np.uint64(col)]
+                cells[row, np.uint64(col)] = covered if covered > 1e-12 else 0
                 if covered > 1e-12:
-                    for field in range(count):
-                        out[shape, field] += covered * fields[field, row, col]
-                    if classes[row, col] < kinds:
-                        out[shape, count + classes[row, col]] += covered * fields[0, row, col]
-            cells[row, right] = 0
+                    first, end = min(first, col), col + 1
+            for field in range(count):
+                out[shape, field] += _dot(
+                    cells, row * (width + 1) + first, fields, (field * height + row) * width + first, end - first
+                )
+            for col in range(first, end if kinds else first):
+                if classes[row, col] < kinds:
+                    out[shape, count + classes[row, col]] += cells[row, col] * fields[0, row, col]
+            cells[row, left : right + 1] = 0
     return out
+
+
+@kernel
+def _dot(shares: Array, at_share: int, values: Array, at_value: int, count: int) -> float:
+    """From flat places."""
+    found, whole = 0.0, max(count, 0) // 16 * 16
+    if whole:
+        sums = like(load16(shares, at_share), 0)
+        for n in range(0, whole, 16):
+            sums = sums + load16(shares, at_share + n) * to_double(load16(values, at_value + n))
+        found = total(sums)
+    for n in range(whole, count):
+        found += shares.flat[at_share + n] * values.flat[at_value + n]
+    return found

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 
 MEANS = {
     "elevation": "elevation_m",
@@ -59,18 +60,28 @@ def meanings(columns: Iterable[str], priced: bool) -> dict[str, str]:
 def summands(layers: dict[str, Array], area_m2: Array) -> Array:
     """What each pixel adds, as (fields, rows, columns). With a cost of energy, means are of the usable land."""
     hectares = (area_m2 / 1e4).astype(np.float32) * ~np.isnan(layers["slope"])
-    layers = {kind: np.where(np.isnan(values), np.float32(0), values) for kind, values in layers.items()}
     usable_ha, means = (layers["suitability"] > 0) * hectares, mean_columns(layers)
     out = np.empty((len(TOTALS) + 4 + len(means), *hectares.shape), np.float32)
-    out[:3] = hectares, usable_ha, usable_ha * layers["capacity_density"]
-    out[3] = out[2] * layers["pv_yield"]
-    out[4] = out[3] * layers.get("lcoe", 0)
+    out[0], out[1] = hectares, usable_ha
+    _weigh(layers["capacity_density"], usable_ha, out[2])
+    _weigh(layers["pv_yield"], out[2], out[3])
+    _weigh(layers.get("lcoe", np.zeros_like(hectares)), out[3], out[4])
     out[5] = weight = usable_ha + _FAINT * hectares if "lcoe" in layers else hectares
-    fall, aspect = weight * np.tan(layers["slope"] * _RAD), layers["aspect"] * _RAD
-    out[6:8] = fall * np.sin(aspect), fall * np.cos(aspect)
+    fall, aspect = weight * np.tan(layers["slope"] * _RAD), np.fmax(layers["aspect"], 0) * _RAD
+    _weigh(np.sin(aspect), fall, out[6])
+    _weigh(np.cos(aspect), fall, out[7])
     for field, kind in zip(out[8:], means, strict=True):
-        np.multiply(layers[kind], weight, out=field)
+        _weigh(layers[kind], weight, field)
     return out
+
+
+@kernel
+def _weigh(values: Array, weights: Array, out: Array) -> None:
+    """Their product, with 0 for NaN."""
+    for row in range(out.shape[0]):
+        for col in range(out.shape[1]):
+            product = values[row, col] * weights[row, col]
+            out[row, col] = product if product == product else 0
 
 
 def figures(totals: Sequence[Array], kinds: list[str]) -> dict[str, Array]:

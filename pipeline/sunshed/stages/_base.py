@@ -175,6 +175,10 @@ class FinalOperation(Operation):
         """Read and check its own inputs before any long work. The result comes back as `prepared`."""
         return None
 
+    def own_cpu_s(self, prepared: Any) -> float:
+        """What its own inputs add to the time that goes by pixels."""
+        return 0.0
+
     @abstractmethod
     def finish(self, results: Results) -> dict[str, Any]:
         """Write the documents; return a summary for run.json and later stages.

@@ -30,6 +30,7 @@ from sunshed.store.layers import Entry, Table
 # From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
 Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
 _SHOWN = 15
+_FEW = 4  # shapes in a block
 _LONGEST_DEG = 0.01  # a straight edge bends in another projection
 _NOTICED = 0.001  # of a polygon; a rule that takes less is not its obstacle
 
@@ -40,7 +41,7 @@ class PolygonOperation(FinalOperation):
     encoding: Text = option(None, "The code page of the parcels' and zones' text, such as cp1254.")
 
     needs = (*MEANS, "aspect", "capacity_density")
-    cpu_ns_per_pixel = 150
+    cpu_ns_per_pixel = 80
     noun: ClassVar[str]
     _place = field_validator("source")(polygons.placed)
 
@@ -56,6 +57,9 @@ class PolygonOperation(FinalOperation):
     def prepare(self, stage: Stage, store: Store, area: Area) -> Any:
         ours = [f"{kind}_km" for kind in _kinds(stage)] + [*PRICED, "group_id"] * bool(stage.input("lcoe"))
         return self.source and polygons.read(self.source, self.crs, self.encoding, self.noun, ours, store, area)
+
+    def own_cpu_s(self, prepared: Any) -> float:
+        return len(prepared[1]) * 50e-6 if prepared else 0.0
 
     def columns(self, stage: Stage, prepared: Any, entries: dict[str, Entry]) -> dict[str, dict[str, str]]:
         own = {name: kind_of(values) for name, values in prepared[0].items()} if prepared else {}
@@ -191,9 +195,20 @@ def _sum_block(shared: tuple[Store, dict[str, Entry], Summands], task: tuple[int
     (store, entries, fields), (n, block, shapes_deg) = shared, task
     grid = entries["capacity_density"].grid
     outlines = [Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)]
+    groups = [outlines]
+    if len(shapes_deg) <= _FEW:  # sites lie far apart, and the land between them need not be read
+        lone = [[Outlines.of(shape)] for shape in _in_pixels(shapes_deg, grid)[:, None]]
+        groups = lone if sum(_around(group, block).pixels for group in lone) < block.pixels / 16 else groups
+    sums = []
+    for group in groups:
+        window = _around(group, block)
+        layers = {kind: store.read(entry, window)[0] for kind, entry in entries.items()}
+        values, classes, count = fields(layers, ground.pixel_area_m2(grid.at(window)))
+        sums += [part.sums(values, window, classes, count) for part in group]
+    return n, np.concatenate(sums)
+
+
+def _around(outlines: list[Outlines], block: Window) -> Window:
     points = np.concatenate([part.points for part in outlines])
     (left, top), (right, bottom) = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
-    window = block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block
-    layers = {kind: store.read(entry, window)[0] for kind, entry in entries.items()}
-    values, classes, count = fields(layers, ground.pixel_area_m2(grid.at(window)))
-    return n, np.concatenate([part.sums(values, window, classes, count) for part in outlines])
+    return block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block

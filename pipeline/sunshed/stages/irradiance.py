@@ -41,7 +41,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     monthly: bool = MONTHLY
 
     needs = (TERRAIN, "horizon")
-    cpu_ns_per_pixel = 550
+    cpu_ns_per_pixel = 450
 
     _climate: Climate = PrivateAttr()
     _contents_key: str = PrivateAttr()

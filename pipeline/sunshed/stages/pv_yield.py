@@ -18,7 +18,7 @@ class PvYield(BlockOperation):
     system: System = SYSTEM
     monthly: bool = MONTHLY
 
-    cpu_ns_per_pixel = 200
+    cpu_ns_per_pixel = 150
 
     _load = field_validator("system", mode="before")(load_system)
 

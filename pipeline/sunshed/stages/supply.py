@@ -24,7 +24,7 @@ _DRAWN = 100
 
 class Supply(PolygonOperation):
     needs = ("lcoe", "capacity_density")
-    cpu_ns_per_pixel = 50
+    cpu_ns_per_pixel = 30
     noun = "zone"
 
     def tables(self, stage: Stage) -> list[str]:
