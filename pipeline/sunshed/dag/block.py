@@ -99,7 +99,8 @@ def compute_block(plan: Plan, task: tuple[Window, list[str]]) -> tuple[Seconds, 
 
 def _heights(store: Store, terrain: Entry, window: Window) -> Array:
     """A block's margin is its neighbours' too, so the squares last read are kept. Equal keys mean equal pixels."""
-    out, whole = terrain.layer.empty(window.shape)[0], terrain.grid.window
+    whole = terrain.grid.window
+    out = np.empty(window.shape, np.float32) if whole.contains(window) else terrain.layer.empty(window.shape)[0]
     if common := whole.overlap(window):
         rows, cols = (
             range(part.start // _SQUARE_PX * _SQUARE_PX, part.stop, _SQUARE_PX) for part in common.within(whole)

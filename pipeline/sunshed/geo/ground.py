@@ -130,6 +130,7 @@ def pixel_size_m(grid: Grid) -> tuple[float, float]:
     return float(1 / np.hypot(*frame[1, :2])), float(1 / np.hypot(*frame[0, :2]))
 
 
+@lru_cache(maxsize=16)
 def reach_px(grid: Grid, distance_m: float) -> tuple[int, int]:
     """The halo (rows, columns) that holds all ground within a distance of any pixel of the grid."""
     w: Window = grid.window.padded(2 * NODE_PX, 2 * NODE_PX)

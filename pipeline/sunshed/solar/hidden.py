@@ -6,7 +6,7 @@ A table's entry has 32 lanes: for each of a cell's two rows of nodes, 8 for the 
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import aligned_zeros, fma, kernel, like, load8, load16, load32, maximum, store
+from sunshed.core.simd import aligned_zeros, fma, kernel, like, load16, load32, maximum, store
 from sunshed.solar.lattice import STRIP_PX
 from sunshed.terrain.angles import CODES
 
@@ -104,17 +104,17 @@ def _look_up(table: Array, lowest: Array, codes: Array, factors: Array) -> Array
         for lane in range(_WIDTH):
             for n in range(STRIP_PX):
                 spread[lane, n] = sums[n * _WIDTH + lane]
-        for n in range(0, STRIP_PX, 8):
+        for n in range(0, STRIP_PX, 32):
             for plane in range(2):
-                found = like(load8(spread, 0), 0)
+                found = like(load32(spread, 0), 0)
                 for corner in range(4):
                     column, lane = like(found, 0), corner // 2 * 16 + plane * 8 + corner % 2 * 4
                     for level in range(4):
                         column = fma(
-                            load8(factors, level * count + start + n),
-                            load8(spread, (lane + level) * STRIP_PX + n),
+                            load32(factors, level * count + start + n),
+                            load32(spread, (lane + level) * STRIP_PX + n),
                             column,
                         )
-                    found = fma(column, load8(factors, (4 + corner) * count + start + n), found)
+                    found = fma(column, load32(factors, (4 + corner) * count + start + n), found)
                 store(out, plane * count + start + n, found)
     return out

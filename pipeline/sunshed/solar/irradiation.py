@@ -44,9 +44,9 @@ class Irradiation:
 class CellLight:
     """The sky, the horizons and the panel planes of one lattice cell.
 
-    `codes` is (directions, pixels). `ground_deg` gives slope and aspect (2, pixels), for planes on the terrain and for
-    rows. `wide_sky` is the sky of rows' tables, which must not depend on the block. `bifaciality` changes
-    no irradiation, but lets it share those tables with the yield.
+    `codes` is (directions, pixels), and `level_view` their sky view. `ground_deg` gives slope and aspect (2, pixels),
+    for planes on the terrain and for rows. `wide_sky` is the sky of rows' tables, which must not depend on the block.
+    `bifaciality` changes no irradiation, but lets it share those tables with the yield.
     """
 
     def __init__(
@@ -55,12 +55,14 @@ class CellLight:
         sky: Sky,
         plane: Plane,
         codes: Array,
+        level_view: Array,
         ground_deg: Callable[[], Array],
         tracker: Rows | None = None,
         wide_sky: Sky | None = None,
         bifaciality: float = 0.0,
     ) -> None:
         self.cell, self.plane, self.codes = cell, plane, skyview.refined(codes)
+        self._level_view = level_view
         self.skies = skies = [sky(node) for node in cell.nodes]
         self.direct = np.concatenate([node.direct[..., cell.levels] for node in skies], axis=2)
         self.isotropic = np.concatenate([node.isotropic[..., cell.levels] for node in skies], axis=2)
@@ -139,10 +141,6 @@ class CellLight:
     @cached_property
     def _knot_hours(self) -> Array:
         return np.stack([self._track(side).knot_hours for side in (0, 1)], axis=-1).repeat(LANES // 2, axis=-1)
-
-    @cached_property
-    def _level_view(self) -> Array:
-        return skyview.level_view(self.codes)
 
     def albedo(self, months: range) -> Array | np.float32:
         """With snow, each pixel's mean over the months, weighted by their light."""

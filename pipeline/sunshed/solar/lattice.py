@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import fma, kernel, like, load8, load64, minimum, prefetch, store
+from sunshed.core.simd import fma, kernel, like, load32, load64, minimum, prefetch, store
 
 NODES_PER_DEG = 12
 # Two storeys of four, sharing the middle one; a single cubic would be 1% off. Higher ground counts as
@@ -140,14 +140,14 @@ def _weigh(east: Array, south: Array, height_m: Array, levels_m: Array) -> Array
 def _blend(lanes: Array, factors: Array) -> Array:
     count = factors.shape[1]
     out = np.empty((len(lanes), count), np.float32)
-    for n in range(0, count, 8):
+    for n in range(0, count, 32):
         for k in range(len(lanes)):
-            found = like(load8(factors, n), 0)
+            found = like(load32(factors, n), 0)
             for corner in range(4):
                 column = like(found, 0)
                 for level in range(4):
-                    column = fma(load8(factors, level * count + n), lanes[k, corner * 4 + level], column)
-                found = fma(column, load8(factors, (4 + corner) * count + n), found)
+                    column = fma(load32(factors, level * count + n), lanes[k, corner * 4 + level], column)
+                found = fma(column, load32(factors, (4 + corner) * count + n), found)
             store(out, k * count + n, found)
     return out
 

@@ -24,6 +24,7 @@ from sunshed.solar.lattice import Cell, Node, cells
 from sunshed.solar.plane import Plane
 from sunshed.solar.system import System
 from sunshed.stages._base import Block, BlockOperation
+from sunshed.stages.sky_view import level_view
 from sunshed.stages.slope_aspect import ground_deg
 from sunshed.store.layers import TERRAIN, Layer
 
@@ -97,11 +98,16 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             "transposition": f"Hay–Davies, ground albedo {self.albedo:g}",
         }
 
-    def lights(self, block: Block) -> list[CellLight]:
-        """Made once a block, for this stage and for the yield."""
-        if id(self) not in block.shared:
-            block.shared[id(self)] = list(self._lights(block))
-        return block.shared[id(self)]
+    def lights(self, block: Block) -> Iterator[CellLight]:
+        """Made once a block, for this stage and for the yield; each just before its use, so that it is in the cache."""
+        if id(self) in block.shared:
+            yield from block.shared[id(self)]
+            return
+        made = []
+        for light in self._lights(block):
+            made.append(light)
+            yield light
+        block.shared[id(self)] = made
 
     def _lights(self, block: Block) -> Iterator[CellLight]:
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
@@ -109,7 +115,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
         if self._climate.shaded and reach_m >= cell_shade.REACH_M:
             terrain = block.surroundings.widest(cell_shade.REACH_M)
         sky = partial(node_sky, in_the_open(self._climate, terrain, self._kept_shares))
-        horizon = block.layer("horizon")
+        horizon, views = block.layer("horizon"), level_view(block)[None]
         tracker, wide_sky = self.system.tracker, partial(node_sky, self._climate)
         slopes = cache(lambda: np.stack(ground_deg(block)))
         for cell in cells(*ground.pixel_lonlat(block.grid), block.terrain(block.grid.window), block.inside):
@@ -117,7 +123,8 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             def ground_of(cell: Cell = cell) -> Array:
                 return cell.take(slopes())
 
-            yield CellLight(cell, sky, plane, cell.take(horizon), ground_of, tracker, wide_sky, self.system.bifaciality)
+            codes, (view,) = cell.take(horizon), cell.take(views)
+            yield CellLight(cell, sky, plane, codes, view, ground_of, tracker, wide_sky, self.system.bifaciality)
 
     def compute(self, block: Block) -> dict[str, Array]:
         monthly = any(kind.endswith("_monthly") for kind in block.wanted)

@@ -8,6 +8,16 @@ from sunshed.stages._base import Block, BlockOperation
 from sunshed.store.layers import Layer
 
 
+def level_view(block: Block) -> Array:
+    """Before rounding, and made once a block for each horizon layer."""
+    horizon = block.layer("horizon")
+    if (key := ("level view", id(horizon))) not in block.shared:
+        parts = np.array_split(horizon, 1 if len(horizon) >= skyview.LEAST_SECTORS else 64, axis=1)  # bounds refining
+        views = [skyview.level_view(skyview.refined(part.reshape(len(part), -1))) for part in parts if part.size]
+        block.shared[key] = np.concatenate(views).reshape(horizon.shape[1:])
+    return block.shared[key]
+
+
 class SkyView(BlockOperation):
     needs = ("horizon",)
     cpu_ns_per_pixel = 30
@@ -16,7 +26,4 @@ class SkyView(BlockOperation):
         return [Layer("sky_view", "Sky view", "0 to 1", step=2**-12)]
 
     def compute(self, block: Block) -> dict[str, Array]:
-        horizon = block.layer("horizon")
-        parts = np.array_split(horizon, 1 if len(horizon) >= skyview.LEAST_SECTORS else 64, axis=1)  # bounds refining
-        views = [skyview.level_view(skyview.refined(part.reshape(len(part), -1))) for part in parts if part.size]
-        return {"sky_view": np.concatenate(views).reshape(horizon.shape[1:])}
+        return {"sky_view": level_view(block).copy()}

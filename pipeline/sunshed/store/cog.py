@@ -56,7 +56,7 @@ class TileEncoder:
     """One band of a tile as it stands in the file: predicted, compressed, between leader and trailer."""
 
     def __init__(self) -> None:
-        self._compressors = {np.dtype("uint8"): _compressor(80), np.dtype("float32"): _compressor(16)}
+        self._compressors = {np.dtype("uint8"): _compressor(600), np.dtype("float32"): _compressor(16)}
         self._bytes = np.empty((TILE_PX, TILE_PX), np.uint8)
         self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)
 
