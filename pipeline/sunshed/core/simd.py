@@ -121,7 +121,7 @@ def _lanes(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
 @intrinsic
 def joined(_: Any, first: Any, second: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _lanes(builder, *args, range(2 * first.lanes))
+        return _lanes(builder, args[0], args[1], range(2 * first.lanes))
 
     return Vector(first.dtype, 2 * first.lanes)(first, second), build
 

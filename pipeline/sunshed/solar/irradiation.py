@@ -70,7 +70,7 @@ class CellLight:
         self._slopes: dict[bool, Array] = {}
         self.bifaciality, self._yearly_rows = bifaciality, dict[tuple[Rows, float], RowLight]()
         self.tracker, self.ground_deg, self.wide_sky = tracker, ground_deg, wide_sky or sky
-        if tracker:  # with `sun_on_planes`, these give the cosine of incidence
+        if tracker:  # with the yield's steps, these give the cosine of incidence
             along = np.radians(self._slopes_deg(tracker)[0])
             self.normals = np.stack([np.ones_like(along), np.sin(along), np.cos(along)]).astype(np.float32)
         elif plane.tilt_deg == "terrain":
@@ -96,10 +96,8 @@ class CellLight:
             direct, direct_open = np.maximum(sum(self.normals[n] * parts[:, n] for n in range(3)), 0)
             level, level_open = self._direct(_AXES[2], _AXES[2], months, self.codes)[:, 1]
         span = slice(months.start, months.stop)
-        open_sky = self.isotropic[span].reshape(-1, 2, LANES // 2)
-        isotropic = self.cell.blend(
-            np.concatenate([self._track(side).knot_hours[span].ravel() @ open_sky[:, side] for side in (0, 1)]) / 1000
-        )
+        hours = _knot_hours(self.cell.row, len(self.codes))[span].reshape(-1, LANES)
+        isotropic = self.cell.blend(np.einsum("kl,kl->l", hours, self.isotropic[span].reshape(-1, LANES)) / 1000)
         level_view, (view, view_open) = self._level_view, (rows.view, rows.view_open) if self.tracker else self._views
         ghi, ghi_open = level + isotropic * level_view, level_open + isotropic
         reflected = self.albedo(months) / 2 * (1 - (rows.up if self.tracker else self.normals[2]))
@@ -123,13 +121,6 @@ class CellLight:
             float(best_tilt_deg(self.wide_sky(middle), node_latitude(middle[0]), facing, self.plane)[2]), 1
         ), facing
 
-    def sun_on_planes(self, sun: Array) -> Array:
-        """(3, steps) whose product with `normals` is the cosine of incidence. A tracker turns as on level ground."""
-        if not self.tracker:
-            return sun
-        turn = Field(self.tracker, sun).turn_rad
-        return np.stack([-sun[0] * np.sin(turn), -sun[1] * np.cos(turn), sun[2] * np.cos(turn)])
-
     def _slopes_deg(self, rows: Rows) -> Array:
         if rows.tracks not in self._slopes:
             slope, aspect = self.ground_deg()
@@ -138,18 +129,13 @@ class CellLight:
             )
         return self._slopes[rows.tracks]
 
-    @cached_property
-    def _knot_hours(self) -> Array:
-        return np.stack([self._track(side).knot_hours for side in (0, 1)], axis=-1).repeat(LANES // 2, axis=-1)
-
     def albedo(self, months: range) -> Array | np.float32:
         """With snow, each pixel's mean over the months, weighted by their light."""
         airs = [sky.air.sea_level_c.astype(np.float32) for sky in self.skies if sky.air]
         if self.plane.snow_albedo is None or not airs:
             return np.float32(self.plane.albedo)
-        light = (self._knot_hours * (self.direct * np.sin(np.radians(KNOTS_DEG))[:, None] + self.isotropic)).sum(
-            axis=(1, 2)
-        )
+        ghi = self.direct * np.sin(np.radians(KNOTS_DEG))[:, None] + self.isotropic
+        light = (_knot_hours(self.cell.row, len(self.codes)) * ghi).sum(axis=(1, 2))
         shares = ((light + 1e-6) / (light[months] + 1e-6).sum()).astype(np.float32)
         corners, cooling_c = self.cell.factors[4:8], self.cell.factors[8] * np.float32(LAPSE_C_PER_M)
         albedo, coldest_c = np.full(len(cooling_c), self.plane.albedo, np.float32), np.min(airs, 0) - cooling_c.max()
@@ -206,6 +192,13 @@ class CellLight:
         if open_codes is None:
             return np.stack([np.maximum(shaded, 0), whole])
         return np.stack([shaded, whole - hidden.behind(open_codes, self.cell.factors)])
+
+
+@lru_cache(maxsize=64)
+def _knot_hours(row: int, sectors: int) -> Array:
+    """(12, knots, LANES) for the cells south of a row of nodes."""
+    sides = [year_track(node_latitude(row + side), sectors).knot_hours for side in (0, 1)]
+    return np.stack(sides, axis=-1).repeat(LANES // 2, axis=-1)
 
 
 @lru_cache(maxsize=64)

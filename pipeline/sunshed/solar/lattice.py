@@ -61,7 +61,7 @@ class Cell:
     def blend(self, lanes: Array) -> Array:
         """A quantity at each pixel, from its values at the corners and heights; or several, as (k, LANES)."""
         found = _blend(np.ascontiguousarray(lanes, np.float32).reshape(-1, LANES), self.factors)
-        return found[0] if np.ndim(lanes) == 1 else found
+        return found[0] if lanes.ndim == 1 else found
 
     def take(self, bands: Array) -> Array:
         """(bands, pixels) from a block's (bands, rows, columns)."""

@@ -6,6 +6,7 @@ worked out for the 16 lanes of a cell, and a pixel blends them and corrects them
 """
 
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,18 @@ from sunshed.solar.irradiation import FACTOR_LANES, WHOLE_YEAR, CellLight
 from sunshed.solar.lattice import HEIGHTS_M, LANES, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M
 from sunshed.solar.sunpath import MEAN_DAY_STEPS, mean_days
-from sunshed.solar.system import System, kept_share
+from sunshed.solar.system import Rows, System, kept_share
 from sunshed.terrain import angles
 
 _EDGE_DEG = 8.0  # a step stands for an hour and a month, so the sun clears a horizon by degrees
 _LEAST_SUNLIT = 1e-3  # keeps an efficiency defined where only a glimpse between steps is sunlit
 _STRETCH_PX = 512  # pixels that skip the same steps
 _MEAN = np.full(4, 0.25)
+_BY_HEIGHT, _BY_CORNER = FACTOR_LANES.reshape(2, 4, LANES).transpose(0, 2, 1) / 4  # means of the lanes
 _DIMMER = 0.7  # a second level of diffuse light, for the efficiencies' slope
 _ALONG = np.sin(np.radians([0, -14, 14, -35, 35])).astype(np.float32)  # of trackers' axes; the first is level
+_SINES = np.append(_ALONG[:1], _ALONG).repeat(LANES)
+_TRACKER_NORMALS = np.stack([np.ones_like(_SINES), _SINES, np.sqrt(1 - _SINES**2)])
 _LAGRANGE = np.linalg.inv(np.vander(_ALONG / _ALONG[-1])).astype(np.float32)
 
 
@@ -33,6 +37,8 @@ _LAGRANGE = np.linalg.inv(np.vander(_ALONG / _ALONG[-1])).astype(np.float32)
 class _Days:
     """The arguments of `_convert` that hold for a whole cell, and each lane's diffuse light in the open."""
 
+    # By column: the sun on planes (3), hours, clearance, direct light by height (4) and by corner (4), the course of
+    # diffuse light (4), the air's warmth less 25 °C, heating per W/m², and hours of sunny spells (4).
     steps: Array
     sector: Array
     air_c: Array
@@ -67,15 +73,16 @@ def _converted(days: _Days, system: System, *pixels: Array) -> tuple[Array, Arra
     return _convert(days.steps, days.sector, *pixels, days.air_c, *system.polynomials)
 
 
+@cache
+def _lane_factors(heights_m: tuple[float, ...], count: int) -> Array:
+    return np.tile(np.vstack([FACTOR_LANES, np.tile(np.array(heights_m, np.float32), 4)]), count)
+
+
 def _from_lanes(light: CellLight, days: _Days, system: System, diffuse: Array) -> tuple[Array, Array]:
     cell = light.cell
-    if light.tracker:
-        sine = np.append(_ALONG[:1], _ALONG).repeat(LANES)
-        normals = np.stack([np.ones_like(sine), sine, np.sqrt(1 - sine**2)])
-    else:
-        normals = np.tile(light.lane_normals, 2)  # type: ignore[arg-type]
+    normals = _TRACKER_NORMALS if light.lane_normals is None else np.concatenate([light.lane_normals] * 2, axis=1)
     count = normals.shape[1] // LANES  # the second set of lanes has dimmer diffuse light
-    factors = np.tile(np.vstack([FACTOR_LANES, np.tile(np.float32(HEIGHTS_M[cell.levels]), 4)]), count)
+    factors = _lane_factors(HEIGHTS_M[cell.levels], count)
     levels = np.outer([1, _DIMMER, 1, 1, 1, 1][:count], days.diffuse_kwh_m2).astype(np.float32).ravel()
     found, by_step = _converted(
         days, system, np.zeros((len(light.codes), len(levels)), np.uint8), normals, factors, levels
@@ -103,43 +110,61 @@ def _from_lanes(light: CellLight, days: _Days, system: System, diffuse: Array) -
     return efficiency, from_diffuse
 
 
-def _mean_days(light: CellLight, system: System, months: range) -> _Days:
-    days, span = mean_days(node_latitude(light.cell.row + 0.5)), slice(months.start, months.stop)
-    hours, sun = days.hours[span].ravel(), days.sun[:, span].reshape(3, -1)
-    lanes = days.sample(light.direct)[span].reshape(len(hours), 4, 4)
-    isotropic = days.sample(light.isotropic)[span].reshape(len(hours), 4, 4)
-    by_height, by_corner = _MEAN @ lanes, lanes @ _MEAN
-    by_corner /= (by_corner @ _MEAN)[:, None] + 1e-6
-    level, albedo = lanes * sun[2, :, None, None], light.plane.albedo
-    if system.rows:  # light from the ground, as on the rear, peaks with the sun
-        field = Field(system.rows, sun, 0, 0, *light.row_plane(system.rows))
-        of_sky, of_sun, of_ground = (np.reshape(part, (-1, 1, 1)) for part in field.diffuse_shares(system.bifaciality))
-        course = in_the_open = isotropic * of_sky + albedo * (level * of_sun + isotropic * of_ground)
-    else:
-        up = 1 if light.lane_normals is None else light.lane_normals[2].reshape(4, 4)
-        course, in_the_open = isotropic, isotropic * (1 + up) / 2 + albedo * (level + isotropic) * (1 - up) / 2
-    shape = course @ _MEAN
-    shape *= 1000 / (hours @ shape + 1e-6)
-    sectors = len(light.codes)
+@lru_cache(maxsize=512)
+def _sun_steps(lat_deg: float, months: range, sectors: int, tracker: Rows | None) -> tuple[Array, Array, Array]:
+    """The sun (3, steps), its sector, and the first five columns of `_Days.steps`.
+
+    With a plane's normal, the first three give the cosine of incidence. A tracker turns as on level ground.
+    """
+    days = mean_days(lat_deg)
+    sun = on_planes = days.sun[:, months].reshape(3, -1)
+    if tracker:
+        turn = Field(tracker, sun).turn_rad
+        on_planes = np.stack([-sun[0] * np.sin(turn), -sun[1] * np.cos(turn), sun[2] * np.cos(turn)])
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
     clearance = np.degrees(np.arcsin(sun[2])) / _EDGE_DEG + 0.5
+    return sun, sector, np.column_stack([*on_planes, days.hours[months].ravel(), clearance])
+
+
+@lru_cache(maxsize=512)
+def _row_shares(lat_deg: float, months: range, rows: Rows, plane: tuple[float, float], bifaciality: float) -> Array:
+    field = Field(rows, mean_days(lat_deg).sun[:, months].reshape(3, -1), 0, 0, *plane)
+    return np.stack(np.broadcast_arrays(*field.diffuse_shares(bifaciality)))[..., None]
+
+
+def _mean_days(light: CellLight, system: System, months: range) -> _Days:
+    lat_deg, span, albedo = node_latitude(light.cell.row + 0.5), slice(months.start, months.stop), light.plane.albedo
+    days, (sun, sector, own) = mean_days(lat_deg), _sun_steps(lat_deg, months, len(light.codes), light.tracker)
+    hours, steps = own[:, 3], np.empty((len(own), 23), np.float32)
+    direct, isotropic = (days.sample(table)[span].reshape(-1, LANES) for table in (light.direct, light.isotropic))
+    level = direct * sun[2, :, None]
+    if system.rows:  # light from the ground, as on the rear, peaks with the sun
+        plane = light.row_plane(system.rows)
+        of_sky, of_sun, of_ground = _row_shares(lat_deg, months, system.rows, plane, system.bifaciality)
+        course = in_the_open = isotropic * (of_sky + albedo * of_ground) + level * (albedo * of_sun)
+    else:
+        up = 1 if light.lane_normals is None else light.lane_normals[2]
+        course, ground = isotropic, albedo * (1 - up) / 2
+        in_the_open = isotropic * ((1 + up) / 2 + ground) + level * ground
+    by_corner, shape = direct @ _BY_CORNER, course @ _BY_CORNER
 
     def by_step(tables: list[Array | None], otherwise: float) -> Array:
-        """(steps, corners) from the corners' (12, knots)."""
+        """(steps, tables) from their (12, knots)."""
         if tables[0] is None:
-            return np.full((len(hours), 4), otherwise)
-        return days.sample(np.stack(tables, axis=-1))[span].reshape(-1, 4)  # type: ignore[arg-type]
+            return np.array([[otherwise]])
+        return days.sample(np.stack(tables, axis=-1))[span].reshape(-1, len(tables))  # type: ignore[arg-type]
 
     airs, mount = [sky.air for sky in light.skies], system.cell_temperature
-    sunny = by_step([sky.sunny for sky in light.skies], 1.0)
-    warmth_c = by_step([air.warmth_c if air else None for air in airs], 0.0)[:, 0]  # these two are one file's, or none
-    wind_m_s = by_step([air.wind_m_s if air else None for air in airs], mount.wind_speed_m_s)[:, 0]
-    columns = [*light.sun_on_planes(sun), hours, clearance, by_height, by_corner / sunny, shape]
-    columns += [warmth_c - 25, system.heating_c_per_w_m2(wind_m_s), hours[:, None] * sunny]
-    air_c = np.column_stack([air.sea_level_c if air else np.full(12, mount.air_temperature_c) for air in airs])[span]
-    air_c = np.column_stack([air_c, np.full(len(air_c), -LAPSE_C_PER_M if airs[0] else 0)])
-    diffuse_kwh_m2 = hours @ in_the_open.reshape(len(hours), LANES) / 1000
-    return _Days(np.column_stack(columns).astype(np.float32), sector, air_c.astype(np.float32), diffuse_kwh_m2)
+    sunny, air = by_step([sky.sunny for sky in light.skies], 1.0), airs[0]  # its course is one file's, or none
+    steps[:, :5], steps[:, 5:9] = own, direct @ _BY_HEIGHT
+    steps[:, 9:13] = by_corner / ((by_corner @ _MEAN)[:, None] + 1e-6) / sunny
+    steps[:, 13:17] = shape * (1000 / (hours @ shape + 1e-6))
+    steps[:, 17:18] = by_step([air.warmth_c if air else None], 0.0) - 25
+    steps[:, 18:19] = system.heating_c_per_w_m2(by_step([air.wind_m_s if air else None], mount.wind_speed_m_s))
+    steps[:, 19:] = hours[:, None] * sunny
+    air_c = np.full((12, 5), -LAPSE_C_PER_M if air else 0, np.float32)
+    air_c.T[:4] = [corner.sea_level_c for corner in airs if corner] or mount.air_temperature_c
+    return _Days(steps, sector, air_c[span], hours @ in_the_open / 1000)
 
 
 @kernel

@@ -31,13 +31,20 @@ def _polynomials() -> Array:
     return np.array([np.polyfit(a**2, values, _TERMS - 1) for values in hidden], np.float32)
 
 
+@cache
+def headings(sectors: int) -> Array:
+    """(sectors, 2): east and north."""
+    azimuth = np.radians(azimuths_deg(sectors))
+    return np.column_stack([np.sin(azimuth), np.cos(azimuth)]).astype(np.float32)
+
+
 def sky_vector(codes: Array, floor: Array | None = None) -> Array:
     """(3, n) for horizon codes (sectors, n). Its dot product with a plane's normal is that plane's sky view.
 
     The codes, or else the `floor` (sectors) under them, must include the plane's own horizon.
     """
-    azimuth, floor = np.radians(azimuths_deg(len(codes))), np.zeros(len(codes)) if floor is None else floor
-    sectors = np.column_stack([np.sin(azimuth), np.cos(azimuth), floor]).astype(np.float32)
+    sectors = np.zeros((len(codes), 3), np.float32)
+    sectors[:, :2], sectors[:, 2] = headings(len(codes)), 0 if floor is None else floor
     return _sum_moments(_polynomials(), sectors, _padded(codes))[:, : codes.shape[1]]
 
 

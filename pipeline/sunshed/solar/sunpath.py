@@ -6,11 +6,13 @@ from functools import cache, lru_cache
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.core.year import MONTH_DAYS, MONTH_OF_DAY, YEAR, monthly_mean
 from sunshed.terrain import angles
 
 STEPS_A_DAY = 360
 MEAN_DAY_STEPS = 14
+_RAD = np.pi / 180
 
 # A sky is given at these apparent sun elevations, which crowd where the air mass changes fast.
 KNOTS_DEG = 90 * np.linspace(0, 1, 41) ** 1.6
@@ -34,17 +36,23 @@ def extraterrestrial_w_m2() -> Array:
     return monthly_mean(_days()[1])
 
 
-def sun_vector(latitude_deg: float, declination_rad: Array, hour_angle_rad: Array) -> Array:
+def _on_the_sphere(declination_rad: Array, hour_angle_rad: Array) -> Array:
+    """The sun's unit vector (3, ...) east, toward the pole, and toward the meridian at the equator."""
+    level = np.cos(declination_rad)
+    parts = -level * np.sin(hour_angle_rad), np.sin(declination_rad), level * np.cos(hour_angle_rad)
+    return np.stack(np.broadcast_arrays(*parts))
+
+
+def _seen_from(latitude_deg: float, on_the_sphere: Array) -> Array:
     """Unit vectors (3, ...) east, north and up toward the sun, lifted by refraction as in NREL's SPA."""
     sin_lat, cos_lat = np.sin(np.radians(latitude_deg)), np.cos(np.radians(latitude_deg))
-    polar, meridian = np.sin(declination_rad), np.cos(declination_rad) * np.cos(hour_angle_rad)
-    east = -np.cos(declination_rad) * np.sin(hour_angle_rad)
+    east, polar, meridian = on_the_sphere
     north = polar * cos_lat - meridian * sin_lat
-    true_deg = np.degrees(np.arcsin(np.clip(polar * sin_lat + meridian * cos_lat, -1, 1)))
+    true_deg = np.arcsin(np.clip(polar * sin_lat + meridian * cos_lat, -1, 1)) / _RAD
     above = np.maximum(true_deg, -1)
-    apparent = np.radians(true_deg + 1.02 / 60 / np.tan(np.radians(above + 10.3 / (above + 5.11))))
-    level = np.cos(apparent) / np.maximum(np.hypot(east, north), 1e-9)
-    return np.stack([east * level, north * level, np.sin(apparent)])
+    up = np.sin((true_deg + 1.02 / 60 / np.tan((above + 10.3 / (above + 5.11)) * _RAD)) * _RAD)
+    level = np.sqrt((1 - up * up) / np.maximum(east * east + north * north, 1e-18))
+    return np.stack([east * level, north * level, up])
 
 
 def knot_position(elevation_deg: Array) -> tuple[Array, Array]:
@@ -62,47 +70,57 @@ class YearTrack:
     slot: Array  # sector × CODES + code
     knot: Array  # month × len(KNOTS_DEG) + knot below
     terms: Array  # (n, 4): hours × the sun's vector, and the share of the way to the next knot
-    sectors: Array  # those that the sun visits
     knot_hours: Array  # (12, knots): the same daylight by elevation alone
+
+
+@cache
+def _mornings() -> Array:
+    """(3, days, steps). Afternoons mirror them. Each day's steps start a little apart, to even out."""
+    phase = (np.arange(365) * 0.6180339887 % 1)[:, None]
+    return _on_the_sphere(_days()[0][:, None], -(np.arange(STEPS_A_DAY // 2) + phase) * (2 * np.pi / STEPS_A_DAY))
 
 
 @lru_cache(maxsize=64)  # half a megabyte each
 def year_track(latitude_deg: float, sectors: int) -> YearTrack:
-    declination, extraterrestrial = _days()
-    # Mornings only, for the afternoon mirrors them; each day's steps start a little apart, to even out.
-    phase = (np.arange(365) * 0.6180339887 % 1)[:, None]
-    hour_angle = -(np.arange(STEPS_A_DAY // 2) + phase) * (2 * np.pi / STEPS_A_DAY)
-    lat = np.radians(latitude_deg)  # refraction lifts the sun by under a degree, so the night before that is left out
-    cos_dawn = (np.sin(np.radians(-1)) - np.sin(lat) * np.sin(declination)) / (np.cos(lat) * np.cos(declination))
-    day, step = np.nonzero(-hour_angle <= np.arccos(cos_dawn.clip(-1, 1))[:, None])
-    sun = sun_vector(latitude_deg, declination[day], hour_angle[day, step])
-    day, sun = day[sun[2] > 0], sun[:, sun[2] > 0]
-    month = MONTH_OF_DAY[day]
-    hours = 24 / STEPS_A_DAY * extraterrestrial[day] / extraterrestrial_w_m2()[month]
-    elevation_deg = np.degrees(np.arcsin(sun[2]))
+    lat, (_, polar, meridian) = np.radians(latitude_deg), _mornings()
+    near_day = polar * np.sin(lat) + meridian * np.cos(lat) > -_RAD  # refraction lifts the sun by under a degree
+    sun = _seen_from(latitude_deg, _mornings().reshape(3, -1).compress(near_day.ravel(), axis=1))
+    day_hours = 24 / STEPS_A_DAY * _days()[1] / extraterrestrial_w_m2()[MONTH_OF_DAY]
+    month, hours = (by_day.repeat(near_day.sum(axis=1)) for by_day in (MONTH_OF_DAY, day_hours))
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64)
-    code = np.minimum(elevation_deg / angles.STEP_DEG, angles.NODATA - 1).astype(np.int64)
-
-    both_sectors = np.concatenate([sector, -sector]) % sectors
-    bins = (np.tile(month, 2) * sectors + both_sectors) * angles.CODES + np.tile(code, 2)
-    east, north, up, degree_hours, bin_hours = (
-        np.bincount(bins, np.concatenate([hours * value, sign * hours * value]))
-        for sign, value in ((-1, sun[0]), (1, sun[1]), (1, sun[2]), (1, elevation_deg), (1, 1.0))
-    )
-    used = np.nonzero(bin_hours)[0]
-    month, slot = np.divmod(used, sectors * angles.CODES)
-    below, share = knot_position(degree_hours[used] / bin_hours[used])
+    bins, sums = _binned(month, sector, sectors, sun, np.arcsin(sun[2]) / _RAD, hours)
+    (month, slot), bin_hours = np.divmod(bins, sectors * angles.CODES), sums[:, 4]
+    below, share = knot_position(sums[:, 3] / bin_hours)
     knot, size = month * len(KNOTS_DEG) + below, 12 * len(KNOTS_DEG)
-    knot_hours = np.bincount(knot, bin_hours[used] * (1 - share), size)
-    knot_hours += np.bincount(knot + 1, bin_hours[used] * share, size)
+    knot_hours = np.bincount(knot, bin_hours * (1 - share), size) + np.bincount(knot + 1, bin_hours * share, size)
     return YearTrack(
         month_starts=np.searchsorted(month, np.arange(13)),
         slot=slot.astype(np.int32),
         knot=knot.astype(np.int32),
-        terms=np.stack([east[used], north[used], up[used], share], axis=1).astype(np.float32),
-        sectors=np.unique(slot // angles.CODES),
+        terms=np.column_stack([sums[:, :3], share]).astype(np.float32),
         knot_hours=knot_hours.reshape(12, -1),
     )
+
+
+@kernel
+def _binned(
+    month: Array, sector: Array, sectors: int, sun: Array, height_deg: Array, hours: Array
+) -> tuple[Array, Array]:
+    """The bins by month, sector and code that these mornings and their afternoons reach, in order.
+
+    And each one's sums of hours times the sun's vector, times its height, and alone.
+    """
+    rows, found, count = np.full(12 * sectors * angles.CODES, -1, np.int32), np.zeros((2 * len(hours), 5)), 0
+    for side in (1, -1):
+        for n in np.nonzero(height_deg > 0)[0]:
+            code = min(int(height_deg[n] / angles.STEP_DEG), angles.NODATA - 1)
+            place = (month[n] * sectors + side * sector[n] % sectors) * angles.CODES + code
+            if rows[place] < 0:
+                rows[place], count = count, count + 1
+            for k, value in enumerate((side * sun[0, n], sun[1, n], sun[2, n], height_deg[n], 1.0)):
+                found[rows[place], k] += hours[n] * value
+    bins = np.nonzero(rows >= 0)[0]
+    return bins, found[rows[bins]]
 
 
 @dataclass(frozen=True)
@@ -122,7 +140,8 @@ class MeanDays:
 def mean_days(latitude_deg: float) -> MeanDays:
     declination = monthly_mean(_days()[0])[:, None]
     sunset = np.arccos(np.clip(-np.tan(np.radians(latitude_deg)) * np.tan(declination), -1, 1))
-    sun = sun_vector(latitude_deg, declination, sunset * ((np.arange(MEAN_DAY_STEPS) * 2 + 1) / MEAN_DAY_STEPS - 1))
+    hour_angle = sunset * ((np.arange(MEAN_DAY_STEPS) * 2 + 1) / MEAN_DAY_STEPS - 1)
+    sun = _seen_from(latitude_deg, _on_the_sphere(declination, hour_angle))
     hours = np.repeat(sunset * 24 / np.pi / MEAN_DAY_STEPS * MONTH_DAYS[:, None], MEAN_DAY_STEPS, axis=1)
     position = np.add(*knot_position(np.degrees(np.arcsin(sun[2]))))[..., None]
     return MeanDays(sun, hours, np.maximum(1 - np.abs(position - np.arange(len(KNOTS_DEG))), 0).astype(np.float32))
