@@ -18,7 +18,7 @@ from affine import Affine
 import sunshed
 from made import ROOT, at, command, degrees, hills, read, write_tif
 from sunshed import InputError, SunshedError
-from sunshed.formats import world
+from sunshed.formats import climatology, world
 from sunshed.inputs.places import outline_named
 from sunshed.inputs.sky import typical
 from sunshed.solar import uncertainty
@@ -200,3 +200,11 @@ def test_every_country_answers_to_its_name_and_every_dag_to_a_country(out, tmp_p
 def test_the_turkish_coefficients_come_with_a_warning():
     warnings = sunshed.site(37.84, 27.84, sunshine=[7] * 12, angstrom="turkey")["warnings"]
     assert any("less light than satellites" in warning for warning in warnings)
+
+
+def test_the_worlds_heights_are_pvlibs():
+    rows, cols = np.array([[215, 216, 647, 648, 1450]]).T, np.array([431, 432, 1300, 2591, 2592, 3100, 4319])
+    lat, lon = 90 - (rows + 0.5) / 12, (cols + 0.5) / 12 - 180
+    expected = np.vectorize(pvlib.location.lookup_altitude)(lat, lon)
+    np.testing.assert_array_equal(climatology.altitude_m(rows, cols), expected)
+    assert climatology.altitude_m(648, 3100) == expected[3, 5] > 1000

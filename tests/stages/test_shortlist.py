@@ -10,7 +10,9 @@ import pytest
 import shapely
 from scipy.ndimage import gaussian_filter, uniform_filter
 
-from made import at, computed, degrees, query, read, write_tif
+import sunshed
+from made import at, computed, degrees, hills, query, read, write_tif
+from sunshed.dag.cluster import Cluster
 from sunshed.geo.grid import Window
 from sunshed.siting import compact
 
@@ -107,6 +109,31 @@ def test_supply_curves_count_the_capacity_up_to_each_cost(prospected):
         assert point.capacity_mwp == pytest.approx((lcoe <= point.lcoe).sum() * PIXEL_HA * 2.1 * 0.35 * 0.75, rel=0.02)
     ends, zones = curves.groupby("zone_id")["capacity_mwp"].max(), pd.read_csv(out / "zones.csv")
     np.testing.assert_allclose(ends, [zones["capacity_mwp"].sum(), *zones["capacity_mwp"]], rtol=1e-5)
+
+
+def test_new_costs_start_no_workers_and_a_new_tilt_does(run, out, tmp_path, monkeypatch):
+    dem = write_tif(tmp_path / "strip.tif", hills(100, 1500), degrees(arcseconds=20))  # over four square degrees
+    first = {"dem": dem, "sky": "clear", "system": "default", "target_mw": 100}
+    second = first | {"costs": {"extends": "default", "life_years": 10}}
+    run("prospect", **first)
+    shutil.copytree(out, tmp_path / "here")
+    run("prospect", **second)
+    monkeypatch.setattr(Cluster, "client", property(lambda _: 1 / 0))
+    assert "lcoe" in computed(sunshed.run("prospect", second, out=tmp_path / "here"))
+    for name in ("parcels.csv", "zones.csv", "supply.csv"):
+        assert (tmp_path / "here" / name).read_bytes() == (out / name).read_bytes()
+    with pytest.raises(ZeroDivisionError):
+        sunshed.run("prospect", second | {"tilt": 10}, out=tmp_path / "here")
+
+
+def test_sites_far_apart_in_a_block_are_measured_as_among_many(run, prospected, out):
+    shutil.copytree(prospected[0] / "files", out)
+    dag = {"extends": "prospect", "stages": dict.fromkeys(("zones", "supply", "qgis", "report"))}
+    tables = []
+    for most in (3, 40):
+        run(dag, dem="sample:jacksboro", target_mw=5, most_sites=most)
+        tables.append(pd.read_csv(out / "parcels.csv").select_dtypes("number")[:3])
+    np.testing.assert_allclose(*tables, rtol=1e-7)
 
 
 def test_sites_may_touch_but_never_overlap(run, prospected, out):

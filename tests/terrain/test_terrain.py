@@ -1,5 +1,10 @@
 """The science on arrays, against geometry and brute force."""
 
+import os
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from affine import Affine
@@ -9,9 +14,10 @@ from scipy.ndimage import distance_transform_edt
 
 import brute_force
 from made import degrees, hills, plane
+from sunshed.core.simd import WIDE_REGISTERS
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window, paste
-from sunshed.terrain import search, voids, water
+from sunshed.terrain import horizon, search, voids, water
 from sunshed.terrain.horizon import horizon_codes, terrain_window
 from sunshed.terrain.slope import slope_aspect_deg
 
@@ -81,6 +87,31 @@ def test_any_window_gives_the_same_horizons(row, col, height, width, name):
     heights, whole, part = hills(240, 240), Window(0, 0, 240, 240), Window(row, col, height, width)
     expected = horizons(heights, *GRIDS[name], whole, 7, 4000)[:, *part.within(whole)]
     np.testing.assert_array_equal(horizons(heights, *GRIDS[name], part, 7, 4000), expected)
+
+
+@pytest.mark.parametrize("name", ["turkey", "north", "rotated"])
+def test_skipping_far_stretches_loses_no_lone_peak(name, monkeypatch):
+    rng, window = np.random.default_rng(0), Window(250, 250, 101, 133)
+    heights = np.float32(rng.random((600, 600)) < 0.0005) * rng.integers(20, 900, (600, 600))
+    found, to_units = horizons(heights, *GRIDS[name], window), horizon._to_units
+    monkeypatch.setattr(horizon, "_to_units", lambda *arrays: np.full_like(to_units(*arrays), 32767))
+    np.testing.assert_array_equal(found, horizons(heights, *GRIDS[name], window))
+    assert 0.05 < (found > 0).mean() < 0.5
+
+
+@pytest.mark.skipif(not WIDE_REGISTERS, reason="needs AVX-512, to compare it with AVX2")
+def test_a_processor_with_narrower_registers_finds_the_same_horizons(tmp_path):
+    grid = Grid("EPSG:4326", degrees(), Window(0, 0, 70, 90))
+    arguments = hills(*terrain_window(grid, 9000).shape), grid, 16, 9000, 2
+    script = (
+        "import pickle, sys; from sunshed.terrain import horizon as h; "
+        "pickle.dump((h.ROWS, h.horizon_codes(*pickle.load(sys.stdin.buffer))), sys.stdout.buffer)"
+    )
+    avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+64bit,+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
+    said = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(arguments), env=os.environ | avx2)
+    rows, codes = pickle.loads(said)
+    assert rows != horizon.ROWS
+    np.testing.assert_array_equal(codes, horizon_codes(*arguments))
 
 
 def test_slope_holds_at_the_edge_of_the_data():

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from copy import copy
 from functools import lru_cache
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from sunshed.terrain.surroundings import Surroundings
 
 Seconds = Counter[str]
 _SQUARE_PX = 512
+_kept: WeakValueDictionary[Window, Array] = WeakValueDictionary()  # what `_square` still holds
 
 
 class Stopwatch:
@@ -102,17 +104,15 @@ def _heights(store: Store, terrain: Entry, window: Window) -> Array:
     whole = terrain.grid.window
     out = np.empty(window.shape, np.float32) if whole.contains(window) else terrain.layer.empty(window.shape)[0]
     if common := whole.overlap(window):
-        rows, cols = (
-            range(part.start // _SQUARE_PX * _SQUARE_PX, part.stop, _SQUARE_PX) for part in common.within(whole)
-        )
-        for square in (
-            Window(whole.row + row, whole.col + col, _SQUARE_PX, _SQUARE_PX) for row in rows for col in cols
-        ):
-            paste(out, window, _square(store, terrain.key, terrain.grid, square), square)
+        rows, cols = (range(p.start // _SQUARE_PX * _SQUARE_PX, p.stop, _SQUARE_PX) for p in common.within(whole))
+        squares = [Window(whole.row + row, whole.col + col, _SQUARE_PX, _SQUARE_PX) for row in rows for col in cols]
+        for square in sorted(squares, key=lambda square: square not in _kept):  # before new ones push them out
+            _kept[square] = heights = _square(store, terrain.key, terrain.grid, square)
+            paste(out, window, heights, square)
     return out
 
 
-@lru_cache(maxsize=64)  # a megabyte each; a 1″ block and its margin take up to 63 at 40°, and more beyond
+@lru_cache(maxsize=64)  # a megabyte each; a 1″ block and its margin take up to 63 at 40°, and 77 at 59°
 def _square(store: Store, key: str, grid: Grid, square: Window) -> Array:
     return store.read(Entry(TERRAIN_LAYERS[0], grid, key), square)[0]
 

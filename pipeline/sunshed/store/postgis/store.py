@@ -88,8 +88,7 @@ class PostgisStore(Store):
         return (entry.name, entry.key) in self._ours("name, entry->>'key'")
 
     def last_record(self) -> dict[str, Any]:
-        latest = self.database.rows("SELECT record FROM {schema}.runs ORDER BY id DESC LIMIT 1")
-        return latest[0][0] if latest else {}
+        return self.database.rows("SELECT record FROM {schema}.runs ORDER BY id DESC LIMIT 1")[0][0]
 
     def published_tables(self) -> dict[str, Table]:
         return {name: Table(**entry) for name, entry, vector in self._ours("name, entry, origin IS NULL") if vector}
