@@ -13,7 +13,7 @@ import limits
 from measure import PYTHON, measure, sunshed
 from terrain import write_fine_tiles
 
-RELEASE, ROUNDS = "4da5b7f", 2
+RELEASE, ROUNDS = "4da5b7f", 3
 SITE = ("site", "--lat", 36.6, "--lon", -84.25, "--dem", "sample:jacksboro")
 LIBRARIES = "import gc; gc.disable(); import numba, pvlib, pydantic, pyproj, rasterio, scipy.ndimage, shapely, typer"
 
@@ -40,7 +40,8 @@ def _show(ratios: dict[str, list[float]]) -> None:
         print(f"  {name:<40}{np.median(found):.2f} ({min(found):.2f} to {max(found):.2f})", flush=True)
 
 
-def _maps(dem: Path, then: tuple[str, ...]) -> None:
+def _maps(dem: Path, then: tuple[str, ...]) -> float:
+    """Returns the release's median CPU time."""
     ratios, stages = defaultdict(list), defaultdict(list)
     for _ in range(ROUNDS):
         runs = [_fresh("maps", python=python, dem=dem) for python in (then, PYTHON)]
@@ -61,18 +62,23 @@ def _maps(dem: Path, then: tuple[str, ...]) -> None:
     print(f"  {'ns a pixel':<16}   then    now packing")
     for name in dict.fromkeys(name for name, _ in stages):
         print(f"  {name:<16}", *(f"{np.median(stages.get((name, k), 0)):>6.0f}" for k in ("then", "now", "packing")))
+    return float(np.median(stages["all", "then"])) * record["grid"]["pixels"] / 1e9
 
 
-def _rules(dem: Path, then: tuple[str, ...]) -> None:
-    ratios, whole_s = defaultdict(list), _fresh("maps", python=then, dem=dem)[0].cpu_s
+def _rules(dem: Path, whole_s: float) -> None:
+    ratios = defaultdict(list)
     _fresh("prospect", dem=dem)
     changes = {}
-    for name, text in (("costs", "extends: default\nlife_years: 30"), ("rules", "extends: prospect\nmin_width_m: 90")):
-        (path := Path(f"{name}.yaml")).write_text(text)
-        changes[name] = path
-        ratios[f"new {name} in prospect"].append(
-            sunshed("prospect", "--out", "out", dem=dem, **changes)[0].cpu_s / whole_s
-        )
+    for n in range(1, ROUNDS + 1):
+        texts = {
+            "costs": f"extends: default\nlife_years: {30 + n}",
+            "rules": f"extends: prospect\nmin_width_m: {60 + 30 * n}",
+        }
+        for name, text in texts.items():
+            changes[name] = Path(f"{name}.yaml")
+            changes[name].write_text(text)
+            cost = sunshed("prospect", "--out", "out", dem=dem, **changes)[0]
+            ratios[f"new {name} in prospect"].append(cost.cpu_s / whole_s)
     _show(ratios)
 
 
@@ -96,5 +102,4 @@ def main(sierra: Path, scratch: Path) -> None:
     _small(then)
     for steps, dem in ((1200, sierra), (3600, fine)):
         print(f"At {3600 // steps}″. {limits.horizon_floor(sierra, steps)}")
-        _maps(dem, then)
-        _rules(dem, then)
+        _rules(dem, _maps(dem, then))
