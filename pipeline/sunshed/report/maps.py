@@ -11,29 +11,22 @@ from sunshed.core.arrays import Array
 from sunshed.core.work import Mapper
 from sunshed.errors import listed
 from sunshed.geo import ground
-from sunshed.geo.area import Area, lonlat_outline
+from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid, Window
 from sunshed.report import pictures, styles
 from sunshed.report.spread import Spread
 from sunshed.report.tallies import AREA, Counted, Tallies
 from sunshed.report.templating import NOT_GIVEN, render
 from sunshed.store import overviews
-from sunshed.store.base import Store
 from sunshed.store.layers import Entry
 from sunshed.terrain.flags import WATER
 
 _BARS = 32
 
 
-@dataclass(frozen=True)
-class Sources:
-    store: Store
-    area: Area
+@dataclass(frozen=True, kw_only=True)
+class Sources(Counted):
     terrain: Entry
-    flags: Entry
-    entries: list[Entry]
-    tallies: tuple[Tallies, Path]  # those that this run took, and the folder of earlier ones
-    land_only: bool = True
 
     @property
     def mapped(self) -> Entry:
@@ -44,6 +37,7 @@ class Sources:
 def maps_page(
     title: str,
     sources: Sources,
+    tallies: tuple[Tallies, Path],  # those that this run took, and the folder of earlier ones
     blocks: list[Window],
     mapper: Mapper,
     tables: list[dict[str, Any]],
@@ -57,17 +51,14 @@ def maps_page(
         mapped.sort(key=lambda entry: entry.layer.kind not in ("lcoe", "exclusion"))
     monthly = [entry for entry in ordered if entry.layer.kind.endswith("_monthly")]
     sources = replace(sources, entries=mapped + monthly)
-    counted = Counted(sources.store, sources.area, sources.flags, sources.entries)
-    spreads = counted.kept(*sources.tallies, blocks, mapper)
-    sources = replace(sources, tallies=({}, sources.tallies[1]))  # which workers need not be sent
+    spreads = sources.kept(*tallies, blocks, mapper)
     land_km2, water_km2, blank_km2 = (_weight_at(spreads[AREA][0], value) / 1e6 for value in range(3))
     gaps = [f"{blank_km2:,.2f} km² stay blank: the DEM has voids there that are too wide to fill, or open to its edge."]
-    warnings = gaps * (blank_km2 > 0) + [
-        w for e in mapped if e.layer.kind == "exclusion" for w in _too_high(e, spreads)
-    ]
+    warnings = gaps * (blank_km2 > 0)
+    warnings += [w for entry in mapped if entry.layer.kind == "exclusion" for w in _too_high(entry, spreads)]
     if water_km2 and not land_km2:  # level all over, which is more likely a made-up DEM than a sea
         sources, land_km2, water_km2 = replace(sources, land_only=False), water_km2, 0
-        spreads = replace(counted, land_only=False).read(blocks, mapper)
+        spreads = sources.read(blocks, mapper)
     halves = [mapped[n::2] for n in range(min(len(mapped), 2))]
     drawn = {name: d for part in mapper("Drawing maps", _draw, sources, halves) for name, d in part.items()}
     frame = pictures.Frame.around(grid)
@@ -81,7 +72,7 @@ def maps_page(
         outlines="".join("M" + " ".join(f"{x:g},{y:g}" for x, y in line) for line in lines),
         marks=frame.place(next((table["_marks"] for table in tables if table.get("_marks")), []), grid)[::-1],
         place=_place(grid, land_km2),
-        terrain=_terrain(sources.terrain),
+        terrain=listed(dict.fromkeys(Path(source["path"]).name for source in sources.terrain.notes["_inputs"]), 4),
         warnings=[*earlier, *warnings, *(warning for table in tables for warning in table.get("warnings", ()))],
         sheets=[_sheet(e, drawn[e.name], spreads[e.name].get(0)) for e in mapped],
         months=[(e.layer, [spreads[e.name][m].mean for m in range(12)]) for e in monthly if spreads[e.name]],
@@ -92,20 +83,15 @@ def maps_page(
     )
     measured = [entry.name for entry in mapped if spreads[entry.name] and not entry.layer.classes]
     means = {name: round(spreads[name][0].mean, 3) for name in measured}
-    return page, {
-        "land_km2": round(land_km2, 3),
-        "water_km2": round(water_km2, 3),
-        "means": means,
-        "warnings": warnings,
-    }
+    areas = {"land_km2": round(land_km2, 3), "water_km2": round(water_km2, 3)}
+    return page, areas | {"means": means, "warnings": warnings}
 
 
 def _too_high(entry: Entry, spreads: Tallies) -> list[str]:
     spread, codes = spreads[entry.name].get(0), {text: value for value, text in entry.layer.classes}
     share = _weight_at(spread, codes.get("elevation", -1)) / spread.weights.sum() if spread else 0
-    return [f"{share:.0%} of the region is excluded for its elevation. Set max_elevation_m to build there."] * int(
-        share > 0.5
-    )
+    said = f"{share:.0%} of the region is excluded for its elevation. Set max_elevation_m to build there."
+    return [said] if share > 0.5 else []
 
 
 def _weight_at(spread: Spread | None, value: int) -> float:
@@ -118,9 +104,8 @@ def _draw(sources: Sources, entries: list[Entry]) -> dict[str, tuple[str, styles
     window, outer = overviews.window(grid, factor), sources.terrain.grid.window
     under = window
     if factor > 1:  # the terrain's overviews start at its own corner
-        under = replace(
-            window, row=round((grid.window.row - outer.row) / factor), col=round((grid.window.col - outer.col) / factor)
-        )
+        row, col = (grid.window.row - outer.row) / factor, (grid.window.col - outer.col) / factor
+        under = replace(window, row=round(row), col=round(col))
     step = -(-max(window.shape) // pictures.MOST_PX)
 
     def seen(entry: Entry, where: Window) -> Array:
@@ -170,10 +155,6 @@ def _place(grid: Grid, land_km2: float) -> str:
         f"{land_km2:,.{0 if land_km2 >= 100 else 2}f} km² of land · pixels of {size_m[1]:.0f} × {size_m[0]:.0f} m · "
         f"{CRS(grid.crs).name}"
     )
-
-
-def _terrain(entry: Entry) -> str:
-    return listed(dict.fromkeys(Path(source["path"]).name for source in entry.notes["_inputs"]), 4)
 
 
 def _assumptions(entries: list[Entry]) -> list[tuple[str, str, list[str]]]:

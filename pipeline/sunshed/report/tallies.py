@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -33,9 +33,8 @@ def tally(
     area: Area, block: Window, marks: Array, layers: Iterable[tuple[Layer, Array]], land_only: bool = True
 ) -> Tallies:
     water = marks & WATER > 0
-    area_m2 = np.ascontiguousarray(
-        np.broadcast_to(ground.pixel_area_m2(area.grid.at(block)).astype(np.float32), block.shape)
-    )
+    pixel_m2 = ground.pixel_area_m2(area.grid.at(block)).astype(np.float32)
+    area_m2 = np.ascontiguousarray(np.broadcast_to(pixel_m2, block.shape))
     land_m2 = area_m2 * ~water if land_only else area_m2
     found = {AREA: [Spread.of(np.add(water, marks == BYTE_NODATA, dtype=np.float32), area_m2 * area.inside(block), 1)]}
     for layer, bands in layers:
@@ -75,22 +74,16 @@ class Counted:
         paths = {name: folder / f"{name}-{fingerprint(key, self.flags.key)}.npz" for name, key in keys.items()}
         total = {name: found for name, path in paths.items() if (found := fresh.get(name, _load(path))) is not None}
         if len(total) < len(paths):
-            total |= Counted(self.store, self.area, self.flags, [e for e in self.entries if e.name not in total]).read(
-                blocks, mapper
-            )
+            total |= replace(self, entries=[e for e in self.entries if e.name not in total]).read(blocks, mapper)
         folder.mkdir(exist_ok=True)
         for path in set(folder.iterdir()) - {*paths.values()}:
             path.unlink()
         for name, path in paths.items():
             if not path.exists():
+                spreads = total[name].items()
+                rows = {str(n): np.r_[s.width, s.first, s.total, s.lowest, s.highest, s.weights] for n, s in spreads}
                 with replacing(path) as file:
-                    np.savez(
-                        file,
-                        **{
-                            str(n): np.r_[s.width, s.first, s.total, s.lowest, s.highest, s.weights]
-                            for n, s in total[name].items()
-                        },
-                    )
+                    np.savez(file, **rows)
         return total
 
 

@@ -21,16 +21,12 @@ class Report(FinalOperation):
 
     def finish(self, results: Results) -> dict[str, Any]:
         terrain, flags = results.entries[TERRAIN], results.entries[TERRAIN_FLAGS]
-        sources = Sources(
-            results.store,
-            results.area,
-            terrain,
-            flags,
-            results.shown,
-            (results.tallies, results.drafts.with_name("tallies")),
-        )
+        sources = Sources(results.store, results.area, flags, results.shown, terrain=terrain)
+        tallies = results.tallies, results.drafts.with_name("tallies")
         supply = [summary["_supply"] for summary in results.summaries.values() if "_supply" in summary]
         title = self.title or results.title or "Terrain shading"
-        page, summary = maps_page(title, sources, results.blocks, results.map, results.tables, supply, results.warnings)
+        page, summary = maps_page(
+            title, sources, tallies, results.blocks, results.map, results.tables, supply, results.warnings
+        )
         (results.drafts / self.files(results.stage)[0]).write_text(page, "utf-8")
         return summary
