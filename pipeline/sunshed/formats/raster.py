@@ -181,10 +181,8 @@ def crs_name(crs: CRS) -> str:
 def _netcdf_place(dataset: rasterio.DatasetReader) -> tuple[Any, Affine]:
     """CF's units place a grid that names no CRS. Coordinates in float32 are brought back to whole arc-seconds."""
     units = {key[:-6]: value.lower() for key, value in dataset.tags().items() if key.endswith("#units")}
-    lon, lat = (
-        next((n for n, unit in units.items() if re.fullmatch(f"degrees?_?{end}", unit)), None)
-        for end in ("e(ast)?", "n(orth)?")
-    )
+    lon = next((name for name, unit in units.items() if re.fullmatch("degrees?_?e(ast)?", unit)), None)
+    lat = next((name for name, unit in units.items() if re.fullmatch("degrees?_?n(orth)?", unit)), None)
     crs, t = dataset.crs or (CRS(4326) if lon and lat else None), dataset.transform
     if not (lon and lat and crs.is_geographic):  # type: ignore[union-attr]
         return crs, t
@@ -197,9 +195,8 @@ def _netcdf_place(dataset: rasterio.DatasetReader) -> tuple[Any, Affine]:
     def tidy(start: float, step: float, count: int) -> tuple[float, float]:
         whole = round(step * 3600) / 3600
         edge = round(start * 7200) / 7200
-        return (
-            (edge, whole) if whole and abs(whole - step) * count < 3e-5 and abs(edge - start) < 2e-5 else (start, step)
-        )
+        near = whole and abs(whole - step) * count < 3e-5 and abs(edge - start) < 2e-5
+        return (edge, whole) if near else (start, step)
 
     (west, across), (north, down) = tidy(t.c, t.a, dataset.width), tidy(t.f, t.e, dataset.height)
     return crs, Affine(across, 0, west, 0, down, north)

@@ -80,10 +80,6 @@ def _field(values: Any, kind: str) -> tuple[Array, Array]:
 
 
 def write_kml(path: Path, frame: Any) -> None:
-    path.write_text(kml(frame, path.stem), "utf-8")
-
-
-def kml(frame: Any, title: str) -> str:
     """For Google Earth: outlines that leave the ground visible, and pins named by rank. GDAL's KML has no pins."""
 
     def add(parent: Element, path: str, text: Any = None, **attributes: str) -> Element:
@@ -96,14 +92,13 @@ def kml(frame: Any, title: str) -> str:
         return " ".join(f"{(x + 180) % 360 - 180:.7f},{y:.7f}" for x, y in shapely.get_coordinates(shape))
 
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    add(document := add(root, "Document"), "name", title)
+    add(document := add(root, "Document"), "name", path.stem)
     add(style := add(document, "Style", id="site"), "LineStyle/color", "ff00ffff")
     add(style[0], "width", 3)
     add(style, "PolyStyle/fill", 0)
     values = frame.drop(columns="geometry").astype(object)
-    for row, shape in zip(
-        values.where(values.notna(), None).to_dict("records"), unpacked(frame["geometry"]), strict=True
-    ):
+    rows = values.where(values.notna(), None).to_dict("records")
+    for row, shape in zip(rows, unpacked(frame["geometry"]), strict=True):
         add(mark := add(document, "Placemark"), "name", row.get("rank") or next(iter(row.values())))
         add(mark, "styleUrl", "#site")
         data, parts = add(mark, "ExtendedData"), add(mark, "MultiGeometry")
@@ -115,11 +110,9 @@ def kml(frame: Any, title: str) -> str:
             add(polygon := add(parts, "Polygon"), "outerBoundaryIs/LinearRing/coordinates", points(part.exterior))
             for hole in part.interiors:
                 add(polygon, "innerBoundaryIs/LinearRing/coordinates", points(hole))
-    return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode")
+    path.write_text('<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode"), "utf-8")
 
 
 def series_csv(table: Any) -> str:
-    stamps = [stamp.isoformat() for stamp in table.index]
-    return table.set_axis(stamps).to_csv(
-        index_label=table.index.name or "time", float_format="%.10g", lineterminator="\n"
-    )
+    stamped = table.set_axis([stamp.isoformat() for stamp in table.index])
+    return stamped.to_csv(index_label=table.index.name or "time", float_format="%.10g", lineterminator="\n")

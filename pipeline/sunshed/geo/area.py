@@ -68,9 +68,8 @@ class Area:
             if self.shape.intersects(outline_of(tile)):
                 part = shapely.clip_by_rect(self.shape, *outline_of(tile.padded(2, 2)).bounds)
                 shift = Affine.translation(tile.col, tile.row)
-                mask[tile.within(window)] = rasterize(
-                    [part], tile.shape, transform=shift, all_touched=True, dtype="uint8"
-                )
+                touched = rasterize([part], tile.shape, transform=shift, all_touched=True, dtype="uint8")
+                mask[tile.within(window)] = touched
         return mask
 
 

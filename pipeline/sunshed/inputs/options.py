@@ -114,9 +114,8 @@ class WeatherOptions(Reading, SkyOptions):
     @property
     def whole_sky(self) -> str:
         short = {"weather": self.weather, "sunshine": self.sunshine}
-        skies = [f"{kind}:{source}" for kind, source in short.items() if source] + [str(self.sky)] * (
-            self.sky != "clear"
-        )
+        skies = [f"{kind}:{source}" for kind, source in short.items() if source]
+        skies += [str(self.sky)] * (self.sky != "clear")
         if len(skies) > 1:
             raise InputError("--sky, --weather and --sunshine each give a sky. Give one of them.")
         return skies[0] if skies else "clear"

@@ -38,12 +38,8 @@ def outline_named(text: str) -> tuple[shapely.Geometry, list[str]]:
         found = [n for n in _matching(kind, province) if not country or records[n]["country"] in within]
     outlines = world.outlines(kind)
     if not found:
-        known = {
-            _key(n): r["names"][0]
-            for k in ("provinces", "countries")
-            for r in world.outlines(k).records
-            for n in r["names"]
-        }
+        places = [*outlines.records, *countries.records]
+        known = {_key(spelling): place["names"][0] for place in places for spelling in place["names"]}
         near = list(dict.fromkeys(known[key] for key in get_close_matches(_key(text[:100]), known, 8, 0.6)))[:3]
         hint = f"Did you mean {' or '.join(near)}?" if near else "Give a name, an ISO code, W,S,E,N or a vector file."
         raise OptionError("region", f"'{text}' is no file, country or province. {hint}")

@@ -27,12 +27,12 @@ def is_name(text: str, folder: Path) -> bool:
 
 def read_region(text: str, box_crs: str) -> tuple[shapely.Geometry, list[str]]:
     """In longitude and latitude, with vertices close enough to bend with any projection; and notices."""
-    if not is_box(text) and is_name(text, Path.cwd()):
-        shape, notices = outline_named(text)
-        return shapely.segmentize(shape, 0.02), notices
     if is_box(text):
         crs = parse_crs(box_crs)
         shapes = to_degrees(np.array([_box(text, crs)]), crs, f"The region {text}")
+    elif is_name(text, Path.cwd()):
+        shape, notices = outline_named(text)
+        return shapely.segmentize(shape, 0.02), notices
     else:
         shapes = vector.read_shapes(text)
     shape = shapely.union_all(as_multipolygons(shapes))

@@ -33,12 +33,10 @@ class Probe:
     def of(cls, source: Source, part_deg: shapely.Geometry | None = None) -> "Probe":
         whole = source.grid.window
         part = whole if part_deg is None else whole.overlap(window_around(to_lattice(part_deg, source.grid))) or whole
-        rows, cols = (
-            ((np.arange(n) + 0.5) / n * size).astype(int) for n, size in ((_ROWS, part.height), (_COLS, part.width))
-        )
-        heights = np.array(
-            [source.read(*Window(part.row + r, part.col, 1, part.width).within(whole))[0, cols] for r in rows]
-        )
+        rows = ((np.arange(_ROWS) + 0.5) / _ROWS * part.height).astype(int)
+        cols = ((np.arange(_COLS) + 0.5) / _COLS * part.width).astype(int)
+        strips = (Window(part.row + row, part.col, 1, part.width) for row in rows)
+        heights = np.array([source.read(*strip.within(whole))[0, cols] for strip in strips])
         lon, lat = ground.to_lonlat(source.grid, *np.meshgrid(part.col + cols + 0.5, part.row + rows + 0.5))
         known = (np.abs(heights) < 1e6) & ~np.isin(heights, (-32768, -32767, 32767, -9999))
         return cls(lon[known], lat[known], heights[known])
@@ -46,9 +44,8 @@ class Probe:
     def heights_in(self, source: Source) -> Array:
         """Of another source's nearest pixels; NaN off it."""
         whole = source.grid.window
-        cols, rows = (
-            np.floor(shapely.get_coordinates(to_lattice(shapely.points(self.lon, self.lat), source.grid))).astype(int).T
-        )
+        points = to_lattice(shapely.points(self.lon, self.lat), source.grid)
+        cols, rows = np.floor(shapely.get_coordinates(points)).astype(int).T
         cols, rows, found = cols - whole.col, rows - whole.row, np.full(len(cols), np.nan)
         on = (cols >= 0) & (cols < whole.width) & (rows >= 0) & (rows < whole.height)
         for row in np.unique(rows[on]):

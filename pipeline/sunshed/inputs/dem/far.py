@@ -27,15 +27,12 @@ def far_terrain(
         return None, []
     factor = max(round(max(_FAR_PIXEL_M, reach_m / 2000) / pixel_m), 1)
     coarse = grid.coarser(factor)
-    searched = lonlat_outline(
-        coarse.at(terrain_window(coarse, reach_m + 2 * FINE_PX * pixel_m * (factor > 1)).padded(40, 40))
-    )
+    window = terrain_window(coarse, reach_m + 2 * FINE_PX * pixel_m * (factor > 1))
+    searched = lonlat_outline(coarse.at(window.padded(40, 40)))
 
     def on_coarse(sources: list[Source]) -> Resampled:
-        outlines = shapely.union_all(
-            [on_lattice(turned(lonlat_outline(s.grid), searched) & searched, coarse) for s in sources]
-        )
-        return Resampled(coarse, by_lattice(sources), outlines.buffer(2), shapely.Polygon())
+        outlines = [on_lattice(turned(lonlat_outline(s.grid), searched) & searched, coarse) for s in sources]
+        return Resampled(coarse, by_lattice(sources), shapely.union_all(outlines).buffer(2), shapely.Polygon())
 
     if not options.far_dem:
         return Far(factor, on_coarse(layout.sources), None, 0.0), []

@@ -18,11 +18,10 @@ _FADE_CELLS = 12  # within these, the far DEM bends to meet the survey's edge
 
 
 def read_terrain(dem: Mosaic | Resampled, far: "Far | None", block: Window) -> dict[str, Array]:
-    heights, marks = (
-        _filled(dem, block)
-        if dem.covers(block)
-        else (np.full(block.shape, np.nan, np.float32), np.full(block.shape, 255, np.uint8))
-    )
+    if dem.covers(block):
+        heights, marks = _filled(dem, block)
+    else:
+        heights, marks = np.full(block.shape, np.nan, np.float32), np.full(block.shape, 255, np.uint8)
     if far and np.isnan(heights).any():  # it casts shade, and stays unmarked, so it is not mapped
         np.copyto(heights, far.on_fine(dem.grid.at(block)), where=np.isnan(heights))
     return {TERRAIN: heights, TERRAIN_FLAGS: marks}

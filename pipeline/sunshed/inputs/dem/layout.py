@@ -70,11 +70,8 @@ def _on_one_grid(
     margin_deg = reach_m / 110_000 / np.cos(np.radians(min(np.abs(asked.bounds[1::2]).max() + 1, 85))) + seam_deg
     around = asked.simplify(0.01).buffer(margin_deg + 0.02, 2)
     used = [source for source in sources if around.intersects(outline(source))]
-    footprint = (
-        shapely.union_all([*map(outline, used)])
-        .buffer(seam_deg, join_style="mitre")
-        .buffer(-seam_deg, join_style="mitre")
-    )
+    outlines = shapely.union_all([*map(outline, used)])
+    footprint = outlines.buffer(seam_deg, join_style="mitre").buffer(-seam_deg, join_style="mitre")
     have, absent = {corner_of(source) for source in used}, {}
     if None not in have:
         west, south, east, north = np.floor(around.bounds).astype(int).tolist()
@@ -139,15 +136,10 @@ def _on_own_grid(
     inside = [c for c in land if trimmed(hole & outline_of(absent[c].padded(-1, -1))).area > 0]
     # Tiles just beyond the margin count too: voids in the margin are filled from them.
     used = tuple((source, window) for source, window in dem.placed if near(window.padded(400, 400)))
-    return Layout(
-        Area(lattice.at(window_around(mapped)), mapped),
-        Mosaic(lattice, used, sea=tuple(absent[corner] for corner in sea)),
-        list(dict(used)),
-        halo,
-        inside,
-        [corner for corner in land if corner not in inside],
-        (shape - known).area / shape.area,
-    )
+    area = Area(lattice.at(window_around(mapped)), mapped)
+    mosaic = Mosaic(lattice, used, sea=tuple(absent[corner] for corner in sea))
+    around = [corner for corner in land if corner not in inside]
+    return Layout(area, mosaic, list(dict(used)), halo, inside, around, (shape - known).area / shape.area)
 
 
 def checked_halo(grid: Grid, reach_m: float, far_dem: object) -> tuple[int, int]:

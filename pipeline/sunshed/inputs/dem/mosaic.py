@@ -66,10 +66,8 @@ class Mosaic:
         """The pixels with their centres in a one-degree cell or on its edge."""
         lat, lon = corner
         cols, rows = self.grid.to_lattice(np.array([lon, lon + 1.0]), np.array([lat, lat + 1.0]))
-        (col, col_end), (row, row_end) = (
-            (int(np.ceil(v.min() - 0.5 - ground.ALIGNED_PX)), int(np.floor(v.max() - 0.5 + ground.ALIGNED_PX)) + 1)
-            for v in (cols, rows)
-        )
+        row, col = (int(np.ceil(v.min() - 0.5 - ground.ALIGNED_PX)) for v in (rows, cols))
+        row_end, col_end = (int(np.floor(v.max() - 0.5 + ground.ALIGNED_PX)) + 1 for v in (rows, cols))
         return Window(row, col, row_end - row, col_end - col)
 
     @cached_property
@@ -100,10 +98,6 @@ class Mosaic:
         if world.has_land(corner):
             return False
         w = self.degree_window(corner).padded(1, 1)
-        strips = (
-            replace(w, height=2),
-            replace(w, row=w.row_end - 2, height=2),
-            replace(w, width=2),
-            replace(w, col=w.col_end - 2, width=2),
-        )
-        return sum(int((self.read(strip)[0] > 2).sum()) for strip in strips) <= 10
+        top, left = replace(w, height=2), replace(w, width=2)
+        bottom, right = replace(top, row=w.row_end - 2), replace(left, col=w.col_end - 2)
+        return sum(int((self.read(strip)[0] > 2).sum()) for strip in (top, bottom, left, right)) <= 10

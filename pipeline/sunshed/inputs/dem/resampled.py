@@ -98,10 +98,8 @@ def _on(target: Grid, group: Mosaic, factor: int) -> tuple[Array, Array]:
     nothing = np.full(target.window.shape, np.nan, np.float32), np.zeros(target.window.shape, np.bool_)
     if not np.isfinite(places).all():
         return nothing
-    (top, left), (bottom, right) = (
-        np.floor(places.min(axis=(1, 2))).astype(int),
-        places.max(axis=(1, 2)).astype(int) + 2,
-    )
+    top, left = np.floor(places.min(axis=(1, 2))).astype(int)
+    bottom, right = places.max(axis=(1, 2)).astype(int) + 2
     window = Window(*(int(n) * factor for n in (top, left, bottom - top, right - left)))
     if not group.covers(window):
         return nothing

@@ -52,23 +52,13 @@ class Survey:
 
 def survey_dem(options: DemOptions, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
     """Check the inputs and lay out the grid. Without `track`, change nothing and tolerate missing tiles."""
-    region, notices = read_region(options.region, options.region_crs) if options.region else (None, [])
-    found = _survey(options, region, reach_m, stored, track)
-    return replace(found, warnings=[*notices, *found.warnings])
-
-
-def _survey(
-    options: DemOptions,
-    region: shapely.Geometry | None,
-    reach_m: float,
-    stored: dict[str, Entry],
-    track: Tracker | None,
-) -> Survey:
+    region, region_notices = read_region(options.region, options.region_crs) if options.region else (None, [])
     fetching = options.fetches
     if TERRAIN in stored and TERRAIN_FLAGS in stored and not fetching:
         same = options.dem == stored[TERRAIN].notes["_dem"] != raster.SAMPLE
         if options.dem is None or (same and not matches(raster.split_name(options.dem)[1])):
-            return _from_store(options, region, reach_m, stored)
+            found = _from_store(options, region, reach_m, stored)
+            return replace(found, warnings=[*region_notices, *found.warnings])
     if options.dem is None and not fetching:
         raise OptionError("dem", "no DEM is given. Add --set dem=PATH, with a file, a folder or a glob.")
     sources, notices = heights_in(options.dem, options.height_unit, options.nodata) if options.dem else ([], [])
@@ -83,7 +73,7 @@ def _survey(
         options, notices = options.model_copy(update={"dem": options.dem or str(mirror.folder)}), notices + said
     found = _from_files(options, sources, region, reach_m, track is None)
     missing = [*found.missing_tiles, *map(tile_name, awaited)]
-    return replace(found, missing_tiles=missing, warnings=[*found.warnings, *notices])
+    return replace(found, missing_tiles=missing, warnings=[*region_notices, *found.warnings, *notices])
 
 
 def _from_files(
@@ -123,18 +113,8 @@ def _from_files(
         entries.append(Entry(FAR_LAYER, coarse.at(terrain_window(coarse, reach_m).padded(2, 2)), key))
     beyond = far if options.far_dem else None
     reader, covers = partial(read_terrain, dem, beyond), None if beyond else dem.covers
-    return Survey(
-        area,
-        content_key,
-        entries,
-        layout.halo_px,
-        inputs,
-        missing,
-        warnings,
-        reader,
-        covers,
-        partial(read_far, far) if far else None,
-    )
+    far_reader = partial(read_far, far) if far else None
+    return Survey(area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, covers, far_reader)
 
 
 def _content_key(options: DemOptions, layout: Layout, digests: dict[Source, str], far: Far | None) -> str:
