@@ -59,9 +59,8 @@ def run(
         _worker_count(workers)
     with _loaded(dag, parameters) as loaded:
         folder, stores = _destination(loaded, out, db, schema)
-        return run_dag(
-            loaded, folder, stores, partial(_worker_count, workers), scheduler, progress, check_disk, workers is None
-        )
+        count = partial(_worker_count, workers)
+        return run_dag(loaded, folder, stores, count, scheduler, progress, check_disk, may_stay=workers is None)
 
 
 def plan(
@@ -76,9 +75,8 @@ def plan(
     """What `run` would do with the same arguments, as `sunshed plan --json` prints it. Changes nothing."""
     with _loaded(dag, parameters) as loaded:
         folder, stores = _destination(loaded, out, db, schema)
-        return describe.preview(
-            rehearsed(make_plan(loaded, folder, stores, None), folder)[0], folder, _worker_count(workers)
-        )
+        planned, _ = rehearsed(make_plan(loaded, folder, stores, None), folder)
+        return describe.preview(planned, folder, _worker_count(workers))
 
 
 def dags(name: PathLike | None = None) -> dict[str, Any]:

@@ -76,13 +76,11 @@ def _parameter(name: str, field: Any) -> Parameter:
     flag, shown = "--" + name.replace("_", "-"), not field.is_required() and field.default not in (None, [], False)
     default = f"{field.default:.3g}" if isinstance(field.default, float) else field.default
     help_text = help_of(field) + f"  [default: {default}]" * shown
-    kind: Any = (
-        bool if field.annotation is bool else list[str] | None if get_origin(field.annotation) is list else str | None
-    )
-    marker = (
-        typer.Argument(metavar=name.upper(), help=help_text)
-        if name in _ARGUMENTS
-        else typer.Option(flag, metavar=None if kind is bool else "X", help=help_text)
-    )
+    text: Any = list[str] | None if get_origin(field.annotation) is list else str | None
+    kind: Any = bool if field.annotation is bool else text
+    if name in _ARGUMENTS:
+        marker = typer.Argument(metavar=name.upper(), help=help_text)
+    else:
+        marker = typer.Option(flag, metavar=None if kind is bool else "X", help=help_text)
     value = Parameter.empty if field.is_required() else False if kind is bool else None
     return Parameter(name, Parameter.KEYWORD_ONLY, default=value, annotation=Annotated[kind, marker])

@@ -30,8 +30,7 @@ def view(
     try:
         from sunshed.view.app import serve
 
-        serve(
-            {"run": str(out)} if db is None else {"db": db, "schema": schema or "sunshed"}, host, port, browser, basemap
-        )
+        source = {"run": str(out)} if db is None else {"db": db, "schema": schema or "sunshed"}
+        serve(source, host, port, browser, basemap)
     except ModuleNotFoundError as error:
         raise SunshedError(f"This needs {error.name}. Install sunshed with its extra: pip install '.[view]'") from None

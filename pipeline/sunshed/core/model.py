@@ -39,13 +39,8 @@ def option(
     with {op} for the operation. One that is not `keyed` chooses among outputs, and changes none. One that was `added`
     after a release stays out of keys while it has its default, so that what the release stored is still up to date.
     """
-    return Field(
-        default,
-        title=help,
-        description=give,
-        json_schema_extra={"parameter": parameter, "keyed": keyed, "added": added},
-        **limits,
-    )
+    traits: dict[str, Any] = {"parameter": parameter, "keyed": keyed, "added": added}
+    return Field(default, title=help, description=give, json_schema_extra=traits, **limits)
 
 
 def trait(field: FieldInfo, name: str, otherwise: Any = None) -> Any:

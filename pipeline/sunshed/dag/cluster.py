@@ -173,9 +173,8 @@ class Cluster(ExitStack):
         try:
             while True:
                 room = 2 * max(sum(client.nthreads().values()), 1) - running.count()
-                running.update(
-                    [client.submit(_attempt, work, common, item, pure=False) for item in islice(waiting, max(room, 0))]
-                )
+                items = islice(waiting, max(room, 0))
+                running.update([client.submit(_attempt, work, common, item, pure=False) for item in items])
                 if running.is_empty():
                     return
                 result = next(running).result()

@@ -87,9 +87,8 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, sta
     warnings, moves = [], dict[Path, Path | None]()
     for store, entries in stale.items():
         say = partial(cluster.progress.console.print, markup=False)
-        warnings += store.publish(
-            Publication(entries, finals.tables, plan.retired[store], finals.styles(), record, say)
-        )
+        publication = Publication(entries, finals.tables, plan.retired[store], finals.styles(), record, say)
+        warnings += store.publish(publication)
         moves |= store.moves(entries, plan.retired[store]) if isinstance(store, FileStore) else {}
     documents = {name: document for name, document in finals.documents.items() if name not in plan.documents}
     warnings += folder.publish(documents, plan.retired_documents, moves)
@@ -174,9 +173,8 @@ class _Finals:
 
     def styles(self) -> dict[str, str]:
         names = [name for document in self.documents.values() for name in document["files"] if name.endswith(".qml")]
-        paths = [
-            next(f / name for f in (self.folder.drafts, self.folder.path) if (f / name).exists()) for name in names
-        ]
+        folders = self.folder.drafts, self.folder.path
+        paths = [next(folder / name for folder in folders if (folder / name).exists()) for name in names]
         return {path.stem: path.read_text("utf-8") for path in paths}
 
     def _write_table(self, table: Table, frame: Any) -> None:

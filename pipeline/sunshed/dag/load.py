@@ -128,15 +128,9 @@ def _wire(document: Document, specs: dict[str, StageSpec], values: _Values) -> t
         before = list(dict.fromkeys(reads[name]))
         for other in before:  # grows as it goes: breadth first
             before += [further for further in dict.fromkeys(reads[other]) if further not in before]
-        stages[name] = Stage(
-            name,
-            specs[name].op,
-            operation,
-            specs[name].suffix,
-            tuple(reads[name]),
-            tuple(stages[other] for other in before),
-            {"": str(document.place("stages", name)), **origins},
-        )
+        spec, earlier = specs[name], tuple(stages[other] for other in before)
+        origins = {"": str(document.place("stages", name)), **origins}
+        stages[name] = Stage(name, spec.op, operation, spec.suffix, tuple(reads[name]), earlier, origins)
         if problem := _misfit(stages[name], list(stages.values())[:-1]):
             raise fail(problem, name)
     if not isinstance(stages[order[0]].operation, Ingest):

@@ -122,17 +122,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
     retired[stores[0]] += [n for n, old in (tables or {}).items() if n not in table_names and outdated(old.lineage)]
     area, side = survey.area, dag.block_px or (1024 if survey.area.shape.area > 4 * 1024**2 else 512)
     around = area.blocks(survey.entries[0].grid.window, side, survey.halo_px)
-    return Plan(
-        dag,
-        survey,
-        stores,
-        keys,
-        entries,
-        holders,
-        retired,
-        documents,
-        [name for name, old in manifest["stages"].items() if name not in keys and outdated(old["lineage"])],
-        side,
-        [block for block in around if survey.covers is None or survey.covers(block)],
-        area.blocks(area.grid.window, side),
-    )
+    terrain_blocks = [block for block in around if survey.covers is None or survey.covers(block)]
+    blocks = area.blocks(area.grid.window, side)
+    gone = [name for name, old in manifest["stages"].items() if name not in keys and outdated(old["lineage"])]
+    return Plan(dag, survey, stores, keys, entries, holders, retired, documents, gone, side, terrain_blocks, blocks)

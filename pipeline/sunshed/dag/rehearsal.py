@@ -31,9 +31,8 @@ def rehearsed(plan: Plan, folder: Folder) -> tuple[Plan, Waiting]:
     said = noticed() + _outdated_files(plan, folder)
     if edited := folder.edited(files):
         said.append(f"What was changed by hand is moved aside, not lost: {listed(edited)}.")
-    return replace(
-        plan, survey=replace(plan.survey, warnings=list(dict.fromkeys([*plan.survey.warnings, *said])))
-    ), waiting
+    survey = replace(plan.survey, warnings=list(dict.fromkeys([*plan.survey.warnings, *said])))
+    return replace(plan, survey=survey), waiting
 
 
 def _outdated_files(plan: Plan, folder: Folder) -> list[str]:
@@ -44,8 +43,5 @@ def _outdated_files(plan: Plan, folder: Folder) -> list[str]:
         for n, e in FileStore(folder).published().items()
         if not e.layer.hidden and any(plan.keys.get(s, key) != key for s, key in e.lineage.items())
     ]
-    said = (
-        f"These rasters in {folder.path} are of an earlier run, and outdated: {listed(old, 20)}. Add --out "
-        "to renew them."
-    )
-    return [said] * bool(old)
+    said = f"These rasters in {folder.path} are of an earlier run, and outdated: {listed(old, 20)}."
+    return [f"{said} Add --out to renew them."] * bool(old)

@@ -89,18 +89,15 @@ class FileStore(Store):
     def write(self, entry: Entry, block: Window, values: Array) -> None:
         encoder, tiles = cog.TileEncoder(), list(block.split(TILE_PX))
         sizes = np.zeros((len(tiles), entry.layer.count), "<u4")
-        held = [
-            n for n, tile in enumerate(tiles) if not overviews.is_blank(entry.layer, values[:, *tile.within(block)])
-        ]
+        parts = [values[:, *tile.within(block)] for tile in tiles]
+        held = [n for n, part in enumerate(parts) if not overviews.is_blank(entry.layer, part)]
         corners = [(tiles[n].row - block.row, tiles[n].col - block.col) for n in held]
         by_band = [[encoder.encode(band, *corner) for corner in corners] for band in values]  # which the cache can hold
         with replacing(self._part(entry, block)) as file:
             file.seek(sizes.nbytes)
             for n, bands in zip(held, zip(*by_band, strict=True), strict=True):
                 sizes[n] = [len(band) for band in bands]
-                file.write(
-                    b"".join([*bands, overviews.thumbnail(entry.layer, values[:, *tiles[n].within(block)]).data])
-                )
+                file.write(b"".join([*bands, overviews.thumbnail(entry.layer, parts[n]).data]))
             file.seek(0)
             file.write(sizes.data)
 
@@ -111,9 +108,8 @@ class FileStore(Store):
 
     def _assemble(self, entry: Entry) -> None:
         layer, grid = entry.layer, entry.grid
-        levels = {
-            f: cog.Level.empty(overviews.window(grid, f).shape, layer.count) for f in (1, *overviews.factors(grid))
-        }
+        factors = 1, *overviews.factors(grid)
+        levels = {factor: cog.Level.empty(overviews.window(grid, factor).shape, layer.count) for factor in factors}
         for path in self._parts(entry).glob("[!.]*"):
             for index, (offset, sizes) in (_index(entry, path) or {}).items():
                 if sizes.any():
@@ -142,19 +138,15 @@ class FileStore(Store):
             cog.write(out, entry, list(levels.values()))
 
     def read(self, entry: Entry, window: Window, factor: int = 1, band: int | None = None) -> Array:
-        layer, whole = (
-            entry.layer if band is None else replace(entry.layer, bands=()),
-            overviews.window(entry.grid, factor),
-        )
+        layer = entry.layer if band is None else replace(entry.layer, bands=())
+        whole = overviews.window(entry.grid, factor)
         common = whole.overlap(window)
         out = np.empty((layer.count, *window.shape), layer.dtype) if common == window else layer.empty(window.shape)
         if common is None:
             return out
         path = self._sealed(entry) if self._sealed(entry).exists() else self.path(entry.name)
-        level, bands = (
-            [1, *overviews.factors(entry.grid)].index(factor),
-            [*range(layer.count)] if band is None else [band],
-        )
+        level = [1, *overviews.factors(entry.grid)].index(factor)
+        bands = [*range(layer.count)] if band is None else [band]
         inner = out if common == window else np.empty((layer.count, *common.shape), layer.dtype)
         part = replace(common, row=common.row - whole.row, col=common.col - whole.col)
         try:
@@ -188,9 +180,8 @@ class FileStore(Store):
 def _read_with_gdal(path: Path, level: int, window: Window, bands: list[int], out: Array) -> None:
     overview = {"overview_level": level - 1} if level else {}
     with rasterio.Env(GDAL_CACHEMAX=32 << 20, GDAL_PAM_ENABLED=False), rasterio.open(path, **overview) as dataset:
-        dataset.read(
-            [n + 1 for n in bands], window=((window.row, window.row_end), (window.col, window.col_end)), out=out
-        )
+        ranges = (window.row, window.row_end), (window.col, window.col_end)
+        dataset.read([n + 1 for n in bands], window=ranges, out=out)
     if out.dtype == np.float32:
         np.copyto(out, np.nan, where=out == np.float32(FLOAT_NODATA))
 

@@ -62,14 +62,9 @@ class Layer:
 
     def monthly(self) -> "Layer":
         unit = self.unit.replace("a year", "a month")
-        return replace(
-            self,
-            kind=f"{self.kind}_monthly",
-            title=f"{self.title} by month",
-            unit=unit,
-            bands=MONTHS,
-            step=self.step / 4 if unit != self.unit else self.step,
-        )
+        step = self.step / 4 if unit != self.unit else self.step
+        title = f"{self.title} by month"
+        return replace(self, kind=f"{self.kind}_monthly", title=title, unit=unit, bands=MONTHS, step=step)
 
 
 TERRAIN, TERRAIN_FLAGS, FAR = "_dem", "_dem_flags", "_dem_far"

@@ -46,9 +46,8 @@ def thumbnail(layer: Layer, tile: Array) -> Array:
 
 def is_blank(layer: Layer, tile: Array) -> bool:
     first = tile[0]  # bands share their nodata
-    return all(
-        (np.isnan(part) if layer.dtype == "float32" else part == layer.nodata).all() for part in (first[0, 0], first)
-    )
+    parts = first[0, 0], first
+    return all((np.isnan(part) if layer.dtype == "float32" else part == layer.nodata).all() for part in parts)
 
 
 def build(
