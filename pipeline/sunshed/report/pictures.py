@@ -89,13 +89,7 @@ class Frame:
             return degrees_label(value, hemispheres) if ground.is_geographic(grid.crs) else f"{value:.0f}"
 
         bar_m = round_step(_FRAME_PX / per_m, 16)
-        return cls(
-            _FRAME_PX,
-            height,
-            (left := (_FRAME_PX - width) / 2),
-            width,
-            [(left + share * width, label(v, "EW")) for share, v in ticks(x[0], x[1], int(width / 90))],
-            [((1 - share) * height, label(v, "NS")) for share, v in ticks(y[0], y[1], int(height / 70))],
-            round(bar_m * per_m, 1),
-            f"{bar_m / 1000:g} km",
-        )
+        left = (_FRAME_PX - width) / 2
+        x_ticks = [(left + share * width, label(v, "EW")) for share, v in ticks(x[0], x[1], int(width / 90))]
+        y_ticks = [((1 - share) * height, label(v, "NS")) for share, v in ticks(y[0], y[1], int(height / 70))]
+        return cls(_FRAME_PX, height, left, width, x_ticks, y_ticks, round(bar_m * per_m, 1), f"{bar_m / 1000:g} km")

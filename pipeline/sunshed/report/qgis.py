@@ -53,13 +53,5 @@ def project_xml(title: str, grid: Grid, layers: list[MapLayer]) -> str:
         groups.setdefault(layer.group, []).append(layer)
     first_raster = next((layer.name for layer in layers if not layer.is_vector), "")
     shown = {first_raster, *(layer.name for layer in layers if layer.is_vector)}
-    return render(
-        "project.qgs",
-        title=title,
-        crs=CRS(grid.crs),
-        degrees=CRS("EPSG:4326"),
-        groups=groups,
-        layers=layers,
-        extent=(x.min(), y.min(), x.max(), y.max()),
-        shown=shown,
-    ).strip()
+    view = {"crs": CRS(grid.crs), "degrees": CRS("EPSG:4326"), "extent": (x.min(), y.min(), x.max(), y.max())}
+    return render("project.qgs", title=title, groups=groups, layers=layers, shown=shown, **view).strip()

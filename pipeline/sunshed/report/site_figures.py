@@ -32,9 +32,8 @@ def sun_paths(lat_deg: float, horizon_deg: Array, figure: Any) -> None:
     for label, declination in (("21 June", SOLSTICE_DEG), ("Equinoxes", 0), ("21 December", -SOLSTICE_DEG)):
         axes.plot(*path(declination, np.linspace(0, 24, 720)), label=label, zorder=3)
     across = np.linspace(middle - 180, middle + 180, 721)
-    axes.fill_between(
-        across, horizon_toward(horizon_deg, across), color=_GROUND, alpha=0.75, lw=0, label="Terrain", zorder=4
-    )
+    skyline = horizon_toward(horizon_deg, across)
+    axes.fill_between(across, skyline, color=_GROUND, alpha=0.75, lw=0, label="Terrain", zorder=4)
     ticks = np.arange(middle - 180, middle + 181, 45)
     names = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
     axes.set_xticks(ticks, [f"{names[t // 45 % 8]} {t % 360}°" for t in ticks])
@@ -85,9 +84,8 @@ def losses(steps: list[dict[str, Any]], figure: Any) -> None:
         left=[*np.minimum(left, left - changes), 0],
         color=[COLOURS[0], *np.where(changes[1:] >= 0, COLOURS[2], COLOURS[3]), COLOURS[1]],
     )
-    axes.bar_label(
-        bars, [f"{left[0]:,.0f}", *(f"{s['change_percent']:+.1f}%" for s in steps[1:]), f"{left[-1]:,.0f}"], padding=3
-    )
+    percents = [f"{step['change_percent']:+.1f}%" for step in steps[1:]]
+    axes.bar_label(bars, [f"{left[0]:,.0f}", *percents, f"{left[-1]:,.0f}"], padding=3)
     axes.invert_yaxis()
     axes.set(xlabel="kWh/m² of light, then kWh/kWp, a year", xlim=(0, 1.08 * left.max()))
 
@@ -96,9 +94,8 @@ def module_curves(curves: list[dict[str, Any]], figure: Any) -> None:
     left, right = figure.subplots(1, 2)
     for curve in curves:
         left.plot(curve["v"], curve["i"])
-        right.plot(
-            curve["v"], curve["v"] * curve["i"], label=f"{curve['irradiance']} W/m², {curve['cell_temperature']} °C"
-        )
+        label = f"{curve['irradiance']} W/m², {curve['cell_temperature']} °C"
+        right.plot(curve["v"], curve["v"] * curve["i"], label=label)
     left.set(xlabel="Voltage, V", ylabel="Current, A")
     right.set(xlabel="Voltage, V", ylabel="Power, W")
     right.legend()

@@ -25,16 +25,8 @@ def site_sections(data: dict[str, Any], curves: tuple[pd.DataFrame, ...]) -> lis
         f"{kwp:,g} kWp give {annual['energy_kwh']:,.0f} kWh a year {under(data['sky'])}. "
         f"Terrain takes {annual['shading_loss']:.1f}% of the light."
     )
-    day_keys = (
-        "date",
-        "sunrise",
-        "terrain_sunrise",
-        "solar_noon",
-        "terrain_sunset",
-        "sunset",
-        "sun_hours",
-        "shading_loss",
-    )
+    times = ("sunrise", "terrain_sunrise", "solar_noon", "terrain_sunset", "sunset")
+    day_keys = ("date", *times, "sun_hours", "shading_loss", "energy_kwh", "best_tilt", "noon_tilt")
     day_header = ("Date", "Sunrise", "over terrain", "Solar noon", "Behind terrain", "Sunset", "Sun h", "Shading %")
     planes = dict(zip(("This plane", "Best tilt for its azimuth", "Best plane"), data["planes"].values(), strict=True))
     sections = [
@@ -50,7 +42,7 @@ def site_sections(data: dict[str, Any], curves: tuple[pd.DataFrame, ...]) -> lis
         Section(
             "Days, on the local clock",
             header=(*day_header, "kWh", "Best tilt °", "Noon tilt °"),
-            rows=[[day[key] for key in (*day_keys, "energy_kwh", "best_tilt", "noon_tilt")] for day in data["days"]],
+            rows=[[day[key] for key in day_keys] for day in data["days"]],
             drawing=partial(figures.days, [day["date"] for day in data["days"]], curves, kwp),
         ),
         Section(

@@ -51,9 +51,8 @@ def factor_for(entry: Entry, most_px: int) -> int:
 def round_step(span: float, parts: int) -> float:
     """1, 2 or 5 times a power of ten, that cuts a span into at most so many parts."""
     least = max(span, 1e-9) / parts
-    return float(
-        next(m * 10 ** np.floor(np.log10(least)) for m in (1, 2, 5, 10) if m * 10 ** np.floor(np.log10(least)) >= least)
-    )
+    power = 10 ** np.floor(np.log10(least))
+    return float(next(m * power for m in (1, 2, 5, 10) if m * power >= least))
 
 
 @dataclass(frozen=True)
@@ -96,10 +95,5 @@ def scale_of(store: Store, entry: Entry) -> Scale:
     low = np.floor(low / step) * step if fixed_low is None else fixed_low
     high = np.ceil(high / step) * step if fixed_high is None else fixed_high
     values = np.linspace(min(low, high - step) if fixed_low is None else low, max(high, low + step), len(style.ramp))
-    return Scale(
-        values.round(6).tolist(),
-        style.ramp,
-        [f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}" for value in values],
-        False,
-        style.blank,
-    )
+    labels = [f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}" for value in values]
+    return Scale(values.round(6).tolist(), style.ramp, labels, coded=False, blank=style.blank)

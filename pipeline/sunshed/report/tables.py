@@ -23,11 +23,8 @@ def labels(attributes: Any) -> list[str]:
 def shown_rows(frame: Any, priced: bool) -> list[dict[str, Any]]:
     ours = frame[list(meanings(frame.columns, priced))]
     figures = ours.astype(object).where(ours.notna(), None).to_dict("records")
-    names = labels(
-        frame.drop(
-            columns=[*ours, "geometry", "rank", *["group_id"] * (frame.columns[0] != "group_id")], errors="ignore"
-        )
-    )
+    not_own = [*ours, "geometry", "rank", *["group_id"] * (frame.columns[0] != "group_id")]
+    names = labels(frame.drop(columns=not_own, errors="ignore"))
     return [{"label": label, **row} for label, row in zip(names, figures, strict=True)]
 
 

@@ -12,9 +12,8 @@ NOT_GIVEN = "not given"  # the note that names the constraints which no figure h
 
 def figure(value: float) -> str:
     """About four digits, with separators."""
-    return (
-        f"{value:,.0f}" if abs(value) >= 100 or value == 0 else f"{value:.1f}" if abs(value) >= 10 else f"{value:.2f}"
-    )
+    decimals = 0 if abs(value) >= 100 or value == 0 else 1 if abs(value) >= 10 else 2
+    return f"{value:,.{decimals}f}"
 
 
 def is_clear(sky: str) -> bool:

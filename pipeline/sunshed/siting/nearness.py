@@ -108,9 +108,8 @@ def _nearest_edges(chunk: Grid, shapes_in: ShapesIn) -> tuple[shapely.STRtree, A
             lines = np.concatenate([shapes[~areas], shapely.get_rings(shapes[areas])])
             points, owners = shapely.get_coordinates(lines, return_index=True)
             onward = np.arange(len(points)) + np.append(owners[1:] == owners[:-1], False)
-            ends = np.hstack([points, points[onward]])[
-                (onward > np.arange(len(points))) | (np.bincount(owners) == 1)[owners]
-            ]
+            kept = (onward > np.arange(len(points))) | (np.bincount(owners) == 1)[owners]
+            ends = np.hstack([points, points[onward]])[kept]
             tree = shapely.STRtree(shapely.linestrings(ends.reshape(-1, 2, 2)))
             farthest_m = tree.query_nearest(shapely.points(*local(*probes)).ravel(), return_distance=True)[1].max()
             if farthest_m + gap_m <= reach_m or reach_m >= MOST_REACH_M:

@@ -58,9 +58,9 @@ class Criterion(Model):
         return self
 
     def breaks(self, values: Array) -> Array:
-        return (values < (-np.inf if self.min is None else self.min)) | (
-            values > (np.inf if self.max is None else self.max)
-        )
+        low = -np.inf if self.min is None else self.min
+        high = np.inf if self.max is None else self.max
+        return (values < low) | (values > high)
 
     def score(self, values: Array) -> Array:
         if self.best is None or self.worst is None or not self.weight:
@@ -194,9 +194,8 @@ def light_breaches(rules: Rules, land: dict[str, Array]) -> dict[str, Array]:
 def first_reason(reasons: list[str], broken: list[tuple[str, Array]]) -> Array:
     """Its number, or 0."""
     reason = np.zeros(broken[0][1].shape, np.uint8)
-    for number, mask in sorted(
-        ((reasons.index(n) + 1, mask) for n, mask in broken if n in reasons), key=lambda r: r[0]
-    ):
+    numbered = [(reasons.index(name) + 1, mask) for name, mask in broken if name in reasons]
+    for number, mask in sorted(numbered, key=lambda pair: pair[0]):
         reason += (mask & (reason == 0)) * np.uint8(number)
     return reason
 

@@ -23,6 +23,5 @@ def best_plane_deg(exposure: Exposure, weights: Array, tilt_deg: float, azimuth_
 
     start = tilt_deg * np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg))])
     options = {"initial_simplex": start + np.array([[0, 0], [6, 0], [0, 6]]), "xatol": 0.1, "fatol": np.inf}
-    return angles(
-        minimize(lambda x: -exposure.on(*angles(x)).poa @ weights, start, method="Nelder-Mead", options=options).x
-    )
+    found = minimize(lambda x: -exposure.on(*angles(x)).poa @ weights, start, method="Nelder-Mead", options=options)
+    return angles(found.x)

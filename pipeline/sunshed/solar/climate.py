@@ -97,9 +97,8 @@ def in_the_open(climate: Climate, terrain: tuple[Array, Grid] | None, shares: di
         if terrain is None:
             return ghi(node) / (1 - shaded(node))
         if node not in shares:
-            shares[node] = unshaded_share(
-                node_sky(climate, node), node_latitude(node[0]), sampled_horizons(*terrain, node)
-            )
+            sky = node_sky(climate, node)
+            shares[node] = unshaded_share(sky, node_latitude(node[0]), sampled_horizons(*terrain, node))
         return ghi(node) / shares[node]
 
     return replace(climate, ghi_kwh_m2=open_ghi, shaded=None)

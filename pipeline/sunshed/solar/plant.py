@@ -68,9 +68,8 @@ class Exposure:
 
     @cached_property
     def _sun(self) -> tuple[Array, Array]:
-        return normal(self.steps["zenith"].to_numpy(), self.steps["azimuth"].to_numpy()), sun_is_visible(
-            self.steps, self.horizon_deg
-        )
+        toward = normal(self.steps["zenith"].to_numpy(), self.steps["azimuth"].to_numpy())
+        return toward, sun_is_visible(self.steps, self.horizon_deg)
 
     @cached_property
     def _columns(self) -> list[Array]:
@@ -99,19 +98,9 @@ class Exposure:
         direct = level.beam + level.circumsolar
         ground = albedo * (direct * shares.ground_sun + level.sky * shares.ground_sky)
         rear = direct / np.maximum(field.sun[2], 0.02) * shares.rear_beam + level.sky * shares.rear_sky
-        beam, circumsolar, (front_view, rear_view) = (
-            light.beam * shares.beam,
-            light.circumsolar * shares.beam,
-            shares.ground_views,
-        )
-        return Light(
-            beam,
-            circumsolar,
-            light.sky * shares.sky,
-            ground * front_view,
-            light.cos_incidence,
-            rear + ground * rear_view,
-        )
+        beam, circumsolar, sky = light.beam * shares.beam, light.circumsolar * shares.beam, light.sky * shares.sky
+        front_view, rear_view = shares.ground_views
+        return Light(beam, circumsolar, sky, ground * front_view, light.cos_incidence, rear + ground * rear_view)
 
     def _from_above(self, tilt_deg: Angle, azimuth_deg: Angle, reflected: Array) -> Light:
         dni, dhi, extra, up, zenith = self._columns
@@ -176,16 +165,12 @@ class Plant:
         found = {"row shade": light.poa / 1000} if system.rows else {}
         found |= {"rear side": (light.poa + system.bifaciality * light.rear) / 1000} if system.bifaciality else {}
         found |= {"reflection": stages[0], heat: stages[1]}
-        snow = system.snow_loss_percent * snowy_share(
-            steps["month_air_c"].fillna(system.cell_temperature.air_temperature_c).to_numpy()
-        )
+        month_air_c = steps["month_air_c"].fillna(system.cell_temperature.air_temperature_c).to_numpy()
+        snow = system.snow_loss_percent * snowy_share(month_air_c)
         after: dict[str, Any] = {"snow": snow} if system.snow_loss_percent else {}
         inverter = "inverter and clipping" if system.dc_losses_percent else "inverter"
         left = stages[1]
-        for name, loss in (
-            *system.dc_losses_percent.items(),
-            (inverter, 0),
-            *(after | system.ac_losses_percent).items(),
-        ):
+        losses = [*system.dc_losses_percent.items(), (inverter, 0), *(after | system.ac_losses_percent).items()]
+        for name, loss in losses:
             found[name.replace("_", " ")] = left = stages[2] if name == inverter else left * (1 - loss / 100)
         return found

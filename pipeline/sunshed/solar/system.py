@@ -95,16 +95,14 @@ class System(Model):
         losses = ", ".join(f"{name.replace('_', ' ')} {loss:g}%" for name, loss in self.losses_percent.items())
         parts = [f"{self.rows.words}, whose shade costs its area"] if self.rows else []
         parts += [f"bifaciality {self.bifaciality:g}"] * bool(self.bifaciality)
-        plant = "; ".join(
-            parts + [f"snow takes {self.snow_loss_percent:g}% in freezing months"] * bool(self.snow_loss_percent)
-        )
+        parts += [f"snow takes {self.snow_loss_percent:g}% in freezing months"] * bool(self.snow_loss_percent)
         return {
             "system": f"{self.description}; {self.power_per_c:.2%} per °C; DC/AC ratio {inverter.dc_ac_ratio:g}; "
             f"inverter efficiency {inverter.efficiency:.1%}",
             "weather": f"air at {mount.air_temperature_c:g} °C and wind at {mount.wind_speed_m_s:g} m/s, "
             "unless the sky gives them",
             "losses": f"{1 - kept_share(self.losses_percent):.1%} in all ({losses})",
-        } | ({"plant": plant} if self.rows or self.snow_loss_percent else {})
+        } | ({"plant": "; ".join(parts)} if self.rows or self.snow_loss_percent else {})
 
     def transmitted_share(self, incidence_deg: Array) -> Array:
         from pvlib.iam import physical
@@ -128,9 +126,8 @@ class System(Model):
     def ac_kw_per_kwp(self, dc_kw_per_kwp: Array) -> Array:
         from pvlib.inverter import pvwatts
 
-        return pvwatts(
-            dc_kw_per_kwp, 1 / self.inverter.dc_ac_ratio / self.inverter.efficiency, self.inverter.efficiency
-        )
+        efficiency = self.inverter.efficiency
+        return pvwatts(dc_kw_per_kwp, 1 / self.inverter.dc_ac_ratio / efficiency, efficiency)
 
     @cached_property
     def polynomials(self) -> tuple[Array, Array]:

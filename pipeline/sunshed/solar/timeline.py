@@ -104,23 +104,20 @@ def measured(
         weather, step, instants = weather.resample(MEASURED_STEP).mean(), MEASURED_STEP, False
         weather.index += step / 2
     parts = 1 if instants else int(np.ceil(step / MEASURED_STEP))
-    shifts = pd.to_timedelta(
-        np.tile(((np.arange(parts) + 0.5) / parts - 0.5) * step.total_seconds(), len(weather)), "s"
-    )
-    steps = sun_steps(weather.index.repeat(parts) + shifts, lat, lon)
+    shifts_s = np.tile(((np.arange(parts) + 0.5) / parts - 0.5) * step.total_seconds(), len(weather))
+    steps = sun_steps(weather.index.repeat(parts) + pd.to_timedelta(shifts_s, "s"), lat, lon)
     ups, extra, month = (steps[name].to_numpy().reshape(-1, parts) for name in ("up", "extra", "month"))
-    up, lit, extra, month = ups.mean(axis=1), (ups > 0).mean(axis=1), extra[:, 0], month[:, parts // 2]
+    up, extra, month = ups.mean(axis=1), extra[:, 0], month[:, parts // 2]
+    lit = np.maximum((ups > 0).mean(axis=1), 1e-9)
 
     weather = weather.reindex(columns=["ghi", "dni", "dhi", "temp_air", "wind_speed"])
     weather.loc[weather["ghi"].isna() & (up == 0), "ghi"] = 0.0
     filled, usual = weather["ghi"].isna().to_numpy(), weather.groupby([month, weather.index.time]).transform("mean")
     usual["ghi"] = usual["ghi"].mask(usual["ghi"].isna() & (up < 0.1), 0.0)  # loggers may skip the dark hours
     weather = weather.fillna(usual[["ghi", "temp_air", "wind_speed"]])
-    ghi, up_when_lit = np.maximum(weather["ghi"].to_numpy(), 0), up / np.maximum(lit, 1e-9)
-    dni = weather["dni"].fillna((ghi - weather["dhi"]) / np.maximum(up_when_lit, 1e-9)).to_numpy() / np.maximum(
-        lit, 1e-9
-    )
-    dni = np.where(np.isnan(dni), split_ghi(ghi / np.maximum(lit, 1e-9), up_when_lit, extra, diffuse_share), dni)
+    ghi, up_when_lit = np.maximum(weather["ghi"].to_numpy(), 0), up / lit
+    dni = weather["dni"].fillna((ghi - weather["dhi"]) / np.maximum(up_when_lit, 1e-9)).to_numpy() / lit
+    dni = np.where(np.isnan(dni), split_ghi(ghi / lit, up_when_lit, extra, diffuse_share), dni)
     dni = np.clip(dni, 0, np.minimum(0.85 * extra, ghi / np.maximum(up, 1e-9)))  # so that GHI stays as measured
     spread = np.where(up[:, None] > 0, ups / np.maximum(up, 1e-9)[:, None], 1)
     steps = steps.assign(
@@ -135,13 +132,10 @@ def measured(
     by_month = steps.groupby("month")
     spanned = by_month["hours"].transform("sum") / (MONTH_DAYS[steps["month"]] * 24)
     gaps = (steps["up"] * steps["filled"]).groupby(steps["month"]).transform("sum") / by_month["up"].transform("sum")
-    whole = (spanned * (1 - gaps.fillna(0)) >= LEAST_COVERAGE) & ~steps["dhi"].isna().groupby(steps["month"]).transform(
-        "any"
-    )
-    steps = steps.assign(
-        month_air_c=by_month["air_c"].transform("mean"), weight_h=(steps["hours"] / spanned).where(whole)
-    )
-    return steps.dropna(subset="dhi")
+    unfilled = steps["dhi"].isna().groupby(steps["month"]).transform("any")
+    whole = (spanned * (1 - gaps.fillna(0)) >= LEAST_COVERAGE) & ~unfilled
+    weight_h = (steps["hours"] / spanned).where(whole)
+    return steps.assign(month_air_c=by_month["air_c"].transform("mean"), weight_h=weight_h).dropna(subset="dhi")
 
 
 def unmeasured_months(steps: pd.DataFrame) -> list[str]:
@@ -161,9 +155,8 @@ def moved(steps: pd.DataFrame, from_lon_deg: float, lat_deg: float, lon_deg: flo
 
 def typical_sky(steps: pd.DataFrame, lat_deg: float, elevation_m: float) -> NodeSky:
     """A whole year's timeline as means by month and sun elevation, the same at every height."""
-    dni, dhi, extra, up, weight, month = (
-        steps[c].to_numpy() for c in ("dni", "dhi", "extra", "up", "weight_h", "month")
-    )
+    dni, dhi, extra, up = (steps[name].to_numpy() for name in ("dni", "dhi", "extra", "up"))
+    weight, month = steps["weight_h"].to_numpy(), steps["month"].to_numpy()
     direct, isotropic = split_hay_davies(dni, dhi, extra, up)
     direct, (below, share), knots = direct * (up > 0), knot_position(90 - steps["zenith"].to_numpy()), len(KNOTS_DEG)
 
@@ -189,9 +182,8 @@ def typical_sky(steps: pd.DataFrame, lat_deg: float, elevation_m: float) -> Node
         month_c = steps.groupby("month")["month_air_c"].first().reindex(range(12)).fillna(steps["air_c"].mean())
         warmth_c = mean((steps["air_c"] - steps["month_air_c"]).fillna(0).to_numpy(), light)
         wind = steps["wind_m_s"].fillna(steps["wind_m_s"].mean()).to_numpy()
-        air = Air(
-            month_c.to_numpy() + LAPSE_C_PER_M * elevation_m, warmth_c, None if np.isnan(wind[0]) else mean(wind, light)
-        )
+        wind_m_s = None if np.isnan(wind[0]) else mean(wind, light)
+        air = Air(month_c.to_numpy() + LAPSE_C_PER_M * elevation_m, warmth_c, wind_m_s)
     sector = np.rint(steps["azimuth"].to_numpy() * LEAST_SECTORS / 360).astype(int) % LEAST_SECTORS
     lit = pd.DataFrame({"direct": direct, "knot": month * knots + below, "sector": sector})[up > 0]
     lit["direct"] /= lit.groupby("knot")["direct"].transform("mean")

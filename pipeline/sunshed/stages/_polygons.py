@@ -76,9 +76,8 @@ class PolygonOperation(FinalOperation):
         kinds, shapes = _kinds(results.stage), packed(shapes)
         dense = with_short_edges(shapes)
         reasons = [text for _, text in results.entry("exclusion").layer.classes] if "lcoe" in kinds else []
-        sums = sums_over(
-            results, dense, kinds, partial(_summands, len(reasons)), 8 + len(mean_columns(kinds)) + len(reasons)
-        )
+        count = 8 + len(mean_columns(kinds)) + len(reasons)
+        sums = sums_over(results, dense, kinds, partial(_summands, len(reasons)), count)
         if reasons:
             sums, lost_ha = sums[: -len(reasons)], [_NOTICED * sums[0], *sums[1 - len(reasons) :]]
             obstacles = np.concatenate([np.argmax([ha[rows] for ha in lost_ha], axis=0) for rows in batches(shapes)])
@@ -93,9 +92,8 @@ class PolygonOperation(FinalOperation):
         if reasons:
             found["main_obstacle"] = np.array([None, *reasons[1:]], object)[obstacles]
         ids = pd.DataFrame({f"{noun or self.noun}_id": np.arange(len(shapes)) + 1})
-        return pd.concat(
-            [ids, attributes.reset_index(drop=True), found, pd.Series(shapes, dtype=object, name="geometry")], axis=1
-        )
+        geometry = pd.Series(shapes, dtype=object, name="geometry")
+        return pd.concat([ids, attributes.reset_index(drop=True), found, geometry], axis=1)
 
     def warnings(self, results: Results, frame: Any) -> list[str]:
         partly = int((frame["mapped_ha"] < 0.99 * frame["area_ha"]).sum()) * (self.source != polygons.PROVINCES)
@@ -115,11 +113,8 @@ class PolygonOperation(FinalOperation):
         results.write_table(Table(name, title, sky, results.key, results.lineage, indexed, comments, kinds), frame)
         totals = {column: round(float(frame[column].sum()), 3) for column in ("area_ha", *TOTALS[1:])}
         summary = {"table": name, "title": title, "count": len(frame), "sky": sky, **totals, "not_given": lacking}
-        return (
-            summary
-            | ({"lcoe_unit": cost.unit} if cost else {})
-            | ({} if is_clear(sky) else {"uncertainty": uncertainty.WORDS})
-        )
+        summary |= {"lcoe_unit": cost.unit} if cost else {}
+        return summary | ({} if is_clear(sky) else {"uncertainty": uncertainty.WORDS})
 
     def write_ranked(self, results: Results, frame: Any, title: str, by: str, name: str = "") -> dict[str, Any]:
         """For a frame that `ranked` has put in order."""
@@ -154,12 +149,8 @@ def _area_and_south(shapes_deg: Array) -> Array:
 
 
 def _kinds(stage: Stage) -> list[str]:
-    distances = [
-        layer.kind
-        for s in stage.before
-        for layer in s.layers
-        if layer.kind.endswith("_distance") and s.operation_name == "suitability"
-    ]
+    layers = [layer for s in stage.before if s.operation_name == "suitability" for layer in s.layers]
+    distances = [layer.kind for layer in layers if layer.kind.endswith("_distance")]
     return [*PolygonOperation.needs, *distances, *["lcoe", "exclusion"] * bool(stage.input("lcoe"))]
 
 

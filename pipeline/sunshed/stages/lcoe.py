@@ -37,11 +37,9 @@ class Lcoe(BlockOperation):
 
     def misfit(self, stage: Stage) -> str | None:
         plant = stage.earlier(PvYield)
-        return (
-            "its system is not that of its pv_yield stage. Give both the same."
-            if plant and plant.system != self.system
-            else None
-        )
+        if plant and plant.system != self.system:
+            return "its system is not that of its pv_yield stage. Give both the same."
+        return None
 
     def layers(self) -> list[Layer]:
         step = 2.0 ** np.floor(np.log2(self.costs.floor(self.tracks) / 2000))

@@ -18,9 +18,8 @@ class Qgis(FinalOperation):
     def finish(self, results: Results) -> dict[str, Any]:
         layers = [qgis.vector(table, results.home.address(table["table"], True)) for table in results.tables[::-1]]
         for entry in styles.in_order(results.shown):
-            layers.append(
-                qgis.raster(entry.layer, styles.scale_of(results.store, entry), results.home.address(entry.name))
-            )
+            scale = styles.scale_of(results.store, entry)
+            layers.append(qgis.raster(entry.layer, scale, results.home.address(entry.name)))
         for layer in layers:
             (results.drafts / f"{layer.name}.qml").write_text(qgis.style_xml(layer), "utf-8")
         project = qgis.project_xml(results.title, results.area.grid, layers)

@@ -76,9 +76,8 @@ class Shortlist(PolygonOperation):
         unshared = lump * (1 - np.minimum(mwp / priced.target_mw, 1))  # the layer spreads it over the target's size
         frame["lcoe"] = (frame["lcoe"] + priced.costs.per_mwh(unshared, frame["energy_mwh"])).round(3).mask(narrow)
         small = frame["main_obstacle"].isna() & (mwp < priced.target_mw) & (mwp > 0)
-        frame["main_obstacle"] = (
-            frame["main_obstacle"].mask(small, "smaller than the target").mask(narrow, "too narrow")
-        )
+        obstacles = frame["main_obstacle"].mask(small, "smaller than the target")
+        frame["main_obstacle"] = obstacles.mask(narrow, "too narrow")
         frame = ranked(frame, self.rank_by)
         none = f"No {MOST_PARCELS} adjoining parcels or fewer hold {priced.target_mw:g} MWp. Try a smaller target_mw."
         title, name = f"Groups of parcels for {priced.target_mw:g} MWp", self.tables(results.stage)[1]
@@ -95,9 +94,8 @@ class Shortlist(PolygonOperation):
         groups = _placed(self.measure(results, own, outlines, "group"))
         deeds = priced.costs.per_mwh(priced.costs.per_parcel * (groups["parcels"] - 1), groups["energy_mwh"])
         groups["lcoe"] = (groups["lcoe"] + deeds).round(3)
-        return groups[
-            groups["capacity_mwp"] > 0.999 * priced.target_mw
-        ].copy()  # parcels that overlap hold less together
+        enough = groups["capacity_mwp"] > 0.999 * priced.target_mw  # parcels that overlap hold less together
+        return groups[enough].copy()
 
     def _listed(self, results: Results, frame: Any, title: str, name: str = "") -> dict[str, Any]:
         frame["main_obstacle"] = frame["main_obstacle"].fillna("none").mask(frame["mapped_ha"] <= 0, "off the maps")
@@ -116,6 +114,5 @@ def _placed(frame: Any) -> Any:
 
 def _perimeters_m(shapes_deg: Array) -> Array:
     """By a conformal projection, whose scale is known."""
-    return shapely.length(reproject(shapes_deg, "EPSG:4326", "EPSG:3395")) * np.cos(
-        np.radians(shapely.bounds(shapes_deg)[:, 1])
-    )
+    scale = np.cos(np.radians(shapely.bounds(shapes_deg)[:, 1]))
+    return shapely.length(reproject(shapes_deg, "EPSG:4326", "EPSG:3395")) * scale

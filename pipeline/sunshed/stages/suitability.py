@@ -102,21 +102,16 @@ class Suitability(BlockOperation):
                     found = Overlay(title, item.file, overlay.digest(item.file), item.values and tuple(item.values))
                     said += found.warnings(region, getattr(item, "buffer_m", nearness.MOST_REACH_M))
                 except InputError as error:
-                    raise OptionError(
-                        title if getattr(self, title, None) == item.file else "rules", str(error)
-                    ) from None
+                    at_fault = title if getattr(self, title, None) == item.file else "rules"
+                    raise OptionError(at_fault, str(error)) from None
                 self._overlays[group, title] = found
         self._objects = {found.file: held(found.file) for found in self._overlays.values()}
         return said
 
     def identity(self) -> Any:
         digests = {found.file: found.digest for found in self._overlays.values()}
-        return (
-            self.keyed(),
-            digests,
-            self.all_rules.reasons(self._cover_reasons),
-            *([self._cover.key] if self._cover else []),
-        )
+        cover_key = [self._cover.key] if self._cover else []
+        return self.keyed(), digests, self.all_rules.reasons(self._cover_reasons), *cover_key
 
     def corrections(self, stage: Stage) -> list[str]:
         return ["turns of the globe"] * any(raster.is_raster(found.file) for found in self._overlays.values())
@@ -150,9 +145,8 @@ class Suitability(BlockOperation):
     def compute(self, block: Block) -> dict[str, Array]:
         found, window = self.all_rules, block.grid.window
         # Whether a strip is wide enough depends on ground beyond the block.
-        wide = block.grid.at(
-            window.padded(*ground.reach_px(block.grid, found.min_width_m)) if found.min_width_m else window
-        )
+        margin_px = ground.reach_px(block.grid, found.min_width_m) if found.min_width_m else (0, 0)
+        wide = block.grid.at(window.padded(*margin_px))
         land = self._ground(block, wide)
         with holding(self._objects):
             shapes = {key: source.shapes() for key, source in self._overlays.items()}
@@ -160,10 +154,8 @@ class Suitability(BlockOperation):
             name: nearness.distance_m(wide, shapes["distances", name], d.node_m) for name, d in found.distances.items()
         }
         broken = list(rules.ground_breaches(found, land, away_m).items())
-        broken += [
-            (name, nearness.within(wide, shapes["exclusions", name], e.buffer_m))
-            for name, e in found.exclusions.items()
-        ]
+        for name, exclusion in found.exclusions.items():
+            broken.append((name, nearness.within(wide, shapes["exclusions", name], exclusion.buffer_m)))
         if self._cover:
             classes = self._cover.obstacles(wide, self.cropland == "exclude", found.max_cover_share)
             broken += [(name, classes == n) for n, name in enumerate(self._cover_reasons, start=1)]
@@ -185,11 +177,10 @@ class Suitability(BlockOperation):
 
     def _ground(self, block: Block, grid: Grid) -> dict[str, Array]:
         panels, plant = _plant(block)
-        slope, aspect = (
-            (block.layer("slope")[0], block.layer("aspect")[0])
-            if grid == block.grid
-            else ground_deg(block, grid.window)
-        )
+        if grid == block.grid:
+            slope, aspect = block.layer("slope")[0], block.layer("aspect")[0]
+        else:
+            slope, aspect = ground_deg(block, grid.window)
         lat, marks = ground.pixel_lonlat(grid)[1].astype(np.float32), block.terrain_flags(grid.window)
         land = {
             "slope": slope,

@@ -37,21 +37,17 @@ class Supply(PolygonOperation):
         priced, entry = results.stage.earlier(Lcoe), results.entry("lcoe")
         assert priced  # it makes the layer that this stage needs
         zones, shapes, _ = results.prepared or (pd.DataFrame(), np.array([], object), [])
-        too_many = [f"There are over {_MOST_ZONES:,} zones, so only the region has a supply curve."] * (
-            len(zones) > _MOST_ZONES
-        )
+        too_many = len(zones) > _MOST_ZONES
+        warnings = [f"There are over {_MOST_ZONES:,} zones, so only the region has a supply curve."] * too_many
         zones = zones[: 0 if too_many else None].reset_index(drop=True)
         zones.insert(0, "zone_id", np.arange(len(zones)) + 1)
         everywhere = lonlat_outline(entry.grid.at(entry.grid.window.padded(2, 2)))
         shapes = np.append(packed(as_multipolygons(np.array([everywhere]))), shapes[: len(zones)])
         floor = priced.costs.floor(priced.tracks)
-        sums = sums_over(
-            results, with_short_edges(shapes), list(self.needs), partial(_capacity, floor), 1 + supply.STEPS
-        )
-        names, curves = (
-            ["whole region", *labels(zones)],
-            [supply.curve(row[1:], floor) for row in np.column_stack(sums)],
-        )
+        shapes = with_short_edges(shapes)
+        sums = sums_over(results, shapes, list(self.needs), partial(_capacity, floor), 1 + supply.STEPS)
+        names = ["whole region", *labels(zones)]
+        curves = [supply.curve(row[1:], floor) for row in np.column_stack(sums)]
         parts = [
             pd.DataFrame({"zone_id": n, "zone": names[n], "lcoe": costs.round(3), "capacity_mwp": mwp.round(3)})
             for n, (costs, mwp) in enumerate(curves)
@@ -67,11 +63,10 @@ class Supply(PolygonOperation):
         ]
         cheapest = sorted(lines[1:], key=lambda line: np.interp(0.01 * lines[0][2][-1], line[2], line[1], right=np.inf))
         charts = [supply_chart(group) for group in (lines[:1], cheapest[:_DRAWN] * (len(cheapest) > 1)) if group]
-        return {"warnings": too_many, "_supply": remarks | {"charts": charts, "file": self.files(results.stage)[0]}}
+        return {"warnings": warnings, "_supply": remarks | {"charts": charts, "file": self.files(results.stage)[0]}}
 
 
 def _capacity(floor: float, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
-    mwp = np.where(np.isnan(layers["lcoe"]), np.float32(0), layers["capacity_density"]) * (area_m2 / 1e4).astype(
-        np.float32
-    )
+    hectares = (area_m2 / 1e4).astype(np.float32)
+    mwp = np.where(np.isnan(layers["lcoe"]), np.float32(0), layers["capacity_density"]) * hectares
     return mwp[None], supply.classes(layers["lcoe"], floor), supply.STEPS

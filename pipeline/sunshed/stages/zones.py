@@ -28,8 +28,5 @@ class Zones(PolygonOperation):
         borders = shapely.boundary(to_lattice(unpacked(shown["geometry"]), grid))
         lines = shapely.get_parts(shapely.simplify(borders, max(grid.window.shape) / 1500))
         outlines = [shapely.get_coordinates(line).round(1).tolist() for line in lines]
-        return summary | {
-            "warnings": self.warnings(results, frame),
-            "_rows": shown_rows(shown, "lcoe_unit" in summary),
-            "_outlines": outlines,
-        }
+        rows = shown_rows(shown, "lcoe_unit" in summary)
+        return summary | {"warnings": self.warnings(results, frame), "_rows": rows, "_outlines": outlines}

@@ -28,10 +28,8 @@ def beside_run(options: Site) -> tuple[Site, System, list[str]]:
 
 
 def like_record(options: Site, record: dict[str, Any]) -> tuple[Site, System, list[str]]:
-    system, stages = (
-        yaml_file.load(options.system, "config/systems").validate(System),
-        record.get("stages", {}).values(),
-    )
+    system = yaml_file.load(options.system, "config/systems").validate(System)
+    stages = record.get("stages", {}).values()
     found = {k: v for stage in stages if {"poa", "pv_yield"} & {*stage["layers"]} for k, v in stage["options"].items()}
     if "sky" not in found and options.like_run:
         raise InputError("--like-run: the last run has no layer 'poa', or its run.json is lost.")
@@ -46,15 +44,9 @@ def like_record(options: Site, record: dict[str, Any]) -> tuple[Site, System, li
     ours |= {name: placed(ours[name], Path.cwd()) for name in WITH_FILES}
     differing = [f"{name}={value}" for name, value in theirs.items() if ours[name] != value]
     remounted = "mount" in given and options.mount != (system.rows.mount if system.rows else "fixed")
-    if (
-        system != their_system
-        or remounted
-        or (theirs and any(ours[name] != value for name, value in _AS_IN_MAPS.items()))
-    ):
+    remodelled = theirs and any(ours[name] != value for name, value in _AS_IN_MAPS.items())
+    if system != their_system or remounted or remodelled:
         differing.append(f"the system '{their_system.description}'")
     warning = f"The run has {listed(differing, 4)}, so these figures are not its map's."
-    return (
-        options,
-        system,
-        [warning + " --like-run takes its sky and plant." * (not options.like_run)] * bool(differing),
-    )
+    warning += " --like-run takes its sky and plant." * (not options.like_run)
+    return options, system, [warning] * bool(differing)

@@ -58,9 +58,8 @@ class Setting:
     @classmethod
     def under_sky(cls, options: Site, found: Skyline, plant: Plant, every: int = 1) -> "Setting":
         weather = weather_at(options, options.lat, options.lon, found.elevation_m, found.terrain, every)
-        azimuth = Plane(azimuth_deg=None if options.azimuth == "equator" else options.azimuth).facing_deg(
-            options.lat >= 0
-        )
+        plane = Plane(azimuth_deg=None if options.azimuth == "equator" else options.azimuth)
+        azimuth = plane.facing_deg(options.lat >= 0)
         setting = cls(options, found, weather, plant, 0.0, azimuth, "fixed", _exposures(weather.steps, found, options))
         rows = plant.system.rows
         setting = setting.mounted(rows.mount if rows and "mount" not in options.model_fields_set else options.mount)
@@ -81,9 +80,8 @@ class Setting:
         system = system or self.plant.system
         if system.rows:
             lone = {"rows": None, "bifaciality": 0}
-            system = system.model_copy(
-                update=lone if mount == "two_axis" else {"rows": system.rows.model_copy(update={"mount": mount})}
-            )
+            in_rows = {"rows": system.rows.model_copy(update={"mount": mount})}
+            system = system.model_copy(update=lone if mount == "two_axis" else in_rows)
         return replace(self, mount=mount, plant=replace(self.plant, system=system))
 
     @cached_property
@@ -95,19 +93,16 @@ class Setting:
 
     @property
     def notes(self) -> dict[str, str]:
+        plant = self.plant
+        axis = "north–south axis that follows the ground" if plant.system.rows else "level north–south axis"
         mounts = {
             "fixed": f"tilted {self.tilt_deg:.1f}° at azimuth {self.azimuth_deg:.0f}°",
-            "single_axis": "on a north–south axis that follows the ground"
-            if self.plant.system.rows
-            else "on a level north–south axis",
+            "single_axis": f"on a {axis}",
             "two_axis": "always facing the sun",
         }
-        plant = self.plant
-        system = plant.system.notes | (
-            {"module": f"{plant.module.name}, single-diode model, with its own response to heat"}
-            if plant.module
-            else {}
-        )
+        system = plant.system.notes
+        if plant.module:
+            system["module"] = f"{plant.module.name}, single-diode model, with its own response to heat"
         return self.weather.notes | {
             "horizon": self.skyline.words,
             "panels": mounts[self.mount],
@@ -180,8 +175,5 @@ def _module(name: str) -> Module:
             + f" Did you mean one of these: {listed(near, 5)}?" * bool(near)
         )
     row = table[known[matches[0]]]
-    return Module(
-        " ".join(known[matches[0]].replace("_", " ").split()),
-        float(row["STC"]),
-        tuple(float(row[key]) for key in CEC_KEYS),
-    )
+    title = " ".join(known[matches[0]].replace("_", " ").split())
+    return Module(title, float(row["STC"]), tuple(float(row[key]) for key in CEC_KEYS))

@@ -41,9 +41,8 @@ def study(options: Site) -> Study:
     powers = setting.powers(weather.steps)
     months = setting.by_month()
     year = months.sum(skipna=False)
-    days, curves = zip(
-        *(_days.day(setting, powers, d) for d in options.date or ("03-21", "06-21", "12-21")), strict=True
-    )
+    dates = options.date or ("03-21", "06-21", "12-21")
+    days, curves = zip(*(_days.day(setting, powers, date) for date in dates), strict=True)
     data: dict[str, Any] = {
         "lat": options.lat,
         "lon": options.lon,
@@ -140,15 +139,10 @@ def _alternatives(setting: Setting) -> dict[str, Any]:
         plane["cost_percent"] = 100 * (1 - plane["poa"] / planes["best"]["poa"])
     for mount in mounts.values():
         mount["gain_percent"] = 100 * (mount["pv_yield"] / mounts["fixed"]["pv_yield"] - 1)
-    monthly, daily = (
-        np.pad(found, (0, n - len(found)), constant_values=np.nan) for found, n in ((monthly, 12), (daily, 365))
-    )
-    return {
-        "best_tilt": {"annual": year[0], "monthly": monthly, "daily": daily},
-        "planes": planes,
-        "mounts": mounts,
-        "plants": plants,
-    }
+    monthly = np.pad(monthly, (0, 12 - len(monthly)), constant_values=np.nan)
+    daily = np.pad(daily, (0, 365 - len(daily)), constant_values=np.nan)
+    tilts = {"annual": year[0], "monthly": monthly, "daily": daily}
+    return {"best_tilt": tilts, "planes": planes, "mounts": mounts, "plants": plants}
 
 
 def _module_curves(module: Module) -> dict[str, Any]:
