@@ -6,7 +6,7 @@ import pickle
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
@@ -42,16 +42,6 @@ _QUIET = {
     "distributed.worker.http.routes": [],
     **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in WORKER_ENVIRONMENT.items()},
 }
-
-
-@contextmanager
-def _main_hidden() -> Iterator[None]:
-    """A spawned worker would run the caller's script again, and needs nothing from it."""
-    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
 
 
 def _attempt(work: Callable[[Any, Any], T], shared: Any, item: Any) -> T | SunshedError | OSError:
@@ -95,7 +85,9 @@ class Cluster(ExitStack):
         from distributed import Client, LocalCluster
 
         self.enter_context(dask.config.set(_QUIET))
-        self.enter_context(_main_hidden())
+        # A spawned worker would run the caller's script again, and needs nothing from it.
+        self.callback(sys.modules.update, {"__main__": sys.modules["__main__"]})
+        sys.modules["__main__"] = ModuleType("__main__")
         scratch = self.enter_context(tempfile.TemporaryDirectory(prefix="sunshed-", ignore_cleanup_errors=True))
         cluster = LocalCluster(
             n_workers=self.workers,

@@ -36,14 +36,12 @@ def _typed(value: Any) -> Any:
 
 
 def outline(spec: DagSpec) -> dict[str, Any]:
-    return {
-        "description": spec.description,
-        "parameters": {
-            name: {"default": _typed(p.default), "required": p.required and p.default is None, "help": p.help}
-            for name, p in spec.parameters.items()
-        },
-        "stages": {name: {"op": stage.op, "reads": stage.reads} for name, stage in spec.stages.items()},
+    parameters = {
+        name: {"default": _typed(p.default), "required": p.required and p.default is None, "help": p.help}
+        for name, p in spec.parameters.items()
     }
+    stages = {name: {"op": stage.op, "reads": stage.reads} for name, stage in spec.stages.items()}
+    return {"description": spec.description, "parameters": parameters, "stages": stages}
 
 
 def _common(plan: Plan, folder: Folder) -> dict[str, Any]:

@@ -4,14 +4,13 @@ import json
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sunshed.core.work import Mapper
 from sunshed.dag import block, describe, estimate, forking
 from sunshed.dag.cluster import Cluster
 from sunshed.dag.load import Dag
@@ -73,8 +72,12 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, sta
         store.discard_unfinished(entries)
     terrain = [entry.name for entry in plan.survey.entries]
     others = [name for name in plan.entries if name not in terrain]
-    with _terrain_mapper(plan, folder, cluster) as mapper:
-        reading = partial(mapper, "Reading terrain", block.ingest_block)
+    if any(isinstance(store, FileStore) for store in plan.stores):
+        _check_shared(folder, cluster)
+    # Workers read the DEM if they see it. Those that share only a database get it from workers on this machine.
+    with Cluster(cluster.workers, None, cluster.progress) as local:
+        readers = cluster if cluster.sees([source["path"] for source in plan.survey.inputs]) else local
+        reading = partial(readers.map, "Reading terrain", block.ingest_block)
         seconds = _write(plan, cluster, reading, plan.terrain_blocks, terrain[:2])
         for far in plan.survey.entries[2:]:
             seconds += _write(plan, cluster, reading, list(far.grid.window.split(1024)), [far.name])
@@ -97,22 +100,13 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, sta
     return record | {"warnings": record["warnings"] + warnings}
 
 
-@contextmanager
-def _terrain_mapper(plan: Plan, folder: Folder, cluster: Cluster) -> Iterator[Mapper]:
-    """Workers read the DEM if they see it. Those that share only a database get it from workers on this machine."""
-    in_files = any(isinstance(store, FileStore) for store in plan.stores)
-    if in_files and not cluster.sees([str(folder.private / "lock")]):
+def _check_shared(folder: Folder, cluster: Cluster) -> None:
+    if not cluster.sees([str(folder.private / "lock")]):
         raise InputError(
             f"--scheduler: the workers do not see {folder.path}. Give an --out that all machines share under "
             "that path, or --db without --out."
         )
-    if in_files:
-        cluster.check_writes(folder.private)
-    if cluster.sees([source["path"] for source in plan.survey.inputs]):
-        yield cluster.map
-    else:
-        with Cluster(cluster.workers, None, cluster.progress) as local:
-            yield local.map
+    cluster.check_writes(folder.private)
 
 
 def _write(
@@ -164,12 +158,8 @@ class _Finals:
             with located(stage), self.watch.part(stage.name):
                 results = self._results(stage, prepared)
                 summary = operation.finish(results)
-            self.documents[stage.name] = {
-                "key": results.key,
-                "lineage": results.lineage,
-                "files": operation.files(stage),
-                "summary": summary,
-            }
+            document = {"key": results.key, "lineage": results.lineage, "files": operation.files(stage)}
+            self.documents[stage.name] = document | {"summary": summary}
 
     def styles(self) -> dict[str, str]:
         names = [name for document in self.documents.values() for name in document["files"] if name.endswith(".qml")]

@@ -105,15 +105,12 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
         for layer in stage.layers:
             entries[layer.name] = Entry(layer, survey.area.grid, key, lineage(stage, keys), notes)
 
-    def holds(store: Store, entry: Entry) -> bool:
-        return entry.name in published[store] and published[store][entry.name].key == entry.key
-
     def outdated(ancestors: dict[str, str]) -> bool:
         return any(keys.get(stage, key) != key for stage, key in ancestors.items())
 
     holders = {}
     for name, entry in entries.items():
-        holding = tuple(store for store in stores if holds(store, entry))
+        holding = tuple(s for s in stores if name in published[s] and published[s][name].key == entry.key)
         if entry.layer.stored or len(holding) == len(stores):  # what an earlier run kept may as well be used
             holders[name], entries[name] = holding, replace(entry, layer=replace(entry.layer, stored=True))
     retired = {s: [n for n, old in published[s].items() if n not in holders and outdated(old.lineage)] for s in stores}
