@@ -59,21 +59,17 @@ class Tile:
         return f"crc32:{self.stamp[0] if packed else zlib.crc32(self.path.read_bytes()):08x}"
 
     def read(self, rows: slice, cols: slice) -> Array:
-        return _heights(self)[rows, cols].astype(np.float32)
+        with _unpacking:
+            heights = _unpacked.pop(self) if self in _unpacked else _unpack(self)
+            _unpacked[self] = heights
+            for oldest in list(_unpacked)[:-_MOST_UNPACKED]:
+                del _unpacked[oldest]
+        return heights[rows, cols].astype(np.float32)
 
 
 # Held only while a task holds the tile, so that a worker has this memory back once the terrain is read.
 _unpacked: WeakKeyDictionary[Tile, Array] = WeakKeyDictionary()
 _unpacking = Lock()
-
-
-def _heights(tile: Tile) -> Array:
-    with _unpacking:
-        heights = _unpacked.pop(tile) if tile in _unpacked else _unpack(tile)
-        _unpacked[tile] = heights
-        for oldest in list(_unpacked)[:-_MOST_UNPACKED]:
-            del _unpacked[oldest]
-    return heights
 
 
 def _unpack(tile: Tile) -> Array:

@@ -42,10 +42,6 @@ def vector(summary: dict[str, Any], address: tuple[str, str]) -> MapLayer:
     return MapLayer(summary["table"], summary["title"], "Tables", True, scale, *address, labelled)
 
 
-def style_xml(layer: MapLayer) -> str:
-    return render("style.qml", layer=layer).strip()
-
-
 def project_xml(title: str, grid: Grid, layers: list[MapLayer]) -> str:
     x, y = grid.to_map(*shapely.get_coordinates(outline_of(grid.window)).T)
     groups: dict[str, list[MapLayer]] = {}

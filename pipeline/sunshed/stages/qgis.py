@@ -3,6 +3,7 @@
 from typing import Any
 
 from sunshed.report import qgis, styles
+from sunshed.report.templating import render
 from sunshed.stages._base import FinalOperation, Results, Stage
 
 
@@ -21,7 +22,7 @@ class Qgis(FinalOperation):
             scale = styles.scale_of(results.store, entry)
             layers.append(qgis.raster(entry.layer, scale, results.home.address(entry.name)))
         for layer in layers:
-            (results.drafts / f"{layer.name}.qml").write_text(qgis.style_xml(layer), "utf-8")
+            (results.drafts / f"{layer.name}.qml").write_text(render("style.qml", layer=layer).strip(), "utf-8")
         project = qgis.project_xml(results.title, results.area.grid, layers)
         (results.drafts / self.files(results.stage)[0]).write_text(project, "utf-8")
         return {}

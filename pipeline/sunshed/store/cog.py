@@ -8,9 +8,7 @@ import json
 import os
 import struct
 import sys
-from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 from typing import BinaryIO
@@ -105,17 +103,13 @@ def _predict_floats(bits: Array, top: int, left: int, out: Array) -> Array:
     return out
 
 
-@dataclass
 class Level:
     """The image or an overview: for each tile, the sizes of its encoded bands and where they are to be found."""
 
-    shape: tuple[int, int]
-    sizes: Array  # (tile rows, tile columns, bands); 0 for a tile of nodata
-    spans: dict[tuple[int, int], tuple[Path, int]]
-
-    @classmethod
-    def empty(cls, shape: tuple[int, int], bands: int) -> "Level":
-        return cls(shape, np.zeros((-(-shape[0] // TILE_PX), -(-shape[1] // TILE_PX), bands), np.uint32), {})
+    def __init__(self, shape: tuple[int, int], bands: int) -> None:
+        self.shape = shape
+        self.sizes = np.zeros((-(-shape[0] // TILE_PX), -(-shape[1] // TILE_PX), bands), np.uint32)  # 0 for nodata
+        self.spans: dict[tuple[int, int], tuple[Path, int]] = {}
 
 
 def write(file: BinaryIO, entry: Entry, levels: list[Level]) -> None:
@@ -224,8 +218,8 @@ def _template_tags(entry: Entry) -> Tags:
             dataset.units = (layer.unit,) * layer.count
             if layer.scale != 1:
                 dataset.scales, dataset.offsets = (layer.scale,) * layer.count, (0.0,) * layer.count
-            classes: Iterable[tuple[str, str]] = ((f"value_{value}", text) for value, text in layer.classes)
-            dataset.update_tags(title=layer.title, **entry.assumptions, **dict(classes))
+            classes = {f"value_{value}": text for value, text in layer.classes}
+            dataset.update_tags(title=layer.title, **entry.assumptions, **classes)
             dataset.update_tags(ns=DOMAIN, entry=json.dumps(entry.to_json()))
         return _read_tags(memory)
 

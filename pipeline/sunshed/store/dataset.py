@@ -62,7 +62,8 @@ def _array(values: _Values) -> xr.DataArray:
     entry, layer, grid = values.entry, values.entry.layer, values.entry.grid
     name = f"{layer.name}-{fingerprint(entry.key, str(values.store))}"
     meta = np.empty((0, 0, 0), np.float32)
-    data = dask.array.from_array(values, (-1, _CHUNK_PX, _CHUNK_PX), name, getitem=_sliced, fancy=False, meta=meta)
+    getter = _Values.__getitem__  # with a getter of our own, Dask asks for whole chunks only
+    data = dask.array.from_array(values, (-1, _CHUNK_PX, _CHUNK_PX), name, getitem=getter, fancy=False, meta=meta)
     cols, rows = centres(grid.window)
     coords: dict[str, Any] = {}
     if grid.lattice.is_rectilinear:
@@ -76,8 +77,3 @@ def _array(values: _Values) -> xr.DataArray:
     attrs = {"long_name": layer.title, "units": layer.unit, **entry.assumptions, **meanings}
     array = xr.DataArray(data if bands else data[0], coords | bands, (*bands, "y", "x"), attrs=attrs)
     return array.rio.write_nodata(np.nan)
-
-
-def _sliced(values: _Values, index: tuple[slice, ...]) -> Array:
-    """With a getter of our own, Dask asks for whole chunks only."""
-    return values[index]

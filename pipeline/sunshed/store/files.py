@@ -109,7 +109,7 @@ class FileStore(Store):
     def _assemble(self, entry: Entry) -> None:
         layer, grid = entry.layer, entry.grid
         factors = 1, *overviews.factors(grid)
-        levels = {factor: cog.Level.empty(overviews.window(grid, factor).shape, layer.count) for factor in factors}
+        levels = {factor: cog.Level(overviews.window(grid, factor).shape, layer.count) for factor in factors}
         for path in self._parts(entry).glob("[!.]*"):
             for index, (offset, sizes) in (_index(entry, path) or {}).items():
                 if sizes.any():

@@ -94,14 +94,8 @@ class Entry:
         return {name: str(text) for name, text in self.notes.items() if not name.startswith("_")}
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "format_version": FORMAT_VERSION,
-            "layer": asdict(self.layer),
-            "grid": self.grid.to_json(),
-            "key": self.key,
-            "lineage": self.lineage,
-            "notes": self.notes,
-        }
+        fields = vars(self) | {"layer": asdict(self.layer), "grid": self.grid.to_json()}
+        return {"format_version": FORMAT_VERSION, **fields}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Entry":
