@@ -14,10 +14,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(maps.run)
-app.command()(maps.plan)
-app.command()(maps.dags)
-app.command()(view.view)
+for command in (maps.run, maps.plan, maps.dags, view.view):
+    app.command()(command)
 studies.add_commands(app)
 
 

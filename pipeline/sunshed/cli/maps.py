@@ -43,18 +43,9 @@ def run(
 
     `sunshed dags DAG` lists its parameters.
     """
+    where: dict[str, Any] = {"out": out, "db": db, "schema": schema, "workers": workers, "scheduler": scheduler}
     try:
-        record = sunshed.run(
-            dag,
-            _parameters(settings),
-            out=out,
-            db=db,
-            schema=schema,
-            workers=workers,
-            scheduler=scheduler,
-            progress=True,
-            check_disk=disk_check,
-        )
+        record = sunshed.run(dag, _parameters(settings), **where, progress=True, check_disk=disk_check)
     except KeyboardInterrupt:
         print("Interrupted. The same command continues where this one stopped.", file=sys.stderr)
         raise typer.Exit(1) from None
@@ -117,9 +108,8 @@ def dags(name: Annotated[str | None, typer.Argument(metavar="[DAG]")] = None, as
     if name is None:
         return print_table(("DAG", "Makes"), found.items())
     print(f"{found['description']}\n")
-    rows = (
-        (k, "required" if p["required"] else shown(p["default"]), p["help"]) for k, p in found["parameters"].items()
-    )
+    parameters = found["parameters"].items()
+    rows = ((k, "required" if p["required"] else shown(p["default"]), p["help"]) for k, p in parameters)
     print_table(("Parameter", "Default", "Meaning"), rows)
     print()
     rows = ((k, s["op"], shown(s["reads"])) for k, s in found["stages"].items())

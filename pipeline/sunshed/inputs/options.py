@@ -97,10 +97,8 @@ class HorizonOptions(Model):
 
     @property
     def horizon_words(self) -> str:
-        return (
-            f"{self.directions} directions, searched to {self.max_distance_km:g} km "
-            f"from {self.observer_height:g} m above the ground"
-        )
+        search = f"searched to {self.max_distance_km:g} km from {self.observer_height:g} m above the ground"
+        return f"{self.directions} directions, {search}"
 
 
 class WeatherOptions(Reading, SkyOptions):

@@ -150,11 +150,9 @@ def _sheet(entry: Entry, drawn: tuple[str, styles.Scale], spread: Spread | None)
 def _place(grid: Grid, land_km2: float) -> str:
     west, south, east, north = (round(degrees, 2) for degrees in lonlat_outline(grid).bounds)
     label, size_m = pictures.degrees_label, ground.pixel_size_m(grid)
-    return (
-        f"{label(south, 'NS')} to {label(north, 'NS')}, {label(west, 'EW')} to {label(east, 'EW')} · "
-        f"{land_km2:,.{0 if land_km2 >= 100 else 2}f} km² of land · pixels of {size_m[1]:.0f} × {size_m[0]:.0f} m · "
-        f"{CRS(grid.crs).name}"
-    )
+    extent = f"{label(south, 'NS')} to {label(north, 'NS')}, {label(west, 'EW')} to {label(east, 'EW')}"
+    land = f"{land_km2:,.{0 if land_km2 >= 100 else 2}f} km² of land"
+    return f"{extent} · {land} · pixels of {size_m[1]:.0f} × {size_m[0]:.0f} m · {CRS(grid.crs).name}"
 
 
 def _assumptions(entries: list[Entry]) -> list[tuple[str, str, list[str]]]:

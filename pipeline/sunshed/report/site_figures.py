@@ -37,9 +37,8 @@ def sun_paths(lat_deg: float, horizon_deg: Array, figure: Any) -> None:
     ticks = np.arange(middle - 180, middle + 181, 45)
     names = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
     axes.set_xticks(ticks, [f"{names[t // 45 % 8]} {t % 360}°" for t in ticks])
-    axes.set(
-        xlim=ticks[[0, -1]], ylim=(0, 92), ylabel="Height, °", xlabel="Azimuth; the grey lines are hours of solar time"
-    )
+    axes.set(xlim=ticks[[0, -1]], xlabel="Azimuth; the grey lines are hours of solar time")
+    axes.set(ylim=(0, 92), ylabel="Height, °")
     axes.legend(loc="upper left")
 
 
@@ -58,10 +57,8 @@ def days(dates: Sequence[str], curves: Sequence[Any], kwp: float, figure: Any) -
     for date, powers in zip(dates, curves, strict=True):
         (line,) = axes.plot(powers["pv_yield"] * kwp, label=date)
         axes.plot(powers["pv_yield_open"] * kwp, color=line.get_color(), ls=":")
-    axes.set(
-        xlabel="Hour of the local clock; dotted without terrain", ylabel="AC power, kW", xlim=(0, 24), ylim=(0, None)
-    )
-    axes.set_xticks(range(0, 25, 2))
+    axes.set(xlabel="Hour of the local clock; dotted without terrain", xlim=(0, 24), xticks=range(0, 25, 2))
+    axes.set(ylabel="AC power, kW", ylim=(0, None))
     axes.legend()
 
 
@@ -78,12 +75,9 @@ def tilts(best: dict[str, Any], figure: Any) -> None:
 def losses(steps: list[dict[str, Any]], figure: Any) -> None:
     axes, left = figure.subplots(), np.array([step["left"] for step in steps])
     changes = np.diff(left, prepend=0)
-    bars = axes.barh(
-        [*(step["step"] for step in steps), "AC yield"],
-        [*np.abs(changes), left[-1]],
-        left=[*np.minimum(left, left - changes), 0],
-        color=[COLOURS[0], *np.where(changes[1:] >= 0, COLOURS[2], COLOURS[3]), COLOURS[1]],
-    )
+    names = [*(step["step"] for step in steps), "AC yield"]
+    colours = [COLOURS[0], *np.where(changes[1:] >= 0, COLOURS[2], COLOURS[3]), COLOURS[1]]
+    bars = axes.barh(names, [*np.abs(changes), left[-1]], left=[*np.minimum(left, left - changes), 0], color=colours)
     percents = [f"{step['change_percent']:+.1f}%" for step in steps[1:]]
     axes.bar_label(bars, [f"{left[0]:,.0f}", *percents, f"{left[-1]:,.0f}"], padding=3)
     axes.invert_yaxis()

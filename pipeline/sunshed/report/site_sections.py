@@ -21,10 +21,8 @@ def site_sections(data: dict[str, Any], curves: tuple[pd.DataFrame, ...]) -> lis
     totals.append(["Year", *(annual[key] for key in ENERGIES), tilts["annual"]])
     if period := data.get("period"):
         totals.append([f"{period['start']} to {period['end']}", *(period[key] for key in ENERGIES), None])
-    summary = (
-        f"{kwp:,g} kWp give {annual['energy_kwh']:,.0f} kWh a year {under(data['sky'])}. "
-        f"Terrain takes {annual['shading_loss']:.1f}% of the light."
-    )
+    summary = f"{kwp:,g} kWp give {annual['energy_kwh']:,.0f} kWh a year {under(data['sky'])}. "
+    summary += f"Terrain takes {annual['shading_loss']:.1f}% of the light."
     times = ("sunrise", "terrain_sunrise", "solar_noon", "terrain_sunset", "sunset")
     day_keys = ("date", *times, "sun_hours", "shading_loss", "energy_kwh", "best_tilt", "noon_tilt")
     day_header = ("Date", "Sunrise", "over terrain", "Solar noon", "Behind terrain", "Sunset", "Sun h", "Shading %")

@@ -65,10 +65,8 @@ def modelled(climate: Climate, steps: pd.DataFrame, lat: float, lon: float, elev
     heights_m, month = np.array([min(elevation_m, HEIGHTS_M[-1])]), steps["month"].to_numpy()
     if light := climate.monthly_light(lambda months: at_point(months, lat, lon), lat, heights_m):
         below, share = knot_position(90 - steps["zenith"].to_numpy())
-        dni, dhi, sunny = (
-            table[month, below] * (1 - share) + table[month, below + 1] * share
-            for table in (light[0][..., 0], light[1][..., 0], light[4])
-        )
+        tables = light[0][..., 0], light[1][..., 0], light[4]
+        dni, dhi, sunny = (table[month, below] * (1 - share) + table[month, below + 1] * share for table in tables)
         scale = (steps["up"] > 0) * steps["extra"] / extraterrestrial_w_m2()[month]
         steps = steps.assign(dni=dni * scale, dhi=dhi * scale, sunny=sunny)
     else:
@@ -188,10 +186,7 @@ def typical_sky(steps: pd.DataFrame, lat_deg: float, elevation_m: float) -> Node
     lit = pd.DataFrame({"direct": direct, "knot": month * knots + below, "sector": sector})[up > 0]
     lit["direct"] /= lit.groupby("knot")["direct"].transform("mean")
     course = lit.pivot_table("direct", "knot", "sector").reindex(range(12 * knots), columns=range(LEAST_SECTORS))
-    return NodeSky(
-        conserving(direct, np.sin(np.radians(KNOTS_DEG)), up),
-        conserving(isotropic, np.ones(knots), even),
-        np.clip(spells / np.maximum(spells + variance, 1), 0.05, 1),
-        Course(course.fillna(1).to_numpy()),
-        air,
-    )
+    mean_direct = conserving(direct, np.sin(np.radians(KNOTS_DEG)), up)
+    mean_isotropic = conserving(isotropic, np.ones(knots), even)
+    sunny = np.clip(spells / np.maximum(spells + variance, 1), 0.05, 1)
+    return NodeSky(mean_direct, mean_isotropic, sunny, Course(course.fillna(1).to_numpy()), air)

@@ -22,11 +22,8 @@ class Horizon(BlockOperation, HorizonOptions):
 
     def layers(self) -> list[Layer]:
         bands = tuple(f"azimuth {azimuth:g}" for azimuth in azimuths_deg(self.directions))
-        return [
-            Layer(
-                "horizon", "Horizon", "degrees", "uint8", bands, scale=angles.STEP_DEG, averaged=False, stored=self.keep
-            )
-        ]
+        step = angles.STEP_DEG
+        return [Layer("horizon", "Horizon", "degrees", "uint8", bands, scale=step, averaged=False, stored=self.keep)]
 
     def notes(self) -> dict[str, str]:
         return {"horizon": self.horizon_words}

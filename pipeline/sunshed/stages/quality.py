@@ -14,10 +14,9 @@ class Quality(BlockOperation):
     needs = (TERRAIN, TERRAIN_FLAGS)
 
     def layers(self) -> list[Layer]:
-        classes = tuple(
-            (value, ", ".join(text for bit, text in _MEANINGS.items() if value & bit) or "no flag")
-            for value in (0, 1, 2, 3, 4, 6)  # a filled void is never water
-        )
+        values = (0, 1, 2, 3, 4, 6)  # a filled void is never water
+        texts = [", ".join(text for bit, text in _MEANINGS.items() if value & bit) or "no flag" for value in values]
+        classes = tuple(zip(values, texts, strict=True))
         return [Layer("quality", "Quality", "flags", "uint8", averaged=False, classes=classes)]
 
     def compute(self, block: Block) -> dict[str, Array]:

@@ -170,10 +170,8 @@ def _module(name: str) -> Module:
     matches = [key] if key in known else [other for other in known if key in other]
     if len(matches) != 1:
         near = [known[other] for other in matches or get_close_matches(key, known, 5, 0.5)]
-        raise InputError(
-            f"--module {name} matches {len(matches) or 'none'} of the CEC's modules."
-            + f" Did you mean one of these: {listed(near, 5)}?" * bool(near)
-        )
+        hint = f" Did you mean one of these: {listed(near, 5)}?" * bool(near)
+        raise InputError(f"--module {name} matches {len(matches) or 'none'} of the CEC's modules.{hint}")
     row = table[known[matches[0]]]
     title = " ".join(known[matches[0]].replace("_", " ").split())
     return Module(title, float(row["STC"]), tuple(float(row[key]) for key in CEC_KEYS))

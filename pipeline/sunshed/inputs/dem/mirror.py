@@ -47,10 +47,8 @@ def url_pattern(name: str) -> str:
     file = parts.path.rpartition("/")[2]
     named = "{tile}" in file or ("{lat}" in file and "{lon}" in file)
     if parts.scheme not in ("http", "https") or not named or not file.lower().endswith(_ENDINGS):
-        raise ValueError(
-            f"give an http(s) URL whose file name has {{tile}}, or {{lat}} and {{lon}}, "
-            f"and ends in one of {', '.join(_ENDINGS)}."
-        )
+        wanted = "an http(s) URL whose file name has {tile}, or {lat} and {lon}"
+        raise ValueError(f"give {wanted}, and ends in one of {', '.join(_ENDINGS)}.")
     return pattern
 
 

@@ -82,11 +82,8 @@ def _from_files(
     layout = lay_out(sources, region, reach_m, options)
     missing = [tile_name(corner) for corner in layout.missing_inside]
     if missing and region is not None and options.missing_tiles == "error" and not preview:
-        raise OptionError(
-            "dem",
-            f"the region needs land tiles that are missing: {listed(missing, 20)}. "
-            "Add them, or leave them blank with --set missing_tiles=nodata.",
-        )
+        remedy = "Add them, or leave them blank with --set missing_tiles=nodata."
+        raise OptionError("dem", f"the region needs land tiles that are missing: {listed(missing, 20)}. {remedy}")
     dem, area, warnings = layout.mosaic, layout.area, _warnings(options, layout)
     far, far_sources = far_terrain(options, layout, reach_m, warnings)
     digests = {source: source.digest() for source in (*layout.sources, *far_sources)}

@@ -123,9 +123,8 @@ def _typical_year(reader: SkyReader, series: Series, notes: dict[str, str]) -> d
     from sunshed.solar import timeline
 
     assert series.lat is not None and series.lon is not None  # the region's middle stands in
-    steps = timeline.measured(
-        series.frame.tz_convert("UTC"), series.step, False, series.lat, series.lon, reader.options.diffuse_share
-    )
+    frame = series.frame.tz_convert("UTC")
+    steps = timeline.measured(frame, series.step, False, series.lat, series.lon, reader.options.diffuse_share)
     if lacking := timeline.unmeasured_months(steps):
         raise OptionError(
             "sky", f"{series.path.name} has too little data in {listed(lacking)}. Maps need a whole year."
