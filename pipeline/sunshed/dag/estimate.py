@@ -12,16 +12,8 @@ from sunshed.store.folder import Folder
 
 _START_S = 4.0
 _SMALL_PX, _SMALL_DEG2 = 4_000_000, 4.0  # on coarse pixels, the work goes with the number of skies
-_EVEN = (
-    "suitability",
-    "lcoe",
-    "shortlist",
-    "parcels",
-    "zones",
-    "supply",
-    "qgis",
-    "report",
-)  # whose time goes by pixels
+# Operations whose time goes by pixels alone.
+_EVEN = ("suitability", "lcoe", "shortlist", "parcels", "zones", "supply", "qgis", "report")
 
 
 def disk_bytes(plan: Plan, store: Store) -> int:

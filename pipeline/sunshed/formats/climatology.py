@@ -29,7 +29,7 @@ def linke_turbidity(row: int, col: int) -> tuple[float, ...]:
 
 
 def _altitude_codes(row: Array | int, col: Array | int) -> Array:
-    rows, cols = np.broadcast_arrays(np.mod(row, 2160), np.mod(col, 4320))
+    rows, cols = np.broadcast_arrays(np.arange(2160)[row], np.arange(4320)[col])  # fails beyond the globe
     (down, rows), (across, cols) = np.divmod(rows, _ALTITUDE_CHUNK[0]), np.divmod(cols, _ALTITUDE_CHUNK[1])
     chunks, codes = down * 10 + across, np.empty(np.shape(rows), np.uint8)
     for chunk in set(chunks.ravel().tolist()):

@@ -7,7 +7,7 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel
 
-_LANES = 256
+_LANES = 256  # values that are binned side by side, which vectorises
 
 
 @dataclass(frozen=True)
@@ -60,15 +60,11 @@ class Spread:
 
 @kernel
 def _range(values: Array, weights: Array) -> tuple[float, float]:
-    """Side by side in many lanes, which vectorises."""
-    lowest, highest = np.full(_LANES, np.inf, np.float32), np.full(_LANES, -np.inf, np.float32)
-    for start in range(0, len(values), _LANES):
-        part, weight = values[start:], weights[start:]
-        for n in range(min(_LANES, len(part))):
-            value = part[n] if weight[n] > 0 else np.float32(np.nan)
-            lowest[n] = value if value < lowest[n] else lowest[n]
-            highest[n] = value if value > highest[n] else highest[n]
-    return float(lowest.min()), float(highest.max())
+    lowest, highest = np.float32(np.inf), np.float32(-np.inf)
+    for n in range(len(values)):
+        if not lowest <= values[n] <= highest and weights[n] > 0 and not np.isnan(values[n]):
+            lowest, highest = min(lowest, values[n]), max(highest, values[n])
+    return float(lowest), float(highest)
 
 
 @kernel
@@ -79,10 +75,8 @@ def _count(values: Array, weights: Array, per_width: float, first: int, bins: Ar
         count = min(_LANES, len(part))
         for n in range(count):
             counts = (weight[n] > 0) & (part[n] == part[n])
-            kept[n], value = (
-                weight[n] if counts else np.float32(0),
-                np.float64(part[n]) if counts else first / per_width,
-            )
+            kept[n] = weight[n] if counts else np.float32(0)
+            value = np.float64(part[n]) if counts else first / per_width
             places[n] = np.int32(np.floor(value * per_width) - first)
             totals[n] += value * kept[n]
         for n in range(count):

@@ -98,16 +98,11 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             "transposition": f"Hay–Davies, ground albedo {self.albedo:g}",
         }
 
-    def lights(self, block: Block) -> Iterator[CellLight]:
-        """Made once a block, for this stage and for the yield; each just before its use, so that it is in the cache."""
-        if id(self) in block.shared:
-            yield from block.shared[id(self)]
-            return
-        made = []
-        for light in self._lights(block):
-            made.append(light)
-            yield light
-        block.shared[id(self)] = made
+    def lights(self, block: Block) -> list[CellLight]:
+        """Made once a block, for this stage and for the yield."""
+        if id(self) not in block.shared:
+            block.shared[id(self)] = list(self._lights(block))
+        return block.shared[id(self)]
 
     def _lights(self, block: Block) -> Iterator[CellLight]:
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
