@@ -8,6 +8,7 @@ import sys
 import unicodedata
 
 import sunshed
+from sunshed.core import deferred
 from sunshed.core.resources import ANNOUNCE_COMPILING
 from sunshed.dag import forking
 
@@ -42,6 +43,7 @@ def main() -> None:
             stream.reconfigure(errors="sunshed")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for its threads
     os.environ[ANNOUNCE_COMPILING] = "1"
+    deferred.defer()
     try:
         with forking.allowed():
             from sunshed.cli.app import app

@@ -10,7 +10,7 @@ import operator
 import os
 import sys
 from collections.abc import Callable, Iterable
-from functools import partial
+from contextlib import suppress
 from math import prod
 from typing import Any
 
@@ -18,7 +18,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, event
+from numba.core import caching, cgutils, codegen, event
+from numba.core.runtime import rtsys
 from numba.extending import models, overload, register_model
 
 from sunshed.core.arrays import Array
@@ -47,17 +48,25 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+class _Cache(caching.FunctionCache):
+    """Numba's own loads all that it needs to compile, which takes longer than a small job. Running needs far less."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use, and keep the machine code on disk."""
-    compiled = partial(numba.njit, function, nogil=True, error_model="numpy")
+    compiled: Any = numba.njit(function, nogil=True, error_model="numpy")
     try:
-        return compiled(cache=True)
+        compiled._cache = _Cache(function)
     except RuntimeError:  # a read-only install and no home folder, as in a container
         numba.config.CACHE_DIR = private_temporary_folder()  # type: ignore[attr-defined]
-    try:
-        return compiled(cache=True)
-    except RuntimeError:
-        return compiled()
+        with suppress(RuntimeError):
+            compiled._cache = _Cache(function)
+    return compiled
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:

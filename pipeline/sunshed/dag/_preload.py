@@ -4,12 +4,13 @@ import gc
 from importlib import import_module
 
 from sunshed import stages
+from sunshed.core import deferred
 
 gc.disable()  # imports make many objects and no garbage
+deferred.defer()
 for name in ("distributed", "pvlib", "sunshed.dag.execute"):
     import_module(name)
 for name in stages.OWN:
     stages.operation(name)
-import_module("numba.core.registry").cpu_target.target_context.refresh()  # else each worker's first kernel does
 gc.freeze()
 gc.enable()

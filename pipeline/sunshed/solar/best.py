@@ -1,7 +1,8 @@
 """The tilt and the direction that gather the most light."""
 
+from functools import cache
+
 import numpy as np
-from scipy.optimize import minimize
 
 from sunshed.core.arrays import Array
 from sunshed.solar.plane import TRIED_DEG, peak_tilt_deg
@@ -10,18 +11,26 @@ from sunshed.solar.plant import Exposure
 
 def best_tilts_deg(exposure: Exposure, azimuth_deg: float, weights: Array, *groupings: Array) -> list[Array]:
     """For each grouping of the steps, numbered from 0, each group's best tilt; NaN for one without light."""
-    energy = [exposure.on(abs(t), azimuth_deg + 180 * (t < 0)).poa * weights for t in np.minimum(TRIED_DEG, 90)]
-    sums = (np.array([np.bincount(groups, by_step) for by_step in energy]) for groups in groupings)
+    runs = np.flatnonzero(np.diff(groupings, prepend=-1).any(axis=0))  # of steps that all groupings keep together
+    planes = ((abs(tilt), azimuth_deg + 180 * (tilt < 0)) for tilt in np.minimum(TRIED_DEG, 90))
+    energy = [np.add.reduceat(exposure.on(*plane).poa * weights, runs) for plane in planes]
+    sums = (np.array([np.bincount(groups[runs], by_run) for by_run in energy]) for groups in groupings)
     return [np.where(by_group.any(axis=0), peak_tilt_deg(by_group), np.nan) for by_group in sums]
 
 
 def best_plane_deg(exposure: Exposure, weights: Array, tilt_deg: float, azimuth_deg: float) -> tuple[float, float]:
-    """Tilt and azimuth, searched from a first guess. The search is in east and north lean, smooth through level."""
+    """Tilt and azimuth, by a compass search from a first guess. The lean, north + i·east, is smooth through level."""
 
-    def angles(lean: Array) -> tuple[float, float]:
-        return min(float(np.hypot(*lean)), 90.0), float(np.degrees(np.arctan2(*lean)) % 360)
+    def angles(lean: complex) -> tuple[float, float]:
+        return min(abs(lean), 90.0), float(np.angle(lean, deg=True) % 360)
 
-    start = tilt_deg * np.array([np.sin(np.radians(azimuth_deg)), np.cos(np.radians(azimuth_deg))])
-    options = {"initial_simplex": start + np.array([[0, 0], [6, 0], [0, 6]]), "xatol": 0.1, "fatol": np.inf}
-    found = minimize(lambda x: -exposure.on(*angles(x)).poa @ weights, start, method="Nelder-Mead", options=options)
-    return angles(found.x)
+    @cache
+    def energy(lean: complex) -> float:
+        return exposure.on(*angles(lean)).poa @ weights
+
+    start = tilt_deg * np.exp(1j * np.radians(azimuth_deg))
+    lean, step = complex(round(start.real), round(start.imag)), 4.0
+    while step > 0.03:
+        better = next((lean + step * way for way in (1, -1, 1j, -1j) if energy(lean + step * way) > energy(lean)), None)
+        lean, step = (lean, step / 2) if better is None else (better, step)
+    return angles(lean)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import shapely
-from scipy.ndimage import map_coordinates
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.geo import ground
 from sunshed.geo.area import to_lattice
 from sunshed.geo.grid import Grid, azimuths_deg
@@ -25,13 +25,31 @@ def sampled_horizons(heights_m: Array, grid: Grid, node: Node) -> Array:
     cols, rows = shapely.get_coordinates(to_lattice(shapely.points(lon, lat), grid)).T
     cols, rows = np.floor(cols) + 0.5, np.floor(rows) + 0.5
     frame = ground.frames(grid, cols[:1], rows[:1])[0, :, :2]
-    distance_m = np.r_[0, np.geomspace(ground.nominal_pixel_m(grid), _SEARCH_M, 20)][:, None, None]
-    turn = np.radians(azimuths_deg(_DIRECTIONS))
-    right, down = (frame @ [np.sin(turn), np.cos(turn)])[:, :, None]
-    places = [rows + distance_m * down - grid.window.row - 0.5, cols + distance_m * right - grid.window.col - 0.5]
-    along = map_coordinates(heights_m, places, order=1, cval=np.nan)
-    rise = np.fmax.reduce((along[1:] - along[0] - 2) / distance_m[1:], initial=0)
-    return angles.encode(np.degrees(np.arctan(rise)))[:, np.isfinite(along[0, 0])]
+    distances_m, turn = np.geomspace(ground.nominal_pixel_m(grid), _SEARCH_M, 20), np.radians(azimuths_deg(_DIRECTIONS))
+    right, down = frame @ [np.sin(turn), np.cos(turn)]
+    rows, cols = (places.astype(np.int64) for places in (rows - grid.window.row - 0.5, cols - grid.window.col - 0.5))
+    rise = _steepest(np.ascontiguousarray(heights_m, np.float32), rows, cols, down, right, distances_m)
+    return angles.encode(np.degrees(np.arctan(rise[:, np.isfinite(rise[0])])))
+
+
+@kernel
+def _steepest(heights_m: Array, rows: Array, cols: Array, down: Array, right: Array, distances_m: Array) -> Array:
+    """Tangents (directions, points) from 2 m up, bilinear between pixels; NaN at a point of unknown height."""
+    out, (height, width) = np.full((len(down), len(rows)), np.nan), heights_m.shape
+    known = (rows >= 0) & (rows < height) & (cols >= 0) & (cols < width)
+    eye_m = np.array([heights_m[rows[n], cols[n]] + 2 if known[n] else np.nan for n in range(len(rows))])
+    for way in range(len(down)):
+        out[way] = eye_m * 0
+        for distance_m in distances_m:
+            (i, south), (j, east) = divmod(distance_m * down[way], 1), divmod(distance_m * right[way], 1)
+            for n in range(len(rows)):
+                row, col = rows[n] + int(i), cols[n] + int(j)
+                if 0 <= row < height - 1 and 0 <= col < width - 1:
+                    upper = heights_m[row, col] * (1 - east) + heights_m[row, col + 1] * east
+                    lower = heights_m[row + 1, col] * (1 - east) + heights_m[row + 1, col + 1] * east
+                    rise = (upper * (1 - south) + lower * south - eye_m[n]) * (1 / distance_m)
+                    out[way, n] = rise if rise > out[way, n] else out[way, n]
+    return out
 
 
 def unshaded_share(sky: NodeSky, lat_deg: float, codes: Array) -> float:

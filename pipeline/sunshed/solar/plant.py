@@ -76,9 +76,11 @@ class Exposure:
         return [self.steps[name].to_numpy() for name in ("dni", "dhi", "extra", "up", "zenith")]
 
     @cached_property
-    def _split(self) -> tuple[Array, Array]:
+    def _split(self) -> tuple[Array, Array, Array]:
+        """Beam and circumsolar light on a plane that faces the sun, and isotropic light on an open level one."""
         dni, dhi, extra, up, _ = self._columns
-        return split_hay_davies(dni, dhi, extra, up) if self.model == "haydavies" else (dni, dhi)
+        direct, isotropic = split_hay_davies(dni, dhi, extra, up) if self.model == "haydavies" else (dni, dhi)
+        return dni * self._sun[1], (direct - dni) * self._sun[1], isotropic
 
     @cached_property
     def _level(self) -> Light:
@@ -88,9 +90,12 @@ class Exposure:
     def ghi(self) -> Array:
         return self._level.poa
 
+    @cached_property
+    def _from_ground(self) -> Array:
+        return self.steps["albedo"].to_numpy() * self.ghi
+
     def on(self, tilt_deg: Angle, azimuth_deg: Angle) -> Light:
-        reflected = self.steps["albedo"].to_numpy() * self.ghi * (1 - np.cos(np.radians(tilt_deg))) / 2
-        return self._from_above(tilt_deg, azimuth_deg, reflected)
+        return self._from_above(tilt_deg, azimuth_deg, self._from_ground * ((1 - np.cos(np.radians(tilt_deg))) / 2))
 
     def in_rows(self, light: Light, field: Field) -> Light:
         """What rows leave of the light on their open plane, and what reaches their rear."""
@@ -105,7 +110,9 @@ class Exposure:
     def _from_above(self, tilt_deg: Angle, azimuth_deg: Angle, reflected: Array) -> Light:
         dni, dhi, extra, up, zenith = self._columns
         (sun, visible), facing = self._sun, normal(np.atleast_1d(tilt_deg), np.atleast_1d(azimuth_deg))
-        cosine, (view, band_view) = np.clip((sun * facing).sum(axis=0), 0, 1), self._views(facing)
+        cosine = facing[:, 0] @ sun if facing.shape[1] == 1 else (sun * facing).sum(axis=0)
+        cosine, (view, band_view) = cosine.clip(0, 1).astype(float), self._views(facing)
+        beam, circumsolar, isotropic = self._split
         if self.model == "perez":
             air_mass, azimuth = atmosphere.get_relative_airmass(zenith), self.steps["azimuth"].to_numpy()
             with np.errstate(invalid="ignore", divide="ignore"):
@@ -113,12 +120,11 @@ class Exposure:
                     tilt_deg, azimuth_deg, dhi, dni, extra, zenith, azimuth, air_mass, return_components=True
                 )
             parts = {name.removeprefix("poa_"): np.nan_to_num(values) for name, values in found.items()}
-            circumsolar, sky = parts["circumsolar"], parts["isotropic"] * 2 / (1 + facing[2]) * view
+            circumsolar, sky = parts["circumsolar"] * visible, parts["isotropic"] * 2 / (1 + facing[2]) * view
             sky = np.where(up > 0, np.maximum(sky + parts["horizon"] * band_view, 0), dhi * view)
         else:
-            direct, isotropic = self._split
-            circumsolar, sky = (direct - dni) * cosine, isotropic * view
-        return Light(dni * cosine * visible, circumsolar * visible, sky, reflected, cosine)
+            circumsolar, sky = circumsolar * cosine, isotropic * view
+        return Light(beam * cosine, circumsolar, sky, reflected, cosine)
 
     def _views(self, facing: Array) -> tuple[Array, Array]:
         """The planes' shares of an evenly bright sky, and of the band along the horizon that they face."""
@@ -149,7 +155,7 @@ class Plant:
         diffuse = diffuse + system.bifaciality * light.rear
         air_c = steps["air_c"].fillna(system.cell_temperature.air_temperature_c).to_numpy()
         wind = steps["wind_m_s"].fillna(system.cell_temperature.wind_speed_m_s).to_numpy()
-        transmitted = system.transmitted_share(np.degrees(np.arccos(light.cos_incidence.astype(float))))
+        transmitted = system.transmitted_share(np.degrees(np.arccos(light.cos_incidence)))
 
         def power(direct: Array | float) -> Array:
             absorbed, cell_c = direct * transmitted + diffuse, system.cell_c(direct + diffuse, air_c, wind)

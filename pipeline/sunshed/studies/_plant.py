@@ -115,7 +115,11 @@ class Setting:
         """Sums of `powers` over a mean year's months; NaN for one with too little data."""
         lit, known = self.exposures[0].steps, self.weather.steps[["month", "weight_h"]].dropna()["month"]
         hours, month = np.nan_to_num(lit["weight_h"].to_numpy()), lit["month"].to_numpy()
-        sums = {name: np.bincount(month, values * hours, 12) for name, values in self._own_powers.items()}
+        runs = np.flatnonzero(np.diff(month, prepend=-1))
+        sums = {
+            name: np.bincount(month[runs], np.add.reduceat(values * hours, runs), 12)
+            for name, values in self._own_powers.items()
+        }
         return pd.DataFrame(sums).mul(np.where(np.bincount(known, minlength=12), 1, np.nan), axis=0)
 
     def powers(self, steps: pd.DataFrame) -> pd.DataFrame:
