@@ -1,5 +1,6 @@
 """Whether the kernels use vector instructions, and the floors that arithmetic and packing set to the stages."""
 
+import mmap
 import re
 import time
 from collections import Counter
@@ -9,7 +10,7 @@ import numba
 import numpy as np
 
 import sunshed
-from sunshed.core.simd import aligned_zeros, fma, load64, maximum, multiply_high, store, subtract_saturating
+from sunshed.core.simd import fma, load64, maximum, multiply_high, store, subtract_saturating
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window
 from sunshed.solar import hidden, pv, skyview
@@ -72,7 +73,8 @@ def horizon_floor(sierra: Path, steps: int) -> str:
     distances = np.concatenate(
         [ray[: rays.trace(ray, np.empty((2, 2)), frame, a, 30_000.0), 0].copy() for a in np.arange(48) * np.pi / 24]
     )
-    near_s, far_s = _seconds(_near, aligned_zeros((2048,))), _seconds(_far, aligned_zeros((2048,)).view(np.int16))
+    zeros = np.frombuffer(mmap.mmap(-1, 8192), np.float32)  # on a cache line
+    near_s, far_s = _seconds(_near, zeros), _seconds(_far, zeros.view(np.int16))
     floor_s = np.where(distances < horizon.NEAR_M, near_s, far_s).sum() / REPEATS / 64
     return (
         f"march alone {march_s * 1e9:.0f} ns; its {len(distances):,} samples at the arithmetic limit "

@@ -11,18 +11,15 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from math import prod
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import caching, cgutils, codegen, event
 from numba.core.runtime import rtsys
 from numba.extending import models, overload, register_model
 
-from sunshed.core.arrays import Array
 from sunshed.core.resources import ANNOUNCE_COMPILING, private_temporary_folder
 
 Kernel = Callable[..., Any]
@@ -69,13 +66,6 @@ def kernel(function: Kernel) -> Kernel:
     return compiled
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> Array:
-    """float32 that starts on a cache line, so that no load of 16 lanes straddles two."""
-    raw = np.zeros(prod(shape) + 16, np.float32)
-    start = -raw.ctypes.data % 64 // 4
-    return raw[start : start + prod(shape)].reshape(shape)
-
-
 class Vector(types.Type):
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
@@ -118,7 +108,7 @@ def loader(lanes: int) -> Kernel:
     return intrinsic(load)
 
 
-load8, load16, load32, load64 = map(loader, (8, 16, 32, 64))
+load4, load8, load16, load32, load64 = map(loader, (4, 8, 16, 32, 64))
 
 
 def _lanes(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:

@@ -3,7 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from functools import lru_cache
 from typing import Any
@@ -128,8 +128,8 @@ class _Block:
         self.makers = {layer.name: stage for stage in plan.dag.stages for layer in stage.layers}
         self.arrays: dict[str, Array] = {}
         self.shared: dict[Any, Any] = {}
-        running = plan.computed()
-        inputs = (stage.input(kind) for stage in running for kind in stage.operation.inputs())
+        self.running = plan.computed()
+        inputs = (stage.input(kind) for stage in self.running for kind in stage.operation.inputs())
         self._needed = {*names, *(layer.name for layer in inputs if layer)}
         self._terrain: dict[Window, Array] = {}
         with self.watch.part(self.makers[names[0]].name):
@@ -143,6 +143,9 @@ class _Block:
         entries, factor = self.plan.entries, self.plan.entries[TERRAIN].notes.get("_far_factor")
         far = (lambda window: _home(self.plan, FAR).read(entries[FAR], window)[0]) if factor else None
         return Surroundings(self.grid, self.terrain, far, factor or 1)
+
+    def timing(self, stage: Stage) -> AbstractContextManager[None]:
+        return self.watch.part(stage.name)
 
     def terrain(self, window: Window) -> Array:
         for held, heights in self._terrain.items():

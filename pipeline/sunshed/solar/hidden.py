@@ -6,94 +6,124 @@ A table's entry has 32 lanes: for each of a cell's two rows of nodes, 8 for the 
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import aligned_zeros, fma, kernel, like, load16, load32, maximum, store
-from sunshed.solar.lattice import STRIP_PX
+from sunshed.core.simd import fma, joined, kernel, like, load8, load16, load32, maximum, store
+from sunshed.solar.lattice import LANES, STRIP_PX, blended
 from sunshed.terrain.angles import CODES
 
 _WIDTH = 32
+# A span of the year's track: slots, knots, terms as the first plane meets them, which may turn, and as the second does.
+Steps = tuple[Array, Array, Array, Array]
 
 
-class HiddenLight:
-    def __init__(self, sectors: int, highest_code: int) -> None:
-        self._table = aligned_zeros((sectors, highest_code + 1, _WIDTH))
-        self._whole = np.zeros(_WIDTH, np.float32)
-        self._lowest = np.full(sectors, CODES, np.int64)  # up to this code, a sector hides nothing
+@kernel
+def direct_kwh_m2(
+    tracks: tuple[Steps, Steps], light: Array, planes: Array, codes: Array, open_codes: Array, factors: Array
+) -> Array:
+    """(horizons, planes, pixels): above `codes`, then above `open_codes`, or a flat horizon if there are none.
 
-    def add(
-        self, side: int, slot: Array, knot: Array, terms: Array, ups: Array, light: Array, axes: Array, least: float
-    ) -> None:
-        """The year's track at one row of nodes, whose `light` is (knots, 8).
+    `light` is (12, knots, LANES) and `planes` (2, 3, LANES). With `open_codes`, light from behind counts negative.
+    """
+    highest, flat = np.zeros(len(codes), np.int64), not open_codes.size
+    for sector in range(len(codes)):
+        code = np.uint8(0)
+        for n in range(codes.shape[1]):
+            code = max(code, codes[sector, n])
+        highest[sector] = code
+    table, starts = _empty_table(highest)
+    whole, lowest = np.empty((2, LANES), np.float32), np.full(len(codes), CODES, np.int64)
+    for side in range(2):
+        _gather(table, starts, whole, lowest, side, tracks[side], light, planes, np.float32(0 if flat else -np.inf))
+    _cumulate(table, starts, lowest)
+    in_all, out = blended(whole, factors), np.empty((2, 2, codes.shape[1]), np.float32)
+    _look_up(table, starts, lowest, codes, factors, in_all, np.float32(0 if flat else -np.inf), out[0])
+    if flat:
+        for n in range(0, in_all.size, 32):
+            store(out, in_all.size + n, load32(in_all, n))
+    else:
+        _look_up(table, starts, lowest, open_codes, factors, in_all, np.float32(-np.inf), out[1])
+    return out
 
-        `axes` (4, 16) weigh the terms' east, north and up, and `ups`, to give the hours of cosine on both planes.
-        """
-        twice = np.concatenate([light, light], axis=-1)
-        _gather(
-            self._table, self._whole, self._lowest, 16 * side, slot, knot, terms, ups, twice, axes, np.float32(least)
-        )
 
-    def close(self) -> Array:
-        """All the light, as (planes, LANES)."""
-        _cumulate(self._table, self._lowest)
-        return self._whole.reshape(2, 2, 8).swapaxes(0, 1).reshape(2, -1)
-
-    def behind(self, codes: Array, factors: Array) -> Array:
-        """(planes, pixels)"""
-        return _look_up(self._table, self._lowest, codes, factors)
+@kernel
+def _empty_table(highest: Array) -> tuple[Array, Array]:
+    """Flat, with entries up to each sector's highest code; and where each sector starts, on a cache line."""
+    starts, size = np.empty(len(highest) + 1, np.int64), 16
+    for code in highest:
+        size += (code + 1) * _WIDTH
+    table = np.zeros(size, np.float32)
+    starts[0] = -np.int64(table.ctypes.data) % 64 // 4
+    for sector in range(len(highest)):
+        starts[sector + 1] = starts[sector] + (highest[sector] + 1) * _WIDTH
+    return table, starts
 
 
 @kernel
 def _gather(
     table: Array,
+    starts: Array,
     whole: Array,
     lowest: Array,
-    lane: int,
-    slot: Array,
-    knot: Array,
-    terms: Array,
-    ups: Array,
+    side: int,
+    track: Steps,
     light: Array,
-    axes: Array,
+    planes: Array,
     least: float,
 ) -> None:
-    """The whole is summed apart from the table, whose size depends on the block."""
-    east, north, up, level = load16(axes, 0), load16(axes, 16), load16(axes, 32), load16(axes, 48)
+    """The whole is summed apart from the table, whose size depends on the block.
+
+    Up to its `lowest` code, a sector hides nothing.
+    """
+    (slot, knot, terms, level_terms), lane, none = track, 8 * side, like(load8(planes, 0), 0)
+    east = joined(load8(planes, lane), load8(planes, 3 * LANES + lane)) * 0.001
+    north = joined(load8(planes, LANES + lane), load8(planes, 4 * LANES + lane)) * 0.001
+    up, level = (
+        joined(load8(planes, 2 * LANES + lane), none) * 0.001,
+        joined(none, load8(planes, 5 * LANES + lane)) * 0.001,
+    )
     found = like(east, 0)
     for n in range(np.uint64(len(slot))):
-        sector, code = np.uint32(slot[n]) // np.uint32(CODES), np.uint32(slot[n]) % np.uint32(CODES)
-        hours = maximum(fma(east, terms[n, 0], fma(north, terms[n, 1], fma(up, terms[n, 2], level * ups[n]))), least)
-        below = load16(light, knot[n] * 16)
-        strength = fma(load16(light, (knot[n] + 1) * 16) - below, terms[n, 3], below)
-        found = fma(strength, hours, found)
-        if np.int64(code) + 1 < table.shape[1]:
-            at = (np.int64(sector) * table.shape[1] + np.int64(code) + 1) * _WIDTH + lane
-            store(table, at, fma(strength, hours, load16(table, at)))
-            lowest[sector] = min(lowest[sector], np.int64(code))
-    store(whole, lane, found)
+        sector, code = np.uint32(slot[n]) // np.uint32(CODES), np.int64(np.uint32(slot[n]) % np.uint32(CODES))
+        hours = fma(east, terms[n, 0], fma(north, terms[n, 1], fma(up, terms[n, 2], level * level_terms[n, 2])))
+        below = load8(light, knot[n] * LANES + lane)
+        strength = fma(load8(light, (knot[n] + 1) * LANES + lane) - below, terms[n, 3], below)
+        energy = joined(strength, strength) * maximum(hours, least)
+        found = found + energy
+        at = starts[sector] + (code + 1) * _WIDTH
+        if at < starts[sector + np.uint32(1)]:
+            store(table, at + 2 * lane, load16(table, at + 2 * lane) + energy)
+            lowest[sector] = min(lowest[sector], code)
+    sums = np.empty(16, np.float32)
+    store(sums, 0, found)
+    store(whole, lane, load8(sums, 0))
+    store(whole, LANES + lane, load8(sums, 8))
 
 
 @kernel
-def _cumulate(table: Array, lowest: Array) -> None:
+def _cumulate(table: Array, starts: Array, lowest: Array) -> None:
     """Sum each sector from the ground up, in place."""
-    for sector in range(len(table)):
+    for sector in range(len(lowest)):
         below = like(load32(table, 0), 0)
-        for at in range(sector * table.shape[1], (sector + 1) * table.shape[1] if lowest[sector] < CODES else 0):
-            below = below + load32(table, at * _WIDTH)
-            store(table, at * _WIDTH, below)
+        for at in range(starts[sector] + lowest[sector] * _WIDTH, starts[sector + 1], _WIDTH):
+            below = below + load32(table, at)
+            store(table, at, below)
 
 
 @kernel
-def _look_up(table: Array, lowest: Array, codes: Array, factors: Array) -> Array:
+def _look_up(
+    table: Array, starts: Array, lowest: Array, codes: Array, factors: Array, whole: Array, least: float, out: Array
+) -> None:
     """A sector that is skipped would add exactly 0, so a pixel's neighbours cannot change its sum."""
     count = codes.shape[1]
-    out, sums = np.empty((2, count), np.float32), np.empty(STRIP_PX * _WIDTH, np.float32)
-    places, spread = np.empty((len(table), STRIP_PX), np.uint32), np.empty((_WIDTH, STRIP_PX), np.float32)
+    sums = np.empty(STRIP_PX * _WIDTH, np.float32)
+    places, spread = np.empty((len(codes), STRIP_PX), np.uint32), np.empty((_WIDTH, STRIP_PX), np.float32)
     for start in range(0, count, STRIP_PX):
         used = np.uint64(0)
-        for sector in range(len(table)):
+        for sector in range(len(codes)):
             if lowest[sector] < CODES:
-                strip, highest, first = codes[sector, start:], np.uint8(0), np.uint32(sector * table.shape[1])
+                highest, first = np.uint8(0), np.uint32(starts[sector])
                 for n in range(STRIP_PX):
-                    highest, places[used, n] = max(highest, strip[n]), (first + strip[n]) * np.uint32(_WIDTH)
+                    code = codes[sector, np.uint64(start + n)]
+                    highest, places[used, n] = max(highest, code), first + np.uint32(code) * np.uint32(_WIDTH)
                 used += np.uint64(highest > lowest[sector])
         for n in range(np.uint64(0), np.uint64(STRIP_PX), np.uint64(2)):
             a = b = like(load32(table, 0), 0)
@@ -116,5 +146,5 @@ def _look_up(table: Array, lowest: Array, codes: Array, factors: Array) -> Array
                             column,
                         )
                     found = fma(column, load32(factors, (4 + corner) * count + start + n), found)
-                store(out, plane * count + start + n, found)
-    return out
+                at = plane * count + start + n
+                store(out, at, maximum(load32(whole, at) - found, least))

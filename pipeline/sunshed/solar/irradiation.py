@@ -5,40 +5,36 @@ horizon angle alone. One table holds those functions for all 16 lanes of a latti
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.solar import skyview
 from sunshed.solar.field import Field, slopes_deg
-from sunshed.solar.hidden import HiddenLight
+from sunshed.solar.hidden import Steps, direct_kwh_m2
 from sunshed.solar.lattice import LANES, Cell, node_latitude
 from sunshed.solar.plane import Plane, best_tilt_deg, normal, own_horizon
 from sunshed.solar.row_tables import RowLight, row_light, shared_node
 from sunshed.solar.sky import LAPSE_C_PER_M, Course, Sky, coursed_terms
-from sunshed.solar.sunpath import KNOTS_DEG, YearTrack, year_track
+from sunshed.solar.sunpath import KNOTS_DEG, year_track
 from sunshed.solar.system import Rows
 
-WHOLE_YEAR = range(12)
+WHOLE_YEAR, EACH_MONTH = range(12), [range(month, month + 1) for month in range(12)]
 _AXES = np.repeat(np.eye(3, dtype=np.float32)[:, :, None], LANES, axis=2)
+_NO_CODES = np.empty((0, 0), np.uint8)
 FACTOR_LANES = np.concatenate([np.tile(np.eye(4), 4), np.repeat(np.eye(4), 4, axis=1)]).astype(np.float32)
 
 
-@dataclass(frozen=True)
-class Irradiation:
+class Irradiation(NamedTuple):
     """kWh/m² at each pixel of a cell."""
 
     ghi: Array
     poa: Array
     poa_direct: Array  # beam and circumsolar
-    poa_open: Array  # the same plane under a flat horizon
-
-    @property
-    def shading_loss_percent(self) -> Array:
-        """0 where there is no light to lose, as in a polar night."""
-        return np.maximum(100 * (self.poa_open - self.poa) / np.maximum(self.poa_open, np.float32(1e-6)), 0)
+    shading_loss: Array  # percent of the same plane's under a flat horizon; 0 where it has none, as in a polar night
 
 
 class CellLight:
@@ -64,8 +60,8 @@ class CellLight:
         self.cell, self.plane, self.codes = cell, plane, skyview.refined(codes)
         self._level_view = level_view
         self.skies = skies = [sky(node) for node in cell.nodes]
-        self.direct = np.concatenate([node.direct[..., cell.levels] for node in skies], axis=2)
-        self.isotropic = np.concatenate([node.isotropic[..., cell.levels] for node in skies], axis=2)
+        self.direct = cell.lanes([node.direct for node in skies])
+        self.isotropic = cell.lanes([node.isotropic for node in skies])
         self.lane_normals: Array | None = None
         self._slopes: dict[bool, Array] = {}
         self.bifaciality, self._yearly_rows = bifaciality, dict[tuple[Rows, float], RowLight]()
@@ -95,14 +91,12 @@ class CellLight:
             )
             direct, direct_open = np.maximum(sum(self.normals[n] * parts[:, n] for n in range(3)), 0)
             level, level_open = self._direct(_AXES[2], _AXES[2], months, self.codes)[:, 1]
-        span = slice(months.start, months.stop)
-        hours = _knot_hours(self.cell.row, len(self.codes))[span].reshape(-1, LANES)
-        isotropic = self.cell.blend(np.einsum("kl,kl->l", hours, self.isotropic[span].reshape(-1, LANES)) / 1000)
-        level_view, (view, view_open) = self._level_view, (rows.view, rows.view_open) if self.tracker else self._views
-        ghi, ghi_open = level + isotropic * level_view, level_open + isotropic
-        reflected = self.albedo(months) / 2 * (1 - (rows.up if self.tracker else self.normals[2]))
-        poa = direct + isotropic * view + reflected * ghi
-        return Irradiation(ghi, poa, direct, direct_open + isotropic * view_open + reflected * ghi_open)
+        hours = _knot_hours(self.cell.row, len(self.codes))
+        isotropic = self.cell.blend(_summed(hours, self.isotropic, months.start, months.stop))
+        views, up = ((rows.view, rows.view_open), rows.up) if self.tracker else (self._views, self.normals[2])
+        reflected = (1 - up) * (self.albedo(months) / 2)
+        ghi, poa, loss = _totals(direct, direct_open, level, level_open, isotropic, self._level_view, *views, reflected)
+        return Irradiation(ghi, poa, direct, loss)
 
     def in_rows(self, rows: Rows, bifaciality: float, months: range) -> RowLight:
         if months == WHOLE_YEAR and (rows, bifaciality) in self._yearly_rows:
@@ -144,54 +138,69 @@ class CellLight:
             albedo += shares[month] * (self.plane.albedo_at(air_c) - self.plane.albedo)
         return albedo
 
-    def _track(self, side: int) -> YearTrack:
-        return year_track(node_latitude(self.cell.row + side), len(self.codes))
-
     @cached_property
     def _own_codes(self) -> Array:
-        # A plane gets no light along its own horizon, so a cell's mean plane is exact to second order.
-        normals = self.normals if self.lane_normals is None else self.lane_normals.mean(axis=1, keepdims=True)
-        return own_horizon(normals, len(self.codes))
+        return own_horizon(self.normals, len(self.codes))
 
     @cached_property
     def _codes_on_plane(self) -> Array:
         return np.maximum(self.codes, self._own_codes)
 
     @cached_property
-    def _views(self) -> tuple[Array, Array]:
+    def _views(self) -> Array:
+        """The plane's sky view under the horizon, and in the open."""
         if self.lane_normals is None:
-            shaded = skyview.sky_vector(self._codes_on_plane)
-        else:
-            shaded = skyview.sky_vector(self.codes, self._own_codes[:, 0])
-        on_plane = (vector * self.normals for vector in (shaded, skyview.sky_vector(self._own_codes)))
-        view, view_open = (east + north + up for east, north, up in on_plane)
-        return view, view_open
+            vectors = map(skyview.sky_vector, (self._codes_on_plane, self._own_codes))
+            return np.array([(vector * self.normals).sum(axis=0) for vector in vectors])
+        # A plane gets no light along its own horizon, so a cell's mean plane is exact to second order.
+        return skyview.plane_views(self.codes, self.normals, self.lane_normals.sum(axis=1))
 
-    def _direct(
-        self, first: Array, second: Array, months: range, codes: Array, open_codes: Array | None = None
-    ) -> Array:
-        """Direct kWh/m² as (horizons, planes, pixels): above `codes`, then above `open_codes` or a flat horizon.
+    def _direct(self, first: Array, second: Array, months: range, codes: Array, open_codes: Array = _NO_CODES) -> Array:
+        """As `direct_kwh_m2`, for two planes (3, LANES). The first turns with a tracker."""
+        course = self.skies[0].course  # one file's, or none
+        tracks = tuple(_steps(self.tracker, course, self.cell.row + side, len(codes), months) for side in (0, 1))
+        return direct_kwh_m2(tracks, self.direct, np.array([first, second]), codes, open_codes, self.cell.factors)
 
-        Planes are (3, LANES), and the first turns with a tracker. With `open_codes`, light from behind counts negative.
-        """
-        hidden, light = HiddenLight(len(codes), int(codes.max())), self.direct.reshape(-1, 2, 8)
-        axes = np.zeros((2, 4, 2, 8), np.float32)  # by row of nodes, term and plane
-        axes[:, :3, 0], axes[:, [0, 1, 3], 1] = (
-            plane.reshape(3, 2, 8).swapaxes(0, 1) / np.float32(1000) for plane in (first, second)
-        )
-        for side in (0, 1):
-            track = self._track(side)
-            span = slice(track.month_starts[months.start], track.month_starts[months.stop])
-            place = self.skies[0].course, node_latitude(self.cell.row + side), len(codes)  # one file's course, or none
-            level = coursed_terms(*place)[span]
-            terms = _tracked_terms(self.tracker, *place)[span] if self.tracker else level
-            least = 0 if open_codes is None else -np.inf
-            hidden.add(side, track.slot[span], track.knot[span], terms, level[:, 2], light[:, side], axes[side], least)
-        whole = self.cell.blend(hidden.close())
-        shaded = whole - hidden.behind(codes, self.cell.factors)
-        if open_codes is None:
-            return np.stack([np.maximum(shaded, 0), whole])
-        return np.stack([shaded, whole - hidden.behind(open_codes, self.cell.factors)])
+
+@kernel
+def _summed(hours: Array, w_m2: Array, first_month: int, end_month: int) -> Array:
+    """kWh/m² in each lane."""
+    out = np.zeros(LANES)
+    for month in range(first_month, end_month):
+        for knot in range(hours.shape[1]):
+            for lane in range(LANES):
+                out[lane] += hours[month, knot, lane] * w_m2[month, knot, lane] * 0.001
+    return out
+
+
+@kernel
+def _totals(
+    direct: Array,
+    direct_open: Array,
+    level: Array,
+    level_open: Array,
+    isotropic: Array,
+    level_view: Array,
+    view: Array,
+    view_open: Array,
+    reflected: Array,
+) -> Array:
+    """GHI, the plane's irradiation and its loss, from the direct light on both and their shares of the rest."""
+    out = np.empty((3, len(direct)), np.float32)
+    for n in range(len(direct)):
+        ghi = level[n] + isotropic[n] * level_view[n]
+        poa = direct[n] + isotropic[n] * view[n] + reflected[n] * ghi
+        poa_open = direct_open[n] + isotropic[n] * view_open[n] + reflected[n] * (level_open[n] + isotropic[n])
+        loss = np.float32(100) * (poa_open - poa) / max(poa_open, np.float32(1e-6))
+        out[0, n], out[1, n], out[2, n] = ghi, poa, max(loss, np.float32(0))
+    return out
+
+
+def _steps(tracker: Rows | None, course: Course | None, row: int, sectors: int, months: range) -> Steps:
+    track, place = year_track(node_latitude(row), sectors), (course, node_latitude(row), sectors)
+    span, level = slice(track.month_starts[months.start], track.month_starts[months.stop]), coursed_terms(*place)
+    terms = _tracked_terms(tracker, *place) if tracker else level
+    return track.slot[span], track.knot[span], terms[span], level[span]
 
 
 @lru_cache(maxsize=64)

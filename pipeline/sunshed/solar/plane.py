@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.geo.grid import azimuths_deg
 from sunshed.solar.lattice import HEIGHTS_M, Cell, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M, NodeSky
-from sunshed.solar.sunpath import mean_days
+from sunshed.solar.sunpath import KNOTS_DEG, mean_days
 from sunshed.terrain import angles
 
 TRIED_DEG = np.arange(-3.0, 94.0, 3.0)
@@ -60,31 +61,45 @@ def own_horizon(normals: Array, sectors: int) -> Array:
     return angles.encode(np.arctan(east * np.sin(azimuth) + north * np.cos(azimuth)) * np.float32(180 / np.pi))
 
 
-@lru_cache(maxsize=256)
-def _exposure(latitude_deg: float, azimuth_deg: float) -> tuple[Array, Array]:
-    """For each tilt tried, the hours for which it faces each step's sun; and the cosine of the tilt."""
+@lru_cache(maxsize=64)
+def _exposure(latitude_deg: float, azimuth_deg: float) -> tuple[Array, Array, Array, Array]:
+    """Hours by month and knot: (tilts, 12 × knots) of facing the sun; (12, 1, knots) of that on the level, and in all.
+
+    And each tilt's view of the sky and of the ground.
+    """
     days, normals = mean_days(latitude_deg), normal(TRIED_DEG, azimuth_deg)
-    return np.maximum(normals.T @ days.sun.reshape(3, -1), 0) * days.hours.ravel(), normals[2][:, None]
+    knots = np.arange(12 * len(KNOTS_DEG)).reshape(12, 1, -1)
+    hours = np.maximum(1 - np.abs(days.place[..., None] - knots), 0) * days.hours[..., None]
+    facing = np.maximum(days.sun.transpose(1, 2, 0) @ normals, 0).swapaxes(1, 2) @ hours
+    tables = (
+        facing.swapaxes(0, 1).reshape(len(TRIED_DEG), -1),
+        days.sun[2, :, None] @ hours,
+        hours.sum(1, keepdims=True),
+    )
+    return *tables, (1 + normals[2, :, None] * np.array([1, -1])) / 2
 
 
 @lru_cache(maxsize=2048)
 def best_tilt_deg(sky: NodeSky, latitude_deg: float, azimuth_deg: float, plane: Plane) -> Array:
     """The tilt of most yearly irradiation under a flat horizon, at each of the lattice's heights."""
-    days, (facing_hours, up) = mean_days(latitude_deg), _exposure(latitude_deg, azimuth_deg)
-    direct, hours = days.sample(sky.direct), days.hours[..., None]
-    isotropic = (days.sample(sky.isotropic) * hours).sum(axis=1)
-    ghi = isotropic + (direct * days.sun[2, ..., None] * hours).sum(axis=1)
+    facing_h, level_h, hours, views = _exposure(latitude_deg, azimuth_deg)
+    direct, isotropic = sky.direct.astype(float), hours @ sky.isotropic.astype(float)
     albedo: Array | float = plane.albedo
-    if sky.air:
-        albedo = plane.albedo_at(sky.air.sea_level_c[:, None] - LAPSE_C_PER_M * np.array(HEIGHTS_M))
-    energy = facing_hours @ np.concatenate(direct) + (1 + up) / 2 * isotropic.sum(axis=0)
-    energy += (1 - up) / 2 * (albedo * ghi).sum(axis=0)
-    return peak_tilt_deg(energy)
+    if sky.air and plane.snow_albedo is not None:
+        albedo = plane.albedo_at(sky.air.sea_level_c[:, None, None] - LAPSE_C_PER_M * np.array(HEIGHTS_M))
+    diffuse = np.concatenate([isotropic, albedo * (isotropic + level_h @ direct)], axis=1).sum(axis=0)
+    return peak_tilt_deg(facing_h @ direct.reshape(-1, len(HEIGHTS_M)) + views @ diffuse)
 
 
+@kernel
 def peak_tilt_deg(energy: Array) -> Array:
     """Where each column of (TRIED_DEG, n) peaks."""
-    top = energy[1:-1].argmax(axis=0) + 1
-    before, peak, after = (energy[top + step, np.arange(len(top))] for step in (-1, 0, 1))
-    shift = (after - before) / (2 * np.maximum(2 * peak - before - after, 1e-9))  # a parabola's vertex
-    return np.clip(TRIED_DEG[top] + 3 * np.clip(shift, -1, 1), 0, 90)
+    out = np.empty(energy.shape[1])
+    for n in range(len(out)):
+        top = 1
+        for tilt in range(2, len(energy) - 1):
+            top = tilt if energy[tilt, n] > energy[top, n] else top
+        before, peak, after = energy[top - 1, n], energy[top, n], energy[top + 1, n]
+        shift = (after - before) / (2 * max(2 * peak - before - after, 1e-9))  # a parabola's vertex
+        out[n] = min(max(TRIED_DEG[top] + 3 * min(max(shift, -1), 1), 0), 90)
+    return out

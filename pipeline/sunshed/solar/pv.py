@@ -12,24 +12,37 @@ from typing import Any
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, load64, maximum, minimum, store, total
+from sunshed.core.simd import (
+    bytes_to_float,
+    fma,
+    kernel,
+    like,
+    load4,
+    load16,
+    load32,
+    load64,
+    maximum,
+    minimum,
+    store,
+    total,
+)
 from sunshed.solar.field import Field
 from sunshed.solar.irradiation import FACTOR_LANES, WHOLE_YEAR, CellLight
 from sunshed.solar.lattice import HEIGHTS_M, LANES, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M
-from sunshed.solar.sunpath import MEAN_DAY_STEPS, mean_days
-from sunshed.solar.system import Rows, System, kept_share
+from sunshed.solar.sunpath import KNOTS_DEG, MEAN_DAY_STEPS, mean_days
+from sunshed.solar.system import Rows, System
 from sunshed.terrain import angles
 
 _EDGE_DEG = 8.0  # a step stands for an hour and a month, so the sun clears a horizon by degrees
 _LEAST_SUNLIT = 1e-3  # keeps an efficiency defined where only a glimpse between steps is sunlit
 _STRETCH_PX = 512  # pixels that skip the same steps
-_MEAN = np.full(4, 0.25)
-_BY_HEIGHT, _BY_CORNER = FACTOR_LANES.reshape(2, 4, LANES).transpose(0, 2, 1) / 4  # means of the lanes
 _DIMMER = 0.7  # a second level of diffuse light, for the efficiencies' slope
 _ALONG = np.sin(np.radians([0, -14, 14, -35, 35])).astype(np.float32)  # of trackers' axes; the first is level
 _SINES = np.append(_ALONG[:1], _ALONG).repeat(LANES)
 _TRACKER_NORMALS = np.stack([np.ones_like(_SINES), _SINES, np.sqrt(1 - _SINES**2)])
+_LEVELS = np.array([[1], [_DIMMER], [1], [1], [1], [1]], np.float32)
+_ALWAYS_SUNNY, _NO_WARMTH_C = np.ones((4, 12, len(KNOTS_DEG))), np.zeros((12, len(KNOTS_DEG)))
 _LAGRANGE = np.linalg.inv(np.vander(_ALONG / _ALONG[-1])).astype(np.float32)
 
 
@@ -66,7 +79,7 @@ def yield_kwh_kwp(
         )
     else:
         efficiency, from_diffuse = _from_lanes(light, days, system, diffuse)
-    return (poa_direct * efficiency + from_diffuse) * np.float32(kept_share(system.ac_losses_percent))
+    return (poa_direct * efficiency + from_diffuse) * system.polynomials[1][-1]
 
 
 def _converted(days: _Days, system: System, *pixels: Array) -> tuple[Array, Array]:
@@ -83,36 +96,40 @@ def _from_lanes(light: CellLight, days: _Days, system: System, diffuse: Array) -
     normals = _TRACKER_NORMALS if light.lane_normals is None else np.concatenate([light.lane_normals] * 2, axis=1)
     count = normals.shape[1] // LANES  # the second set of lanes has dimmer diffuse light
     factors = _lane_factors(HEIGHTS_M[cell.levels], count)
-    levels = np.outer([1, _DIMMER, 1, 1, 1, 1][:count], days.diffuse_kwh_m2).astype(np.float32).ravel()
+    levels = (_LEVELS[:count] * days.diffuse_kwh_m2).ravel()
     found, by_step = _converted(
         days, system, np.zeros((len(light.codes), len(levels)), np.uint8), normals, factors, levels
     )
     efficiencies, from_diffuse = found.reshape(2, count, LANES)
     plain = efficiencies[:1] if count == 2 else _LAGRANGE @ np.delete(efficiencies, 1, axis=0)
     changes = [efficiencies[1] - efficiencies[0], from_diffuse[0], from_diffuse[1] - from_diffuse[0]]
-    usual, change, bright, dimmer, efficiency, *terms = cell.blend(
-        np.stack([days.diffuse_kwh_m2 + 1e-6, *changes, *plain])
-    )
-    if terms:  # a polynomial in the sine of the axis's slope
-        along = light.normals[1].clip(-0.72, 0.72) * (1 / _ALONG[-1])
-        for term in terms:
-            efficiency = efficiency * along + term
-    dimming = (1 - diffuse / usual) * np.float32(1 / (1 - _DIMMER))
-    efficiency = (efficiency + dimming * change) * _under_horizon(
-        by_step, days.steps[:, 4].copy(), days.sector, light.codes
-    )
-    from_diffuse = np.maximum(bright + dimming * dimmer, 0)
-    if cell.levels.stop == len(HEIGHTS_M):  # above the highest lanes, the air still cools
-        cooler = 1 + np.maximum(cell.factors[8] - HEIGHTS_M[-1], 0) * np.float32(
-            days.air_c[0, 4] * system.power_per_c * 0.93
-        )
-        return efficiency * cooler, from_diffuse * cooler
+    terms = cell.blend(np.array([days.diffuse_kwh_m2 + 1e-6, *changes, *plain]))
+    kept = _under_horizon(by_step, days.steps[:, 4].copy(), days.sector, light.codes)
+    return _at_pixels(terms, light.normals[1], diffuse, kept, cell.factors[8], days.air_c[0, 4] * system.power_per_c)
+
+
+@kernel
+def _at_pixels(
+    terms: Array, sines: Array, diffuse: Array, kept: Array, height_m: Array, gain_per_m: float
+) -> tuple[Array, Array]:
+    """`terms`: the usual diffuse light, what dimmer light changes, and a polynomial in the sine of a tracker's axis."""
+    efficiency, from_diffuse, one = terms[4].copy(), np.empty(len(kept), np.float32), np.float32(1)
+    for term in terms[5:]:
+        for n in range(len(kept)):
+            along = min(max(sines[n], np.float32(-0.72)), np.float32(0.72)) * (one / _ALONG[-1])
+            efficiency[n] = efficiency[n] * along + term[n]
+    for n in range(len(kept)):
+        dimming = (one - diffuse[n] / terms[0, n]) * np.float32(1 / (1 - _DIMMER))
+        above_m = max(height_m[n] - np.float32(HEIGHTS_M[-1]), np.float32(0))  # the air still cools beyond the lanes
+        cooler = one + above_m * np.float32(gain_per_m * 0.93)
+        efficiency[n] = (efficiency[n] + dimming * terms[1, n]) * kept[n] * cooler
+        from_diffuse[n] = max(terms[2, n] + dimming * terms[3, n], np.float32(0)) * cooler
     return efficiency, from_diffuse
 
 
 @lru_cache(maxsize=512)
-def _sun_steps(lat_deg: float, months: range, sectors: int, tracker: Rows | None) -> tuple[Array, Array, Array]:
-    """The sun (3, steps), its sector, and the first five columns of `_Days.steps`.
+def _sun_steps(lat_deg: float, months: range, sectors: int, tracker: Rows | None) -> tuple[Array, Array]:
+    """The sun's sector; and the first five columns of `_Days.steps`, the sine of its height and its `place`.
 
     With a plane's normal, the first three give the cosine of incidence. A tracker turns as on level ground.
     """
@@ -123,48 +140,79 @@ def _sun_steps(lat_deg: float, months: range, sectors: int, tracker: Rows | None
         on_planes = np.stack([-sun[0] * np.sin(turn), -sun[1] * np.cos(turn), sun[2] * np.cos(turn)])
     sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
     clearance = np.degrees(np.arcsin(sun[2])) / _EDGE_DEG + 0.5
-    return sun, sector, np.column_stack([*on_planes, days.hours[months].ravel(), clearance])
+    return sector, np.column_stack(
+        [*on_planes, days.hours[months].ravel(), clearance, sun[2], days.place[months].ravel()]
+    )
 
 
 @lru_cache(maxsize=512)
-def _row_shares(lat_deg: float, months: range, rows: Rows, plane: tuple[float, float], bifaciality: float) -> Array:
-    field = Field(rows, mean_days(lat_deg).sun[:, months].reshape(3, -1), 0, 0, *plane)
-    return np.stack(np.broadcast_arrays(*field.diffuse_shares(bifaciality)))[..., None]
+def _diffuse_shares(
+    lat_deg: float, months: range, albedo: float, rows: Rows | None, plane: tuple[float, float], bifaciality: float
+) -> Array:
+    """(2, steps): what the course of diffuse light takes of the level's isotropic and direct light."""
+    sun = mean_days(lat_deg).sun[:, months].reshape(3, -1)
+    of_sky, of_sun, of_ground = Field(rows, sun, 0, 0, *plane).diffuse_shares(bifaciality) if rows else (1, 0, 0)
+    # In rows, light from the ground, as on the rear, peaks with the sun.
+    return np.array(np.broadcast_arrays(of_sky + albedo * of_ground, albedo * of_sun, sun[0])[:2], float)
 
 
 def _mean_days(light: CellLight, system: System, months: range) -> _Days:
-    lat_deg, span, albedo = node_latitude(light.cell.row + 0.5), slice(months.start, months.stop), light.plane.albedo
-    days, (sun, sector, own) = mean_days(lat_deg), _sun_steps(lat_deg, months, len(light.codes), light.tracker)
-    hours, steps = own[:, 3], np.empty((len(own), 23), np.float32)
-    direct, isotropic = (days.sample(table)[span].reshape(-1, LANES) for table in (light.direct, light.isotropic))
-    level = direct * sun[2, :, None]
-    if system.rows:  # light from the ground, as on the rear, peaks with the sun
-        plane = light.row_plane(system.rows)
-        of_sky, of_sun, of_ground = _row_shares(lat_deg, months, system.rows, plane, system.bifaciality)
-        course = in_the_open = isotropic * (of_sky + albedo * of_ground) + level * (albedo * of_sun)
-    else:
-        up = 1 if light.lane_normals is None else light.lane_normals[2]
-        course, ground = isotropic, albedo * (1 - up) / 2
-        in_the_open = isotropic * ((1 + up) / 2 + ground) + level * ground
-    by_corner, shape = direct @ _BY_CORNER, course @ _BY_CORNER
-
-    def by_step(tables: list[Array | None], otherwise: float) -> Array:
-        """(steps, tables) from their (12, knots)."""
-        if tables[0] is None:
-            return np.array([[otherwise]])
-        return days.sample(np.stack(tables, axis=-1))[span].reshape(-1, len(tables))  # type: ignore[arg-type]
-
-    airs, mount = [sky.air for sky in light.skies], system.cell_temperature
-    sunny, air = by_step([sky.sunny for sky in light.skies], 1.0), airs[0]  # its course is one file's, or none
-    steps[:, :5], steps[:, 5:9] = own, direct @ _BY_HEIGHT
-    steps[:, 9:13] = by_corner / ((by_corner @ _MEAN)[:, None] + 1e-6) / sunny
-    steps[:, 13:17] = shape * (1000 / (hours @ shape + 1e-6))
-    steps[:, 17:18] = by_step([air.warmth_c if air else None], 0.0) - 25
-    steps[:, 18:19] = system.heating_c_per_w_m2(by_step([air.wind_m_s if air else None], mount.wind_speed_m_s))
-    steps[:, 19:] = hours[:, None] * sunny
+    lat_deg, rows, albedo = node_latitude(light.cell.row + 0.5), system.rows, light.plane.albedo
+    sector, own = _sun_steps(lat_deg, months, len(light.codes), light.tracker)
+    shares = _diffuse_shares(
+        lat_deg, months, albedo, rows, light.row_plane(rows) if rows else (0, 0), system.bifaciality
+    )
+    air, mount = light.skies[0].air, system.cell_temperature  # its course is one file's, or none
+    sunny = _ALWAYS_SUNNY if light.skies[0].sunny is None else np.array([sky.sunny for sky in light.skies])
+    warmth_c = np.ascontiguousarray(air.warmth_c) if air else _NO_WARMTH_C
+    steps, diffuse, level = _laid_out(own, shares, light.direct, light.isotropic, sunny, warmth_c)
+    if not rows and light.lane_normals is not None:
+        ground = albedo * (1 - light.lane_normals[2]) / 2
+        diffuse = diffuse * ((1 + light.lane_normals[2]) / 2 + ground) + level * ground
+    wind_m_s: Array | float = mount.wind_speed_m_s
+    if air and air.wind_m_s is not None:
+        wind_m_s = np.interp(own[:, 6], np.arange(air.wind_m_s.size), air.wind_m_s.ravel())
+    steps[:, 18] = system.heating_c_per_w_m2(wind_m_s)
     air_c = np.full((12, 5), -LAPSE_C_PER_M if air else 0, np.float32)
-    air_c.T[:4] = [corner.sea_level_c for corner in airs if corner] or mount.air_temperature_c
-    return _Days(steps, sector, air_c[span], hours @ in_the_open / 1000)
+    air_c.T[:4] = [sky.air.sea_level_c for sky in light.skies if sky.air] or mount.air_temperature_c
+    return _Days(steps, sector, air_c[months.start : months.stop], diffuse)
+
+
+@kernel
+def _laid_out(
+    own: Array, shares: Array, direct: Array, isotropic: Array, sunny: Array, warmth_c: Array
+) -> tuple[Array, Array, Array]:
+    """`_Days.steps` but for the heating; and each lane's kWh/m² of the diffuse course and of direct light on the level."""
+    steps, lanes = np.zeros((len(own), 23), np.float32), np.empty((2, 4, 4), np.float32)
+    diffuse = level = like(load16(direct, 0), 0)
+    for s in range(len(own)):
+        at, hours = int(own[s, 6]), own[s, 3]
+        (month, knot), share = divmod(at, direct.shape[1]), own[s, 6] - at
+        beam = fma(load16(direct, at * LANES), 1 - share, load16(direct, (at + 1) * LANES) * share)
+        sky = fma(load16(isotropic, at * LANES), 1 - share, load16(isotropic, (at + 1) * LANES) * share)
+        course = fma(sky, shares[0, s], beam * (own[s, 5] * shares[1, s]))
+        diffuse, level = fma(course, hours / 1000, diffuse), fma(beam, own[s, 5] * hours / 1000, level)
+        store(lanes, 0, beam * 0.25)
+        store(lanes, LANES, course * 0.25)
+        for k in range(5):
+            steps[s, k] = own[s, k]
+        for k in range(4):
+            for other in range(4):
+                steps[s, 5 + k] += lanes[0, other, k]
+                steps[s, 9 + k] += lanes[0, k, other]
+                steps[s, 13 + k] += lanes[1, k, other]
+            spells = sunny[k, month, knot] * (1 - share) + sunny[k, month, knot + 1] * share
+            steps[s, 9 + k] /= (total(beam) / LANES + 1e-6) * spells
+            steps[s, 19 + k] = hours * spells
+        steps[s, 17] = warmth_c[month, knot] * (1 - share) + warmth_c[month, knot + 1] * share - 25
+    sums = np.empty((2, LANES), np.float32)
+    store(sums, 0, diffuse)
+    store(sums, LANES, level)
+    for k in range(4):
+        scale = 1 / (total(load4(sums, 4 * k)) / 4 + 1e-9)
+        for s in range(len(own)):
+            steps[s, 13 + k] *= scale
+    return steps, sums[0], sums[1]
 
 
 @kernel

@@ -64,14 +64,17 @@ def _clear_month(linke: float) -> Array:
 
     zenith_deg = np.minimum(90 - KNOTS_DEG[:, None], 89.999)
     light = ineichen(zenith_deg, _air_mass(), linke, np.array(HEIGHTS_M), dni_extra=1.0)
-    return np.stack(split_hay_davies(light["dni"], light["dhi"], np.ones(1), np.cos(np.radians(zenith_deg))))
+    return np.array(
+        split_hay_davies(light["dni"], light["dhi"], np.ones(1), np.cos(np.radians(zenith_deg))), np.float32
+    )
 
 
 @lru_cache(maxsize=512)
 def clear_sky(linke_by_month: tuple[float, ...]) -> NodeSky:
     """pvlib's Ineichen–Perez model."""
-    months = np.stack([_clear_month(linke) for linke in linke_by_month], axis=1)
-    return NodeSky(*(months * extraterrestrial_w_m2()[:, None, None]).astype(np.float32))
+    months = np.array([_clear_month(linke) for linke in linke_by_month])
+    above_air = extraterrestrial_w_m2().astype(np.float32)[:, None, None]
+    return NodeSky(months[:, 0] * above_air, months[:, 1] * above_air)
 
 
 @lru_cache(maxsize=64)

@@ -38,14 +38,18 @@ def headings(sectors: int) -> Array:
     return np.column_stack([np.sin(azimuth), np.cos(azimuth)]).astype(np.float32)
 
 
-def sky_vector(codes: Array, floor: Array | None = None) -> Array:
+def sky_vector(codes: Array) -> Array:
     """(3, n) for horizon codes (sectors, n). Its dot product with a plane's normal is that plane's sky view.
 
-    The codes, or else the `floor` (sectors) under them, must include the plane's own horizon.
+    The codes must include the plane's own horizon.
     """
-    sectors = np.zeros((len(codes), 3), np.float32)
-    sectors[:, :2], sectors[:, 2] = headings(len(codes)), 0 if floor is None else floor
-    return _sum_moments(_polynomials(), sectors, _padded(codes))[:, : codes.shape[1]]
+    floor = np.zeros(len(codes), np.float32)
+    return _sum_moments(_polynomials(), headings(len(codes)), floor, _padded(codes))[:, : codes.shape[1]]
+
+
+def plane_views(codes: Array, normals: Array, usual: Array) -> Array:
+    """(2, n): under the codes and in the open, for planes (3, n) that all hide about what the `usual` one does."""
+    return _plane_views(_polynomials(), headings(len(codes)), codes, normals, usual)
 
 
 def level_view(codes: Array) -> Array:
@@ -59,13 +63,29 @@ def _padded(codes: Array) -> Array:
 
 
 @kernel
-def _sum_moments(terms: Array, sectors: Array, codes: Array) -> Array:
+def _plane_views(terms: Array, sectors: Array, codes: Array, normals: Array, usual: Array) -> Array:
+    floor, out = np.empty(len(codes), np.float32), np.empty((2, codes.shape[1]), np.float32)
+    for s in range(len(codes)):
+        rise = -(usual[0] * sectors[s, 0] + usual[1] * sectors[s, 1]) / max(usual[2], 1e-6)
+        floor[s] = min(max(np.rint(np.arctan(rise) / _STEP_RAD), 0), angles.NODATA - 1)
+    shaded = _sum_moments(terms, sectors, floor, codes)
+    whole = _sum_moments(terms, sectors, floor, np.zeros((len(codes), _STRIP), np.uint8))
+    for n in range(codes.shape[1]):
+        out[0, n] = shaded[0, n] * normals[0, n] + shaded[1, n] * normals[1, n] + shaded[2, n] * normals[2, n]
+    east, north, up = whole[0, 0], whole[1, 0], whole[2, 0]
+    for n in range(codes.shape[1]):
+        out[1, n] = east * normals[0, n] + north * normals[1, n] + up * normals[2, n]
+    return out
+
+
+@kernel
+def _sum_moments(terms: Array, sectors: Array, floor: Array, codes: Array) -> Array:
     count = codes.shape[1]
     out = np.empty((3, count), np.float32)
     for n in range(0, count, _STRIP):
         east = north = up = like(bytes_to_float(load16(codes, n)), 0)
         for s in range(len(sectors)):
-            a = maximum(bytes_to_float(load16(codes, s * count + n)), sectors[s, 2]) * _STEP_RAD
+            a = maximum(bytes_to_float(load16(codes, s * count + n)), floor[s]) * _STEP_RAD
             square, vertical, level = a * a, like(a, terms[0, 0]), like(a, terms[1, 0])
             for term in range(1, _TERMS):
                 vertical = fma(vertical, square, terms[0, term])

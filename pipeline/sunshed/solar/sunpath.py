@@ -129,11 +129,7 @@ class MeanDays:
 
     sun: Array  # (3, 12, steps)
     hours: Array  # (12, steps), over the whole month
-    knot_weights: Array  # (12, steps, knots)
-
-    def sample(self, at_knots: Array) -> Array:
-        """From (12, knots, k) to (12, steps, k)."""
-        return self.knot_weights @ at_knots
+    place: Array  # (12, steps): among the year's knots, which are month × len(KNOTS_DEG) + knot, and between two
 
 
 @lru_cache(maxsize=1024)
@@ -143,5 +139,5 @@ def mean_days(latitude_deg: float) -> MeanDays:
     hour_angle = sunset * ((np.arange(MEAN_DAY_STEPS) * 2 + 1) / MEAN_DAY_STEPS - 1)
     sun = _seen_from(latitude_deg, _on_the_sphere(declination, hour_angle))
     hours = np.repeat(sunset * 24 / np.pi / MEAN_DAY_STEPS * MONTH_DAYS[:, None], MEAN_DAY_STEPS, axis=1)
-    position = np.add(*knot_position(np.degrees(np.arcsin(sun[2]))))[..., None]
-    return MeanDays(sun, hours, np.maximum(1 - np.abs(position - np.arange(len(KNOTS_DEG))), 0).astype(np.float32))
+    below, share = knot_position(np.degrees(np.arcsin(sun[2])))
+    return MeanDays(sun, hours, np.arange(12)[:, None] * len(KNOTS_DEG) + below + np.minimum(share, 1 - 1e-9))

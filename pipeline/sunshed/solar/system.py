@@ -118,7 +118,7 @@ class System(Model):
         mount = self.cell_temperature
         return sapm_cell(poa_w_m2, air_c, wind_m_s, mount.a, mount.b, mount.delta_t_c)
 
-    def heating_c_per_w_m2(self, wind_m_s: Array) -> Array:
+    def heating_c_per_w_m2(self, wind_m_s: Array | float) -> Array:
         """The slope of `cell_c`, for the maps' workers, which then need not load pvlib."""
         mount = self.cell_temperature
         return np.exp(mount.a + mount.b * wind_m_s) + mount.delta_t_c / 1000
@@ -135,14 +135,15 @@ class System(Model):
 
         The glass's transmission in the cosine of incidence is a fit, good to 0.001. The others are
         exact: the change of power per °C and W/m², the inverter's parabola and its limit, the power
-        per W/m², and snow's share.
+        per W/m², snow's share, and what the last losses leave.
         """
         cosine = np.cos(np.linspace(0, np.pi, 64)) / 2 + 0.5
         glass = np.polyfit(cosine, self.transmitted_share(np.degrees(np.arccos(cosine))), 7)
         loads = np.array([0.2, 0.5, 0.8]) / self.inverter.dc_ac_ratio
         kept, parabola = kept_share(self.dc_losses_percent), np.polyfit(loads, self.ac_kw_per_kwp(loads), 2)
         power = [self.power_per_c * kept / 1000, *parabola, 1 / self.inverter.dc_ac_ratio, kept / 1000]
-        return glass.astype(np.float32), np.array([*power, self.snow_loss_percent / 100], np.float32)
+        shares = self.snow_loss_percent / 100, kept_share(self.ac_losses_percent)
+        return glass.astype(np.float32), np.array([*power, *shares], np.float32)
 
 
 def kept_share(losses_percent: dict[str, float]) -> float:

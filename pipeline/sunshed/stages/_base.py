@@ -7,6 +7,7 @@ all layers whole, and write documents.
 
 from abc import abstractmethod
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -95,6 +96,10 @@ class Block(Protocol):
     inside: Array  # True where the region has known ground; the engine blanks results elsewhere
     wanted: set[str]  # the kinds that must be returned
     shared: dict[Any, Any]  # what our own stages leave for each other
+    running: list[Stage]  # all that this run computes
+
+    def timing(self, stage: Stage) -> AbstractContextManager[None]:
+        """For work done on another stage's behalf."""
 
     def layer(self, kind: str) -> Array:
         """(bands, rows, columns) of an earlier stage."""

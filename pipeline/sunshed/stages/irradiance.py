@@ -1,5 +1,6 @@
 """Irradiation on the level and on the panel plane, and what the terrain takes of it."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cache, partial
 from importlib.metadata import version
@@ -19,11 +20,11 @@ from sunshed.inputs.sky.reader import WITH_FILES, placed
 from sunshed.inputs.sky.weather import climate_over
 from sunshed.solar import cell_shade
 from sunshed.solar.climate import Climate, in_the_open, node_sky
-from sunshed.solar.irradiation import CellLight
+from sunshed.solar.irradiation import EACH_MONTH, WHOLE_YEAR, CellLight, Irradiation
 from sunshed.solar.lattice import Cell, Node, cells
 from sunshed.solar.plane import Plane
 from sunshed.solar.system import System
-from sunshed.stages._base import Block, BlockOperation
+from sunshed.stages._base import Block, BlockOperation, Stage
 from sunshed.stages.sky_view import level_view
 from sunshed.stages.slope_aspect import ground_deg
 from sunshed.store.layers import TERRAIN, Layer
@@ -98,13 +99,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             "transposition": f"Hay–Davies, ground albedo {self.albedo:g}",
         }
 
-    def lights(self, block: Block) -> list[CellLight]:
-        """Made once a block, for this stage and for the yield."""
-        if id(self) not in block.shared:
-            block.shared[id(self)] = list(self._lights(block))
-        return block.shared[id(self)]
-
-    def _lights(self, block: Block) -> Iterator[CellLight]:
+    def lights(self, block: Block) -> Iterator[CellLight]:
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
         terrain, reach_m = None, max(stage.operation.reach_m() for stage in block.stage.before)
         if self._climate.shaded and reach_m >= cell_shade.REACH_M:
@@ -122,15 +117,56 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             yield CellLight(cell, sky, plane, codes, view, ground_of, tracker, wide_sky, self.system.bifaciality)
 
     def compute(self, block: Block) -> dict[str, Array]:
-        monthly = any(kind.endswith("_monthly") for kind in block.wanted)
-        out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers() if monthly or not layer.bands}
-        periods = [("", 0, range(12)), *(("_monthly", m, range(m, m + 1)) for m in range(12) if monthly)]
+        """Its followers do their work here too, while each cell is in the processor's cache."""
+        out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers() if layer.kind in block.wanted}
+        followers = [(s, s.operation) for s in block.running if isinstance(s.operation, Follower)]
+        followers = [(stage, follower) for stage, follower in followers if follower.reads_only(stage, block.stage)]
+        block.shared |= {stage.name: follower.blank(block) for stage, follower in followers}
+        periods = {"": [WHOLE_YEAR]} | ({"_monthly": EACH_MONTH} if any("_monthly" in kind for kind in out) else {})
         for light in self.lights(block):
-            for suffix, band, months in periods:
-                found = light.irradiation(months)
-                for kind in ("ghi", "poa", "poa_direct"):
-                    light.cell.put(out[kind + suffix][band], getattr(found, kind))
-                light.cell.put(out["shading_loss" + suffix][band], found.shading_loss_percent)
-            if self.has_best_tilt:
-                light.cell.put(out["panel_tilt"][0], np.maximum(light.cell.blend(light.lane_tilts_deg), 0))
+            found: dict[str, Any] = {}
+            for suffix, months in periods.items():
+                by_kind = zip(*map(light.irradiation, months), strict=True)
+                found |= {kind + suffix: bands for kind, bands in zip(Irradiation._fields, by_kind, strict=True)}
+            if "panel_tilt" in out:
+                found["panel_tilt"] = [np.maximum(light.cell.blend(light.lane_tilts_deg), 0)]
+            for kind, bands in out.items():
+                for band, values in zip(bands, found[kind], strict=True):
+                    light.cell.put(band, values)
+            for stage, follower in followers:
+                with block.timing(stage):
+                    follower.follow(light, found, block.shared[stage.name])
+        return out
+
+
+class Follower(BlockOperation):
+    """An operation that needs each cell's tables as well as its irradiation."""
+
+    @abstractmethod
+    def lights(self) -> tuple[str, ...]:
+        """The kinds of irradiation that it reads."""
+
+    @abstractmethod
+    def follow(self, light: CellLight, found: dict[str, Any], out: dict[str, Array]) -> None:
+        """Put one cell into the block's layers, given the bands of its `lights` there."""
+
+    def inputs(self) -> tuple[str, ...]:
+        return (TERRAIN, "horizon", *self.lights())
+
+    def reads_only(self, stage: Stage, source: Stage) -> bool:
+        """Whether no other stage, such as a plug-in's, has made one of its `lights` anew."""
+        return all(stage.input(kind) in source.layers for kind in self.lights())
+
+    def blank(self, block: Block) -> dict[str, Array]:
+        return {layer.kind: layer.empty(block.inside.shape) for layer in self.layers()}
+
+    def compute(self, block: Block) -> dict[str, Array]:
+        block.layer("poa_direct")  # no store holds it, so this runs the irradiance
+        if block.stage.name in block.shared:
+            return block.shared.pop(block.stage.name)
+        irradiance, out = block.stage.earlier(Irradiance), self.blank(block)
+        assert irradiance is not None
+        layers = {kind: block.layer(kind) for kind in self.lights()}
+        for light in irradiance.lights(block):
+            self.follow(light, {kind: light.cell.take(bands) for kind, bands in layers.items()}, out)
         return out

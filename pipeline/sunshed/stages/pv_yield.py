@@ -1,20 +1,22 @@
 """AC yield of a PV system on the plane, and under the sky, of an irradiance stage."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import field_validator
 
 from sunshed.core.arrays import Array
 from sunshed.inputs.options import SYSTEM
 from sunshed.inputs.sky.reader import split_sky
-from sunshed.solar.irradiation import WHOLE_YEAR, CellLight
+from sunshed.solar.irradiation import EACH_MONTH, WHOLE_YEAR, CellLight
 from sunshed.solar.pv import yield_kwh_kwp
 from sunshed.solar.system import System
-from sunshed.stages._base import Block, BlockOperation, Stage
-from sunshed.stages.irradiance import MONTHLY, Irradiance, load_system
-from sunshed.store.layers import TERRAIN, Layer
+from sunshed.stages._base import Stage
+from sunshed.stages.irradiance import MONTHLY, Follower, Irradiance, load_system
+from sunshed.store.layers import Layer
 
 
-class PvYield(BlockOperation):
+class PvYield(Follower):
     system: System = SYSTEM
     monthly: bool = MONTHLY
 
@@ -22,9 +24,9 @@ class PvYield(BlockOperation):
 
     _load = field_validator("system", mode="before")(load_system)
 
-    def inputs(self) -> tuple[str, ...]:
+    def lights(self) -> tuple[str, ...]:
         lights = ("poa", "poa_direct", *["ghi"] * bool(self.system.rows))
-        return (TERRAIN, "horizon", *lights, *(f"{kind}_monthly" for kind in lights if self.monthly))
+        return (*lights, *(f"{kind}_monthly" for kind in lights if self.monthly))
 
     def misfit(self, stage: Stage) -> str | None:
         light = stage.earlier(Irradiance)
@@ -46,24 +48,16 @@ class PvYield(BlockOperation):
     def notes(self) -> dict[str, str]:
         return self.system.notes
 
-    def compute(self, block: Block) -> dict[str, Array]:
-        irradiance = block.stage.earlier(Irradiance)
-        assert irradiance is not None  # it makes the layers that this stage needs
-        out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers()}
-        layers = {kind: block.layer(kind) for kind in self.inputs() if kind not in (TERRAIN, "horizon")}
-        for light in irradiance.lights(block):
-            found = {kind: light.cell.take(bands) for kind, bands in layers.items()}
-            (annual,) = self._yields(light, found, "", [WHOLE_YEAR])
-            light.cell.put(out["pv_yield"][0], annual)
-            if self.monthly:
-                months = self._yields(light, found, "_monthly", [range(m, m + 1) for m in range(12)])
-                scale = annual / np.maximum(sum(months), np.float32(1e-6))  # they differ by about 0.01%
-                for band, month in zip(out["pv_yield_monthly"], months, strict=True):
-                    light.cell.put(band, month * scale)
-        del block.shared[id(irradiance)]
-        return out
+    def follow(self, light: CellLight, found: dict[str, Any], out: dict[str, Array]) -> None:
+        (annual,) = self._yields(light, found, "", [WHOLE_YEAR])
+        light.cell.put(out["pv_yield"][0], annual)
+        if self.monthly:
+            months = self._yields(light, found, "_monthly", EACH_MONTH)
+            scale = annual / np.maximum(sum(months), np.float32(1e-6))  # they differ by about 0.01%
+            for band, month in zip(out["pv_yield_monthly"], months, strict=True):
+                light.cell.put(band, month * scale)
 
-    def _yields(self, light: CellLight, found: dict[str, Array], suffix: str, periods: list[range]) -> list[Array]:
+    def _yields(self, light: CellLight, found: dict[str, Any], suffix: str, periods: list[range]) -> list[Array]:
         poa, direct = found["poa" + suffix], found["poa_direct" + suffix]
         ghi = found.get("ghi" + suffix, [None] * len(periods))
         return [
