@@ -12,6 +12,7 @@ from affine import Affine
 
 from sunshed.core.arrays import Array
 from sunshed.core.resources import shipped
+from sunshed.core.simd import kernel
 
 SRTM_LATITUDES = range(-56, 60)
 STEP_DEG = 0.001  # of the outlines' coordinates
@@ -26,16 +27,22 @@ class WorldGrid:
     def at(self, lat_deg: float, lon_deg: float) -> Array:
         """By Catmull–Rom's cubic, whose slope has no jump, so that no cell shows in a map."""
         (col, east), (row, south) = (divmod(place - 0.5, 1) for place in self.to_cell @ (lon_deg, lat_deg))
-        rows = np.clip(int(row) + _AROUND, 0, len(self.codes) - 1)
-        patch = self.codes[rows[:, None], (int(col) + _AROUND) % self.codes.shape[1]]
-        return _cubic(east) @ np.tensordot(_cubic(south), patch, 1) * self.scale
+        return _bicubic(self.codes, int(row), int(col), south, east) * self.scale
 
 
-_AROUND = np.arange(-1, 3)
+@kernel
+def _bicubic(codes: Array, row: int, col: int, south: float, east: float) -> Array:
+    out, down, across = np.zeros(codes.shape[2]), _cubic(south), _cubic(east)
+    for i, j, band in np.ndindex(4, 4, len(out)):
+        code = codes[min(max(row + i - 1, 0), len(codes) - 1), (col + j - 1) % codes.shape[1], band]
+        out[band] += down[i] * across[j] * code / 4
+    return out
 
 
-def _cubic(t: float) -> Array:
-    return np.array([-t * (1 - t) ** 2, 2 + t * t * (3 * t - 5), t * (1 + t * (4 - 3 * t)), t * t * (t - 1)]) / 2
+@kernel
+def _cubic(t: float) -> tuple[float, ...]:
+    """Twice the weights of four cells."""
+    return -t * (1 - t) ** 2, 2 + t * t * (3 * t - 5), t * (1 + t * (4 - 3 * t)), t * t * (t - 1)
 
 
 @cache

@@ -26,7 +26,7 @@ def best_plane_deg(exposure: Exposure, weights: Array, tilt_deg: float, azimuth_
 
     @cache
     def energy(lean: complex) -> float:
-        return exposure.on(*angles(lean)).poa @ weights
+        return float(exposure.on(*angles(lean)).poa @ weights)
 
     start = tilt_deg * np.exp(1j * np.radians(azimuth_deg))
     lean, step = complex(round(start.real), round(start.imag)), 4.0

@@ -17,6 +17,7 @@ from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2
 Months = Callable[[Node], Array]  # twelve values at any node
 DAY_WARMTH_C = 3.0  # air in sunshine, above the month's mean
 _SPELL_SHARE = 0.96  # of the clear sky; it matches the clipping of seven hourly years, from Alaska to Miami
+_SINES = np.sin(np.radians(KNOTS_DEG))
 _WARMTH_C = np.full((12, len(KNOTS_DEG)), DAY_WARMTH_C)
 
 
@@ -69,22 +70,26 @@ class Climate:
     notes: dict[str, str] = field(default_factory=dict)
 
     def monthly_light(self, value: Callable[[Months], Array], lat_deg: float, heights_m: Array) -> list[Array] | None:
-        """DNI, DHI and direct light (12, knots, heights), isotropic light, and the sunny share (12, knots)."""
+        """DNI, DHI and direct light (12, knots, heights or 1), isotropic light, and the sunny share (12, knots)."""
         if self.sunshine_h is not None:
             ghi = monthly.ghi_from_sunshine(lat_deg, value(self.sunshine_h), heights_m, self.angstrom)
         elif self.ghi_kwh_m2 is not None:
-            ghi = np.outer(value(self.ghi_kwh_m2), np.ones(len(heights_m)))
+            ghi = value(self.ghi_kwh_m2)[:, None]
         else:
             return None
         dni, dhi = monthly.hourly_light(lat_deg, ghi, self.diffuse, value(self.beam) if self.beam else 1.0)
-        sine = np.sin(np.radians(KNOTS_DEG))[:, None]
-        direct, isotropic = split_hay_davies(dni, dhi, extraterrestrial_w_m2()[:, None, None], sine)
+        direct, isotropic = split_hay_davies(dni, dhi, extraterrestrial_w_m2()[:, None, None], _SINES[:, None])
         # A month's beam comes in spells in which the light is nearly a clear sky's; those heat the cells, and clip.
-        clear, height_m = clear_sky((3.0,) * 12), np.clip(value(self.ground_m), HEIGHTS_M[0], HEIGHTS_M[-1])
-        weights = np.array([np.interp(height_m, HEIGHTS_M, level) for level in np.eye(len(HEIGHTS_M))])
-        room = _SPELL_SHARE * (clear.direct * sine + clear.isotropic) @ weights - isotropic.mean(axis=2)
-        sunny = np.clip(direct.mean(axis=2) * sine[:, 0] / np.maximum(room, 1e-3), 0.2, 1)
-        return [dni, dhi, direct, isotropic, sunny]
+        room = _spell_w_m2(np.ravel(value(self.ground_m))[0]) - isotropic.sum(axis=2) / ghi.shape[1]
+        sunny = direct.sum(axis=2) * (_SINES / ghi.shape[1]) / np.maximum(room, 1e-3)
+        return [dni, dhi, direct, isotropic, np.minimum(np.maximum(sunny, 0.2), 1)]
+
+
+@lru_cache(maxsize=256)
+def _spell_w_m2(height_m: float) -> Array:
+    """GHI (12, knots) in a sunny spell."""
+    clear, weights = clear_sky((3.0,) * 12), [np.interp(height_m, HEIGHTS_M, one) for one in np.eye(len(HEIGHTS_M))]
+    return _SPELL_SHARE * (clear.direct * _SINES[:, None] + clear.isotropic) @ weights
 
 
 def in_the_open(climate: Climate, terrain: tuple[Array, Grid] | None, shares: dict[Node, float]) -> Climate:
@@ -108,7 +113,9 @@ def in_the_open(climate: Climate, terrain: tuple[Array, Grid] | None, shares: di
 def node_sky(climate: Climate, node: Node) -> NodeSky:
     sky = climate.typical
     if light := climate.monthly_light(lambda months: months(node), node_latitude(node[0]), np.array(HEIGHTS_M)):
-        sky = NodeSky(light[2].astype(np.float32), light[3].astype(np.float32), light[4])
+        copies = len(HEIGHTS_M) // light[2].shape[2]
+        direct, isotropic = (table.astype(np.float32).repeat(copies, axis=2) for table in light[2:4])
+        sky = NodeSky(direct, isotropic, light[4])
     sky = sky or clear_sky(tuple(climate.turbidity(node)))
     if climate.sea_level_c is None:
         return sky

@@ -1,12 +1,13 @@
 """From a month's sunshine or GHI to the light of its hours."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.core.year import MONTH_OF_DAY, monthly_mean
 from sunshed.solar.skyview import LEAST_SECTORS
 from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2, year_track
@@ -35,7 +36,7 @@ class Days:
     def length_h(self) -> Array:
         return self.sunset_rad * 24 / np.pi
 
-    @property
+    @cached_property
     def monthly_kwh_m2(self) -> Array:
         return np.maximum(_BY_MONTH @ self.above_air_kwh_m2, 1e-6)
 
@@ -70,15 +71,23 @@ def fit_angstrom(latitudes_deg: Array, sunshine_h: Array, ghi_kwh_m2: Array) -> 
     return float(a), float(b)
 
 
+@kernel
+def _erbs(clearness: Array, sunset_rad: Array) -> Array:
+    """Erbs, Klein and Duffie (1982) have two seasons, blended here so that maps show no step."""
+    out = np.empty(clearness.shape)
+    for month, height in np.ndindex(out.shape):
+        k: float = min(max(clearness[month, height], 0.15), 0.8)
+        summer = (np.degrees(sunset_rad[month, 0]) - 81.4) / 8 + 0.5
+        short, long = 1.391 + k * (-3.560 + k * (4.189 - 2.137 * k)), 1.311 + k * (-3.022 + k * (3.427 - 1.821 * k))
+        out[month, height] = short + (long - short) * min(max(summer, 0), 1)
+    return out
+
+
 def diffuse_share(clearness: Array, sunset_rad: Array, model: Diffuse) -> Array:
-    """Of a month's GHI. Erbs, Klein and Duffie (1982) have two seasons, blended here so that maps show no step."""
+    """Of a month's GHI, from (months, n) and (months, 1)."""
     if not isinstance(model, str):
         return np.full(clearness.shape, model)
-    if model == "gebze":
-        return 0.703 - 0.414 * clearness
-    k, summer = np.clip(clearness, 0.15, 0.8), np.clip((np.degrees(sunset_rad) - 81.4) / 8 + 0.5, 0, 1)
-    short, long = 1.391 + k * (-3.560 + k * (4.189 - 2.137 * k)), 1.311 + k * (-3.022 + k * (3.427 - 1.821 * k))
-    return short + (long - short) * summer
+    return 0.703 - 0.414 * clearness if model == "gebze" else _erbs(clearness, sunset_rad)
 
 
 @lru_cache(maxsize=1024)
@@ -91,7 +100,7 @@ def _shapes(latitude_deg: float) -> tuple[Array, Array, Array]:
     peaked = np.maximum(0.409 + 0.5016 * season + (0.6609 - 0.4767 * season) * cos_hour, 0.05)
     weights = year_track(latitude_deg, LEAST_SECTORS).knot_hours * sine / 1000
     total, diffuse = (shape / np.maximum((weights * shape).sum(1, keepdims=True), 1e-6) for shape in (peaked, 1.0))
-    return total[..., None], diffuse[..., None], sunset
+    return total, diffuse, sunset
 
 
 def hourly_light(
@@ -100,7 +109,16 @@ def hourly_light(
     """DNI and DHI in W/m² (12, sun elevation knots, heights) that add up to the months' GHI (12, heights)."""
     (total, diffuse, sunset), above = _shapes(latitude_deg), days_at(latitude_deg).monthly_kwh_m2[:, None]
     ghi = np.minimum(ghi_kwh_m2, CLEAREST * above)
-    total, diffuse = total * ghi[:, None], diffuse * (ghi * diffuse_share(ghi / above, sunset, model))[:, None]
-    dni = np.minimum((total - diffuse) * beam, np.maximum(total - diffuse, 0.9 * total))
-    dni = np.clip(dni, 0, CLEAREST * extraterrestrial_w_m2()[:, None, None])
-    return dni, (total - dni) * np.sin(np.radians(KNOTS_DEG))[:, None]
+    dhi = ghi * diffuse_share(ghi / above, sunset, model)
+    return _by_knot(total, ghi, diffuse, dhi, float(np.ravel(beam)[0]), CLEAREST * extraterrestrial_w_m2())
+
+
+@kernel
+def _by_knot(total: Array, ghi: Array, diffuse: Array, dhi: Array, beam: float, most_dni: Array) -> tuple[Array, Array]:
+    out, sines = np.empty((2, *total.shape, ghi.shape[1])), np.sin(np.radians(KNOTS_DEG))
+    for month, knot, height in np.ndindex(out[0].shape):
+        whole = total[month, knot] * ghi[month, height]
+        rest = whole - diffuse[month, 0] * dhi[month, height]
+        dni = min(max(min(rest * beam, max(rest, 0.9 * whole)), 0), most_dni[month])
+        out[0, month, knot, height], out[1, month, knot, height] = dni, (whole - dni) * sines[knot]
+    return out[0], out[1]

@@ -182,7 +182,7 @@ def _mean_days(light: CellLight, system: System, months: range) -> _Days:
 def _laid_out(
     own: Array, shares: Array, direct: Array, isotropic: Array, sunny: Array, warmth_c: Array
 ) -> tuple[Array, Array, Array]:
-    """`_Days.steps` but for the heating; and each lane's kWh/m² of the diffuse course and of direct light on the level."""
+    """`_Days.steps` but for the heating; and each lane's kWh/m² of the diffuse course and of the level's direct."""
     steps, lanes = np.zeros((len(own), 23), np.float32), np.empty((2, 4, 4), np.float32)
     diffuse = level = like(load16(direct, 0), 0)
     for s in range(len(own)):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +67,14 @@ def _turbidity(node: Node) -> Any:
 
 
 def _ground_m(node: Node) -> Array:
-    return climatology.altitude_m(*node)
+    (row, col), per_deg = node, NODES_PER_DEG
+    return _degree_m(row // per_deg, col // per_deg)[row % per_deg, col % per_deg]
+
+
+@lru_cache(maxsize=16)
+def _degree_m(row: int, col: int) -> Array:
+    within = np.arange(NODES_PER_DEG)
+    return climatology.altitude_m(row * NODES_PER_DEG + within[:, None], col * NODES_PER_DEG + within)
 
 
 @dataclass

@@ -31,6 +31,7 @@ STATION_KM = 100  # at this distance, 37% of a station's correction is left
 _DNI_SHADE = 2.5  # terrain takes this many times more of DNI than of GHI
 
 
+@lru_cache(maxsize=64)
 def _at(name: str, node: Node) -> Array:
     return world.grid(name).at(node_latitude(node[0]), node_longitude(node[1]))
 
@@ -61,7 +62,7 @@ def beam(node: Node) -> Array:
     lat = node_latitude(node[0])
     dni = hourly_light(lat, ghi_kwh_m2(node)[:, None], "erbs")[0][..., 0]
     modelled = (year_track(lat, LEAST_SECTORS).knot_hours * dni).sum() / 1000
-    return np.clip(_at("light", node)[1] / (1 - _DNI_SHADE * shade(node)) / modelled, 0.6, 1.4)
+    return (_at("light", node)[1] / (1 - _DNI_SHADE * shade(node)) / modelled).clip(0.6, 1.4)
 
 
 def weaknesses(extent_deg: shapely.Geometry) -> list[str]:
