@@ -76,7 +76,7 @@ def _erbs(clearness: Array, sunset_rad: Array) -> Array:
     """Erbs, Klein and Duffie (1982) have two seasons, blended here so that maps show no step."""
     out = np.empty(clearness.shape)
     for month, height in np.ndindex(out.shape):
-        k: float = min(max(clearness[month, height], 0.15), 0.8)
+        k = min(max(float(clearness[month, height]), 0.15), 0.8)
         summer = (np.degrees(sunset_rad[month, 0]) - 81.4) / 8 + 0.5
         short, long = 1.391 + k * (-3.560 + k * (4.189 - 2.137 * k)), 1.311 + k * (-3.022 + k * (3.427 - 1.821 * k))
         out[month, height] = short + (long - short) * min(max(summer, 0), 1)

@@ -27,7 +27,7 @@ from sunshed.core.simd import (
     total,
 )
 from sunshed.solar.field import Field
-from sunshed.solar.irradiation import FACTOR_LANES, WHOLE_YEAR, CellLight
+from sunshed.solar.irradiation import FACTOR_LANES, CellLight
 from sunshed.solar.lattice import HEIGHTS_M, LANES, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M
 from sunshed.solar.sunpath import KNOTS_DEG, MEAN_DAY_STEPS, mean_days
@@ -58,17 +58,10 @@ class _Days:
     diffuse_kwh_m2: Array
 
 
-def yield_kwh_kwp(
-    light: CellLight,
-    system: System,
-    poa: Array,
-    poa_direct: Array,
-    months: range = WHOLE_YEAR,
-    ghi: Array | None = None,
-) -> Array:
-    """AC energy at each pixel of a cell, given its irradiation in kWh/m² over the same months. Rows need `ghi`."""
+def yield_kwh_kwp(light: CellLight, system: System, months: range, poa: Array, poa_direct: Array, ghi: Array) -> Array:
+    """AC energy at each pixel of a cell, given its irradiation in kWh/m² over the same months."""
     diffuse = np.maximum(poa - poa_direct, 0)
-    if system.rows and ghi is not None:
+    if system.rows:
         rows, reflected = light.in_rows(system.rows, system.bifaciality, months), light.albedo(months) * ghi
         sky = np.maximum(diffuse - reflected * (1 - rows.up) / 2, 0)
         poa_direct, diffuse = poa_direct * rows.direct_kept, sky * rows.diffuse_kept + reflected * rows.ground_gain

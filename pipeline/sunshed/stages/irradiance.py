@@ -24,7 +24,7 @@ from sunshed.solar.irradiation import EACH_MONTH, WHOLE_YEAR, CellLight, Irradia
 from sunshed.solar.lattice import Cell, Node, cells
 from sunshed.solar.plane import Plane
 from sunshed.solar.system import System
-from sunshed.stages._base import Block, BlockOperation, Stage
+from sunshed.stages._base import Block, BlockOperation
 from sunshed.stages.sky_view import level_view
 from sunshed.stages.slope_aspect import ground_deg
 from sunshed.store.layers import TERRAIN, Layer
@@ -99,7 +99,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
             "transposition": f"Hay–Davies, ground albedo {self.albedo:g}",
         }
 
-    def lights(self, block: Block) -> Iterator[CellLight]:
+    def _lights(self, block: Block) -> Iterator[CellLight]:
         plane = Plane(self.tilt, None if self.azimuth == "equator" else self.azimuth, self.albedo, self.snow_albedo)
         terrain, reach_m = None, max(stage.operation.reach_m() for stage in block.stage.before)
         if self._climate.shaded and reach_m >= cell_shade.REACH_M:
@@ -119,11 +119,12 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     def compute(self, block: Block) -> dict[str, Array]:
         """Its followers do their work here too, while each cell is in the processor's cache."""
         out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers() if layer.kind in block.wanted}
-        followers = [(s, s.operation) for s in block.running if isinstance(s.operation, Follower)]
-        followers = [(stage, follower) for stage, follower in followers if follower.reads_only(stage, block.stage)]
-        block.shared |= {stage.name: follower.blank(block) for stage, follower in followers}
+        following = (stage for stage in block.running if stage.earlier(Irradiance) is self)
+        followers = [(stage, stage.operation) for stage in following if isinstance(stage.operation, Follower)]
+        for stage, _ in followers:
+            block.shared[stage.name] = {layer.kind: layer.empty(block.inside.shape) for layer in stage.layers}
         periods = {"": [WHOLE_YEAR]} | ({"_monthly": EACH_MONTH} if any("_monthly" in kind for kind in out) else {})
-        for light in self.lights(block):
+        for light in self._lights(block):
             found: dict[str, Any] = {}
             for suffix, months in periods.items():
                 by_kind = zip(*map(light.irradiation, months), strict=True)
@@ -143,30 +144,9 @@ class Follower(BlockOperation):
     """An operation that needs each cell's tables as well as its irradiation."""
 
     @abstractmethod
-    def lights(self) -> tuple[str, ...]:
-        """The kinds of irradiation that it reads."""
-
-    @abstractmethod
     def follow(self, light: CellLight, found: dict[str, Any], out: dict[str, Array]) -> None:
-        """Put one cell into the block's layers, given the bands of its `lights` there."""
-
-    def inputs(self) -> tuple[str, ...]:
-        return (TERRAIN, "horizon", *self.lights())
-
-    def reads_only(self, stage: Stage, source: Stage) -> bool:
-        """Whether no other stage, such as a plug-in's, has made one of its `lights` anew."""
-        return all(stage.input(kind) in source.layers for kind in self.lights())
-
-    def blank(self, block: Block) -> dict[str, Array]:
-        return {layer.kind: layer.empty(block.inside.shape) for layer in self.layers()}
+        """Put one cell into the block's layers, given the bands of irradiation there by kind."""
 
     def compute(self, block: Block) -> dict[str, Array]:
         block.layer("poa_direct")  # no store holds it, so this runs the irradiance
-        if block.stage.name in block.shared:
-            return block.shared.pop(block.stage.name)
-        irradiance, out = block.stage.earlier(Irradiance), self.blank(block)
-        assert irradiance is not None
-        layers = {kind: block.layer(kind) for kind in self.lights()}
-        for light in irradiance.lights(block):
-            self.follow(light, {kind: light.cell.take(bands) for kind, bands in layers.items()}, out)
-        return out
+        return block.shared.pop(block.stage.name)

@@ -13,7 +13,7 @@ from sunshed.solar.pv import yield_kwh_kwp
 from sunshed.solar.system import System
 from sunshed.stages._base import Stage
 from sunshed.stages.irradiance import MONTHLY, Follower, Irradiance, load_system
-from sunshed.store.layers import Layer
+from sunshed.store.layers import TERRAIN, Layer
 
 
 class PvYield(Follower):
@@ -24,9 +24,9 @@ class PvYield(Follower):
 
     _load = field_validator("system", mode="before")(load_system)
 
-    def lights(self) -> tuple[str, ...]:
-        lights = ("poa", "poa_direct", *["ghi"] * bool(self.system.rows))
-        return (*lights, *(f"{kind}_monthly" for kind in lights if self.monthly))
+    def inputs(self) -> tuple[str, ...]:
+        lights = "poa", "poa_direct"
+        return (TERRAIN, "horizon", *lights, *(f"{kind}_monthly" for kind in lights if self.monthly))
 
     def misfit(self, stage: Stage) -> str | None:
         light = stage.earlier(Irradiance)
@@ -58,8 +58,5 @@ class PvYield(Follower):
                 light.cell.put(band, month * scale)
 
     def _yields(self, light: CellLight, found: dict[str, Any], suffix: str, periods: list[range]) -> list[Array]:
-        poa, direct = found["poa" + suffix], found["poa_direct" + suffix]
-        ghi = found.get("ghi" + suffix, [None] * len(periods))
-        return [
-            yield_kwh_kwp(light, self.system, poa[n], direct[n], months, ghi[n]) for n, months in enumerate(periods)
-        ]
+        by_period = zip(periods, *(found[kind + suffix] for kind in ("poa", "poa_direct", "ghi")), strict=True)
+        return [yield_kwh_kwp(light, self.system, *period) for period in by_period]
