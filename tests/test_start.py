@@ -8,7 +8,9 @@ import numpy as np
 import pvlib
 import pytest
 
-DEFERRED = "from sunshed.core import deferred; deferred.defer(); import json, sys, pvlib\n"
+from sunshed.core.deferred import CONSTANTS
+
+DEFERRED = "from sunshed.core import deferred; deferred.defer(); import json, sys, pvlib, numba.np.arraymath\n"
 
 
 def _printed(code):
@@ -18,10 +20,13 @@ def _printed(code):
 
 
 def test_pvlib_loads_scipy_when_it_needs_it_and_gives_the_same():
-    calls = (  # a function that pvlib imported by name, one that it takes from a module, and a class
+    calls = (  # functions taken by name and from a module, a class, and constants
+        "pvlib.iam.convert('ashrae', {'b': 0.05}, 'martin_ruiz')['a_r']",
+        "pvlib.solarposition.so.fmin(lambda x: (x - 3) ** 2, 0.0, disp=False)[0]",
         "pvlib.singlediode.bishop88_v_from_i(2.0, 5.0, 1e-9, 0.3, 300.0, 1.9, method='brentq')",
-        "pvlib.scaling.scipy.optimize.fmin(lambda x: (x - 3) ** 2, 0.0, disp=False)[0]",
         "pvlib.iam.interp(50.0, [0, 30, 60, 90], [1, 0.99, 0.9, 0], method='cubic')",
+        "pvlib.temperature.scipy.constants.Stefan_Boltzmann",
+        *(f"pvlib.pvsystem.constants.{name}" for name in CONSTANTS),
     )
     before, *found = _printed(
         f"{DEFERRED}before = [name for name in deferred.CALLED if name in sys.modules]\n"
@@ -31,9 +36,10 @@ def test_pvlib_loads_scipy_when_it_needs_it_and_gives_the_same():
     assert found == [float(np.squeeze(eval(call, {"pvlib": pvlib}))) for call in calls]
 
 
-def test_nothing_stands_in_once_pvlib_is_loaded():
-    code = "import scipy.optimize, requests\nprint(json.dumps([scipy.optimize.brentq.__name__, requests.get.__name__]))"
-    assert _printed(DEFERRED + code) == ["brentq", "get"]
+def test_nothing_stands_in_afterwards_and_numba_still_finds_its_blas():
+    code = "import numba, numpy, scipy.optimize; ones = numpy.ones(3)\n"
+    code += "print(json.dumps([scipy.optimize.bisect.__name__, numba.njit(lambda a: a @ a)(ones)]))"
+    assert _printed(DEFERRED + code) == ["bisect", 3]
 
 
 @pytest.mark.parametrize("command", ["site --lat 36.6 --lon -84.25 --dem sample:jacksboro", "run demo --out {}"])

@@ -3,8 +3,6 @@
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from sunshed import __version__
 
 NOT_GIVEN = "not given"  # the note that names the constraints which no figure heeds
@@ -26,7 +24,9 @@ def under(sky: str) -> str:
 
 
 @cache
-def _environment(package: str) -> Environment:
+def _environment(package: str) -> Any:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     loader = PackageLoader(package)
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -217,7 +217,7 @@ def _under_horizon(by_step: Array, clearance: Array, sector: Array, codes: Array
     count, per_code = codes.shape[1], np.float32(angles.STEP_DEG / _EDGE_DEG)
     sunlit = np.minimum(np.maximum(clearance, np.float32(_LEAST_SUNLIT)), np.float32(1))
     open_in = open_out = np.float32(1e-9)
-    for k in range(len(sunlit)):  # not `sum`, for which numba would load SciPy
+    for k in range(len(sunlit)):
         open_in, open_out = open_in + sunlit[k] * by_step[k, 0], open_out + sunlit[k] * by_step[k, 1]
     taken, highest = np.empty((2, count), np.float32), np.empty(len(codes), np.float32)
     touched = np.empty(len(sector) + 1, np.uint64)
