@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,33 +57,63 @@ class Outlines:
     """Multipolygons in degrees. One across the date line runs on past 180°."""
 
     records: list[dict[str, Any]]  # names, codes, country, and how many of the first parts are `home_parts`
-    shapes: Array
+    points: Array  # (2, n), in steps
+    offsets: tuple[Array, Array, Array]  # of rings among points, of parts among rings, and of shapes among parts
+
+    @cached_property
+    def shapes(self) -> Array:
+        return self._built(0, len(self.records))
 
     def near(self, shape_deg: shapely.Geometry) -> list[tuple[int, shapely.Geometry]]:
         """The numbers and outlines of those that meet a shape, moved to its turn of the globe."""
         found = []
         for turn in (0, 360, -360):
-            hits = np.sort(self._tree.query(shapely.affinity.translate(shape_deg, -turn), "intersects"))
-            found += [
-                (int(n), shapely.affinity.translate(self.shapes[n], turn) if turn else self.shapes[n]) for n in hits
-            ]
+            moved = shapely.affinity.translate(shape_deg, -turn)
+            for n in np.sort(self._boxes.query(moved)).tolist():
+                if (shape := self._shape(n)).intersects(moved):
+                    found.append((n, shapely.affinity.translate(shape, turn) if turn else shape))
         return found
 
+    @lru_cache(maxsize=256)  # noqa: B019 (the outlines stay anyway)
+    def _shape(self, n: int) -> shapely.Geometry:
+        shapely.prepare(shape := self._built(n, n + 1)[0])
+        return shape
+
+    def _built(self, first: int, end: int) -> Array:
+        offsets = list[Array]()
+        for starts in reversed(self.offsets):
+            offsets.insert(0, starts[first : end + 1] - starts[first])
+            first, end = starts[first], starts[end]
+        points_deg = self.points[:, first:end].T.copy() / round(1 / STEP_DEG)
+        return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points_deg, offsets)
+
     @cached_property
-    def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(self.shapes)
+    def _boxes(self) -> shapely.STRtree:
+        rings, parts, shapes = self.offsets
+        ends = (extreme.reduceat(self.points, rings[parts[shapes[:-1]]], 1) for extreme in (np.minimum, np.maximum))
+        return shapely.STRtree(shapely.box(*np.concatenate(list(ends)) / round(1 / STEP_DEG)))
 
 
 @cache
 def outlines(name: str) -> Outlines:
     """Natural Earth's countries, provinces, lakes or towns."""
     with np.load(shipped("config") / "world" / f"{name}.npz") as data:
-        zigzag = data["steps"].T.copy().view("<i4")
-        steps = (zigzag >> 1 ^ -(zigzag & 1)).T
-        points = np.column_stack([axis.cumsum(dtype=np.int32) for axis in steps]) / round(1 / STEP_DEG)
         offsets = data["rings"], data["parts"], data["shapes"]
-        shapes = shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points, offsets)
-        return Outlines(json.loads(data["records"].tobytes()), shapes)
+        return Outlines(json.loads(data["records"].tobytes()), _summed(np.ascontiguousarray(data["steps"])), offsets)
+
+
+@kernel
+def _summed(planes: Array) -> Array:
+    """From the four bytes each of steps east and north, whose lowest bit is the sign."""
+    points = np.empty((2, planes.shape[1]), np.int32)
+    for axis in range(2):
+        place = 0
+        for n in range(planes.shape[1]):
+            zigzag = 0
+            for byte in range(4):
+                zigzag |= int(planes[4 * axis + byte, n]) << 8 * byte
+            points[axis, n] = place = place + (zigzag >> 1 ^ -(zigzag & 1))
+    return points
 
 
 @cache
