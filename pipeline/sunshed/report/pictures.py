@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid
 from sunshed.report.styles import Scale, round_step
@@ -15,6 +16,7 @@ from sunshed.report.styles import Scale, round_step
 WATER_COLOUR = "#b5d4ea"
 _FRAME_PX = 680
 MOST_PX = 1400
+_UNRATED, _WATER = 256, 257  # after the levels of a scale
 
 
 def hillshade(terrain_m: Array, grid: Grid, factor: int) -> Array:
@@ -29,20 +31,32 @@ def hillshade(terrain_m: Array, grid: Grid, factor: int) -> Array:
 
 def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid: Grid, mapped: Array | None) -> str:
     """A data URI, with north at the top. A scale's colour for blanks goes on those that are `mapped`."""
-    rgb, blank = scale.rgb(values), values == 255 if scale.coded else np.isnan(values)
+    colours, levels = scale.palette(), scale.levels(values)
+    blank = values == 255 if scale.coded else np.isnan(values)
     if scale.blank and mapped is not None:
-        rgb[blank], blank = list(bytes.fromhex(scale.blank[1:])), ~mapped
+        np.copyto(levels, _UNRATED, where=blank)
+        blank = ~mapped
     if water is not None and not scale.coded:
-        rgb[water] = list(bytes.fromhex(WATER_COLOUR[1:]))
-    for channel in np.moveaxis(rgb, 2, 0):
-        channel[:] = np.minimum(channel * shade, 255)
-    rgb[blank] = 255
+        np.copyto(levels, _WATER, where=water)
+    more = [list(bytes.fromhex(colour[1:])) for colour in (scale.blank or WATER_COLOUR, WATER_COLOUR)]
+    rgb = _shaded(np.vstack([colours, more]).astype(np.float32), levels, shade, blank)
     image = Image.fromarray(rgb[:: -1 if grid.lattice.e > 0 else 1, :: -1 if grid.lattice.a < 0 else 1])
     if (zoom := _FRAME_PX // max(image.size)) > 1:  # show a small site's pixels as pixels
         image = image.resize((image.width * zoom, image.height * zoom), Image.Resampling.NEAREST)
     buffer = io.BytesIO()
     image.save(buffer, "JPEG", quality=85, subsampling=0)
     return "data:image/jpeg;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+@kernel
+def _shaded(colours: Array, levels: Array, shade: Array, blank: Array) -> Array:
+    rgb, white = np.empty((*levels.shape, 3), np.uint8), np.float32(255)
+    for row in range(rgb.shape[0]):
+        for col in range(rgb.shape[1]):
+            for channel in range(3):
+                shaded = min(colours[levels[row, col], channel] * shade[row, col], white)
+                rgb[row, col, channel] = np.int32(white if blank[row, col] else shaded)
+    return rgb
 
 
 def ticks(low: float, high: float, most: int) -> list[tuple[float, float]]:

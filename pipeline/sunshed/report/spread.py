@@ -8,6 +8,7 @@ from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel
 
 _LANES = 256  # values that are binned side by side, which vectorises
+_COPIES = 8  # of each bin, as equal neighbours would wait for the same one
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,19 @@ class Spread:
 
 @kernel
 def _range(values: Array, weights: Array) -> tuple[float, float]:
-    lowest, highest = np.float32(np.inf), np.float32(-np.inf)
-    for n in range(len(values)):
-        if not lowest <= values[n] <= highest and weights[n] > 0 and not np.isnan(values[n]):
-            lowest, highest = min(lowest, values[n]), max(highest, values[n])
-    return float(lowest), float(highest)
+    lowest, highest = np.full(_LANES, np.inf, np.float32), np.full(_LANES, -np.inf, np.float32)
+    for start in range(0, len(values), _LANES):
+        part, weight = values[start:], weights[start:]
+        for n in range(min(_LANES, len(part))):
+            lowest[n] = part[n] if (weight[n] > 0) & (part[n] < lowest[n]) else lowest[n]
+            highest[n] = part[n] if (weight[n] > 0) & (part[n] > highest[n]) else highest[n]
+    return float(lowest.min()), float(highest.max())
 
 
 @kernel
 def _count(values: Array, weights: Array, per_width: float, first: int, bins: Array) -> float:
-    totals, places, kept = np.zeros(_LANES), np.zeros(_LANES, np.uint32), np.zeros(_LANES, np.float32)
+    totals, places, kept = np.zeros(_LANES), np.zeros(_LANES, np.uint32), np.zeros(_LANES)
+    copies = np.zeros(_COPIES * len(bins))
     for start in range(0, len(values), _LANES):
         part, weight = values[start:], weights[start:]
         count = min(_LANES, len(part))
@@ -77,9 +81,10 @@ def _count(values: Array, weights: Array, per_width: float, first: int, bins: Ar
             counts = (weight[n] > 0) & (part[n] == part[n])
             kept[n] = weight[n] if counts else np.float32(0)
             value = np.float64(part[n]) if counts else first / per_width
-            places[n] = np.int32(np.floor(value * per_width) - first)
+            places[n] = np.int32(np.floor(value * per_width) - first) * _COPIES + n % _COPIES
             totals[n] += value * kept[n]
         for n in range(count):
-            far = np.uint64(n * 37 % _LANES if count == _LANES else n)  # neighbours would wait for the same bin
-            bins[places[far]] += kept[far]
+            copies[places[n]] += kept[n]
+    for n in range(len(copies)):
+        bins[n // _COPIES] += copies[n]
     return totals.sum()

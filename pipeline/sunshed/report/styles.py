@@ -65,16 +65,24 @@ class Scale:
     coded: bool
     blank: str = ""
 
-    def rgb(self, values: Array) -> Array:
+    def palette(self) -> Array:
+        """The colours of the 256 `levels`."""
         stops = np.array([list(bytes.fromhex(colour[1:])) for colour in self.colours])
         if self.coded:
             table = np.full((256, 3), 255, np.uint8)
             table[np.array(self.values, int)] = stops
-            return table[values]
-        low, high = self.values[0], self.values[-1]
-        table = np.stack([np.interp(np.linspace(low, high, 256), self.values, channel) for channel in stops.T], 1)
-        levels = np.fmin(np.fmax((values - np.float32(low)) * np.float32(255 / (high - low)), 0), 255)
-        return table.astype(np.uint8).take(levels.astype(np.uint8), axis=0)
+            return table
+        values = np.linspace(self.values[0], self.values[-1], 256)
+        return np.stack([np.interp(values, self.values, channel) for channel in stops.T], 1).astype(np.uint8)
+
+    def levels(self, values: Array) -> Array:
+        if not self.coded:
+            low, high = self.values[0], self.values[-1]
+            values = np.fmin(np.fmax((values - np.float32(low)) * np.float32(255 / (high - low)), 0), 255)
+        return values.astype(np.uint16)
+
+    def rgb(self, values: Array) -> Array:
+        return self.palette().take(self.levels(values), axis=0)
 
 
 def scale_of(store: Store, entry: Entry) -> Scale:
