@@ -11,10 +11,13 @@ import rasterio
 import shapely
 from affine import Affine
 from pyproj import Geod, Transformer
+from scipy.ndimage import binary_opening, gaussian_filter
 
 from made import at, computed, degrees, read, write_hgt, write_tif
 from sunshed import InputError, SunshedError
+from sunshed.geo.grid import Grid, Window
 from sunshed.inputs.dem import mirror
+from sunshed.siting.width import too_narrow
 
 GEOD, STEP = Geod(ellps="WGS84"), 1 / 1200
 BARE = {"extends": "prospect", "stages": dict.fromkeys(("parcels", "zones", "supply", "qgis", "report"))}
@@ -154,6 +157,14 @@ def test_lines_roads_and_reserves(land, out, tmp_path, kind):
         "near grid",
     ]
     assert at(out, "lcoe", 33.24, 38.49) > at(out, "lcoe", 33.06, 38.49)
+
+
+@pytest.mark.parametrize("width_m", [20, 60, 95, 220])
+def test_narrow_land_is_what_an_opening_removes(width_m):
+    free = gaussian_filter(np.random.default_rng(width_m).normal(size=(120, 150)), 3) > -0.05
+    grid = Grid("EPSG:32637", Affine(20, 0, 500_000, 0, -30, 4_300_000), Window(0, 0, *free.shape))
+    square = np.ones((round(width_m / 30), round(width_m / 20)), bool)
+    assert (too_narrow(free, grid, width_m) == free & ~binary_opening(free, square)).all()
 
 
 def test_narrow_and_high_land_is_out_whatever_the_block(land, out, tmp_path):

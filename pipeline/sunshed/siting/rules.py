@@ -193,11 +193,11 @@ def light_breaches(rules: Rules, land: dict[str, Array]) -> dict[str, Array]:
 
 def first_reason(reasons: list[str], broken: list[tuple[str, Array]]) -> Array:
     """Its number, or 0."""
-    reason = np.zeros(broken[0][1].shape, np.uint8)
-    numbered = [(reasons.index(name) + 1, mask) for name, mask in broken if name in reasons]
-    for number, mask in sorted(numbered, key=lambda pair: pair[0]):
-        reason += (mask & (reason == 0)) * np.uint8(number)
-    return reason
+    negated = np.zeros(broken[0][1].shape, np.uint8)  # modulo 256, so the first is the greatest and none the least
+    for name, mask in broken:
+        if name in reasons:
+            np.maximum(negated, mask.view(np.uint8) * np.uint8(255 - reasons.index(name)), out=negated)
+    return -negated
 
 
 def score(rules: Rules, land: dict[str, Array], distances_m: dict[str, Array]) -> Array:

@@ -1,7 +1,6 @@
 """Land that is too narrow to build on."""
 
 import numpy as np
-from scipy.ndimage import grey_opening
 
 from sunshed.core.arrays import Array
 from sunshed.geo import ground
@@ -14,8 +13,20 @@ def too_narrow(free: Array, grid: Grid, width_m: float) -> Array:
     rows, cols = (np.rint(np.hypot(*axis) * width_m).clip(1) for axis in ((row_east, row_north), (col_east, col_north)))
     sides, narrow = (rows * 65536 + cols).astype(int), np.zeros_like(free)
     for side in np.unique(sides):  # more than one only where the size of pixels crosses a rounding
-        narrow |= (sides == side) & free & ~grey_opening(free, divmod(side, 65536))
+        shape = divmod(int(side), 65536)
+        corners = np.pad(_over_boxes(np.logical_and, free, shape), [(n - 1, n - 1) for n in shape])
+        np.copyto(narrow, free & ~_over_boxes(np.logical_or, corners, shape), where=sides == side)
     return narrow
+
+
+def _over_boxes(join: np.ufunc, mask: Array, shape: tuple[int, int]) -> Array:
+    """The pixels of each box that fits, joined; by doubling its sides."""
+    for side in shape:
+        done = 1
+        while step := min(done, side - done):
+            mask, done = join(mask[:-step], mask[step:]), done + step
+        mask = mask.T
+    return mask
 
 
 def widths_m(area_m2: Array, perimeter_m: Array) -> Array:
