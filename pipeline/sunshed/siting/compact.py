@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+import rasterio
 import shapely
 from affine import Affine
 from rasterio.features import shapes as polygons_of
@@ -74,41 +75,69 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
     kept = np.ones(len(found), np.bool_)
     for n in range(len(found)):  # outlines are dear, and these would give way in any case
         kept[n + 1 :] &= ~kept[n] | (np.hypot(*(seeds_m[n + 1 :] - seeds_m[n]).T) >= spacing_m / 3)
-    return [
-        Site(cost, tuple(pixels[0] + corner), _outline(pixels + corner, share))
-        for cost, pixels, share in compress(found, kept)
-    ]
+    with rasterio.Env():  # or each outline sets one up
+        return [
+            Site(cost, tuple(pixels[0] + corner), _outline(pixels + corner, share))
+            for cost, pixels, share in compress(found, kept)
+        ]
 
 
 def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Iterator[tuple[int, ...]]:
     """The best pixel of each cell half a site wide, the best first."""
-    box = [round(side_m / size) // 2 * 2 + 1 for size in land.pixel_m]
-    half, inner = (box[0] // 2, box[1] // 2), core.within(land.window)
-    around = inner[0].start, inner[1].start, *core.shape
-    spent, energy, fill = (_box_sums(v, *around, *half) for v in (land.mwh * land.lcoe, land.mwh, np.sign(land.mwp)))
-    fill /= np.float32(box[0] * box[1])
-    room = _box_sums(land.mwp, *around, *reach_px(side_m, land.pixel_m)) >= target_mwp
-    score = spent / np.maximum(energy, np.float32(1e-9)) * (np.float32(1.02) - np.float32(0.02) * fill)
-    np.copyto(score, np.inf, where=~room | (land.mwp[inner] == 0) | (fill < 0.3))
-    seeds, scores = _least_in_cells(score, max(box[0] // 2, 1), max(box[1] // 2, 1))
-    return zip(*(seeds[np.argsort(scores, kind="stable")] + around[:2]).T.tolist(), strict=True)
+    rows, cols = (round(side_m / size) // 2 for size in land.pixel_m)
+    top, left = core.row - land.window.row, core.col - land.window.col
+    arrays, reach = (land.mwp, land.mwh, land.lcoe), reach_px(side_m, land.pixel_m)
+    score = _scores(*arrays, top, left, *core.shape, rows, cols, *reach, np.float32(target_mwp))
+    seeds, scores = _least_in_cells(score, max(rows, 1), max(cols, 1))
+    return zip(*(seeds[np.argsort(scores, kind="stable")] + np.array([top, left])).T.tolist(), strict=True)
 
 
 @kernel
-def _box_sums(values: Array, top: int, left: int, height: int, width: int, rows: int, cols: int) -> Array:
-    """For each pixel of a window, the sum of all within so many rows and columns."""
-    out, columns = np.empty((height, width), np.float32), np.zeros(width + 2 * cols + 1)
-    for row in range(-2 * rows, height):
-        entering, leaving = values[top + row + rows, left - cols :], values[top + max(row, 0) - rows, left - cols :]
-        for n in range(width + 2 * cols):
-            columns[n] += entering[n]
-        if row >= 0:
-            found = columns[: 2 * cols + 1].sum()
-            for n in range(width):
-                out[row, n] = found
-                found += columns[np.uint64(n + 2 * cols + 1)] - columns[n]
-            for n in range(width + 2 * cols):
-                columns[n] -= leaving[n]
+def _scores(
+    mwp: Array,
+    mwh: Array,
+    lcoe: Array,
+    top: int,
+    left: int,
+    height: int,
+    width: int,
+    rows: int,
+    cols: int,
+    far_rows: int,
+    far_cols: int,
+    target_mwp: float,
+) -> Array:
+    """For each pixel of a window, the cost within so many rows and columns; infinite where no site can grow."""
+    out, sums = np.empty((height, width), np.float32), np.empty((4, width), np.float32)
+    spent, energy, usable, room = np.zeros((4, width + 2 * far_cols + 1))  # by column, over the rows in range
+    side, far_side, box = 2 * cols + 1, 2 * far_cols + 1, np.float32((2 * rows + 1) * (2 * cols + 1))
+    for row in range(-2 * far_rows, height):
+        for sign, near, far in ((-1, row - rows - 1, row - far_rows - 1), (1, row + rows, row + far_rows)):
+            if near >= -rows:
+                power, yearly = mwp[top + near, left - cols :], mwh[top + near, left - cols :]
+                cost = lcoe[top + near, left - cols :]
+                for n in range(width + 2 * cols):
+                    spent[n] += sign * (yearly[n] * cost[n])
+                    energy[n] += sign * yearly[n]
+                    usable[n] += sign * (power[n] > 0)
+            if far >= -far_rows:
+                power = mwp[top + far, left - far_cols :]
+                for n in range(width + 2 * far_cols):
+                    room[n] += sign * power[n]
+        if row < 0:
+            continue
+        a, b, c, d = spent[:side].sum(), energy[:side].sum(), usable[:side].sum(), room[:far_side].sum()
+        for n in range(width):  # four sums at once, as each waits for its last addition
+            sums[0, n], sums[1, n], sums[2, n], sums[3, n] = a, b, c, d
+            end, far_end = np.uint64(n + side), np.uint64(n + far_side)
+            a, b = a + (spent[end] - spent[n]), b + (energy[end] - energy[n])
+            c, d = c + (usable[end] - usable[n]), d + (room[far_end] - room[n])
+        power = mwp[top + row, left:]
+        for n in range(width):
+            fill = sums[2, n] / box
+            score = sums[0, n] / max(sums[1, n], np.float32(1e-9)) * (np.float32(1.02) - np.float32(0.02) * fill)
+            fits = (sums[3, n] >= target_mwp) & (power[n] != 0) & (fill >= np.float32(0.3))
+            out[row, n] = score if fits else np.float32(np.inf)
     return out
 
 
@@ -117,12 +146,17 @@ def _least_in_cells(score: Array, height: int, width: int) -> tuple[Array, Array
     across = -(-score.shape[1] // width)
     least = np.full(-(-score.shape[0] // height) * across, np.inf, np.float32)
     places = np.zeros((len(least), 2), np.int64)
-    for row in range(score.shape[0]):
-        for cell in range(across):
-            n = row // height * across + cell
-            for col in range(cell * width, min(cell * width + width, score.shape[1])):
-                if score[row, col] < least[n]:
-                    least[n], places[n, 0], places[n, 1] = score[row, col], row, col
+    lowest, rows = np.empty(score.shape[1], np.float32), np.zeros(score.shape[1], np.int32)
+    for top in range(0, score.shape[0], height):
+        lowest.fill(np.inf)
+        for row in range(top, min(top + height, score.shape[0])):  # down the columns first, which vectorises
+            for col in range(score.shape[1]):
+                lower = score[row, col] < lowest[col]
+                lowest[col], rows[col] = score[row, col] if lower else lowest[col], row if lower else rows[col]
+        for col in range(score.shape[1]):
+            n = top // height * across + col // width
+            if (lowest[col], rows[col]) < (least[n], places[n, 0]):
+                least[n], places[n, 0], places[n, 1] = lowest[col], rows[col], col
     return places[least < np.inf], least[least < np.inf]
 
 
@@ -144,7 +178,7 @@ def _grow(
 
     It takes the next pixel of a growing square, or `by_cost` the cheapest, pulled toward its middle and hollows.
     """
-    taken = np.zeros((2 * rows + 3, 2 * cols + 3), np.bool_)
+    taken, queued = np.zeros((2, 2 * rows + 3, 2 * cols + 3), np.bool_)
     pixels, queue = np.empty((taken.size, 2), np.int64), [(0.0, 0, 0)]
     count, capacity, energy, spent, perimeter = 0, 0.0, 0.0, 0.0, 0.0
     while queue and mwp[row, col] > 0:
@@ -162,14 +196,17 @@ def _grow(
             compact = perimeter <= _MOST_PERIMETER * 4 * np.sqrt(count * row_sides * col_sides)
             return spent / energy if compact else np.inf, pixels[:count].copy(), share
         for down, right in ((-1, 0), (0, -1), (0, 1), (1, 0)):
-            y, x = i + down, j + right
-            if abs(y) <= rows and abs(x) <= cols and mwp[row + y, col + x] > 0 and not taken[a + down, b + right]:
+            y, x, u, v = i + down, j + right, a + down, b + right
+            if abs(y) <= rows and abs(x) <= cols and mwp[row + y, col + x] > 0 and not (taken[u, v] or queued[u, v]):
                 north, east = abs(y) * row_sides, abs(x) * col_sides
                 if by_cost:
-                    around = taken[a + down - 1 : a + down + 2, b + right - 1 : b + right + 2].sum()
+                    around = 0
+                    for n in range(u - 1, u + 2):
+                        around += taken[n, v - 1] + taken[n, v] + taken[n, v + 1]
                     turn = lcoe[row + y, col + x] * (1 + 0.02 * (north**2 + east**2) - 0.005 * around)
-                else:  # a side at a time
+                else:  # a side at a time, so its turn never changes
                     turn = max(north + 1e-6 * y, east + 1e-6 * x + 1e-4) + 1e-9 * (north + east)
+                    queued[u, v] = True
                 heapq.heappush(queue, (turn, y, x))
     return np.inf, pixels[:0].copy(), 0.0
 

@@ -6,9 +6,10 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.geo import ground
 from sunshed.geo.area import outline_of
-from sunshed.geo.grid import Grid, Window, paste
+from sunshed.geo.grid import Grid, Window
 from sunshed.siting import compact
 from sunshed.solar.climate import unit_vectors
 from sunshed.stages._base import Results
@@ -77,9 +78,19 @@ def _land(search: _Search, coarse: Grid) -> Array:
             continue
         pv_yield, density = (search.store.read(entry, fine.window)[0] for entry in search.entries[1:])
         mwp = density * (ground.pixel_area_m2(fine) / 1e4).astype(np.float32)
-        sums = np.stack([mwp, mwp * pv_yield, mwp * pv_yield * lcoe])
+        sums = [mwp, mwh := mwp * pv_yield, mwh * lcoe]
         if factor > 1:
-            sums = sums.reshape(3, part.height, factor, part.width, factor).sum(axis=(2, 4))
-        sums[2] /= sums[1]
-        paste(out, coarse.window, np.where(np.isnan(sums[2]), np.float32(0), sums), part)
+            sums = [values.reshape(part.height, factor, part.width, factor).sum(axis=(1, 3)) for values in sums]
+        _place(*sums, part.row - coarse.window.row, part.col - coarse.window.col, out)
     return out
+
+
+@kernel
+def _place(mwp: Array, mwh: Array, spent: Array, top: int, left: int, out: Array) -> None:
+    for row in range(mwp.shape[0]):
+        power, yearly, costs = out[0, top + row, left:], out[1, top + row, left:], out[2, top + row, left:]
+        for col in range(mwp.shape[1]):
+            cost, none = spent[row, col] / mwh[row, col], np.float32(0)
+            power[col] = mwp[row, col] if cost == cost else none
+            yearly[col] = mwh[row, col] if cost == cost else none
+            costs[col] = cost if cost == cost else none
