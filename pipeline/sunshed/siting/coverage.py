@@ -10,8 +10,10 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel, like, load16, to_double, total
+from sunshed.core.simd import kernel, load16, to_double, total
 from sunshed.geo.grid import Window
+
+_COPIES = 8  # of each class's sum, as neighbours of one class would wait for the same one
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ def _sums(
 ) -> Array:
     count, height, width = fields.shape
     out = np.zeros((len(shape_starts) - 1, count + kinds))
+    by_class = np.zeros((kinds + 1, _COPIES))
     for shape in range(len(out)):
         top, bottom, left, right = height, 0, width, 0
         for n in range(ring_starts[shape_starts[shape]], ring_starts[shape_starts[shape + 1]]):
@@ -75,32 +78,34 @@ def _sums(
                     signed = end - start if y1 < y0 else start - end
                     _deposit(cells[row], left, right, x0 + (start - y0) * run, x0 + (end - y0) * run, signed)
         for row in range(top, bottom):
-            covered, first, end = 0.0, right, left
-            for col in range(left, right):
-                covered += cells[row, np.uint64(col)]
-                cells[row, np.uint64(col)] = covered if covered > 1e-12 else 0
+            covered, start, steps = 0.0, left, cells[row]
+            while start < right:  # a run of pixels that are covered alike
+                covered, end = covered + steps[np.uint64(start)], start + 1
+                while end < right and steps[np.uint64(end)] == 0:
+                    end += 1
                 if covered > 1e-12:
-                    first, end = min(first, col), col + 1
-            for field in range(count):
-                out[shape, field] += _dot(
-                    cells, row * (width + 1) + first, fields, (field * height + row) * width + first, end - first
-                )
-            for col in range(first, end if kinds else first):
-                if classes[row, col] < kinds:
-                    out[shape, count + classes[row, col]] += cells[row, col] * fields[0, row, col]
-            cells[row, left : right + 1] = 0
+                    for field in range(count):
+                        out[shape, field] += covered * _sum(fields, (field * height + row) * width + start, end - start)
+                    for col in range(np.uint64(start), np.uint64(end if kinds else start)):
+                        kind = np.uint64(min(classes[row, col], kinds))
+                        by_class[kind, col % np.uint64(_COPIES)] += covered * fields[0, row, col]
+                steps[np.uint64(start)], start = 0, end
+            steps[right] = 0
+        for n in range(kinds * _COPIES):
+            out[shape, count + n // _COPIES] += by_class[n // _COPIES, n % _COPIES]
+        by_class.fill(0)
     return out
 
 
 @kernel
-def _dot(shares: Array, at_share: int, values: Array, at_value: int, count: int) -> float:
-    """From flat places."""
-    found, whole = 0.0, max(count, 0) // 16 * 16
+def _sum(values: Array, start: int, count: int) -> float:
+    """From a flat place."""
+    found, whole = 0.0, count // 16 * 16
     if whole:
-        sums = like(load16(shares, at_share), 0)
-        for n in range(0, whole, 16):
-            sums = sums + load16(shares, at_share + n) * to_double(load16(values, at_value + n))
+        sums = to_double(load16(values, start))
+        for n in range(16, whole, 16):
+            sums = sums + to_double(load16(values, start + n))
         found = total(sums)
     for n in range(whole, count):
-        found += shares.flat[at_share + n] * values.flat[at_value + n]
+        found += values.flat[start + n]
     return found
