@@ -12,9 +12,11 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 import sunshed
 from made import at, computed, degrees, hills, query, read, write_tif
+from sunshed.dag import block
 from sunshed.dag.cluster import Cluster
 from sunshed.geo.grid import Window
 from sunshed.siting import compact
+from sunshed.stages import _sums
 
 PIXEL_HA = 92.47 * 74.57 / 1e4  # on the demo's terrain
 
@@ -124,6 +126,31 @@ def test_new_costs_start_no_workers_and_a_new_tilt_does(run, out, tmp_path, monk
         assert (tmp_path / "here" / name).read_bytes() == (out / name).read_bytes()
     with pytest.raises(ZeroDivisionError):
         sunshed.run("prospect", second | {"tilt": 10}, out=tmp_path / "here")
+
+
+def test_zones_and_supply_are_the_same_from_memory_as_from_the_store(out, monkeypatch):
+    region = shapely.Point(-84.25, 36.6).buffer(0.14).difference(shapely.box(-84.3, 36.5, -84.2, 36.6))
+    zones = geopandas.GeoDataFrame(geometry=[shapely.box(-84.3, 36.45, -84.1, 36.7)], crs=4326)
+    parameters = {"dem": "sample:jacksboro", "region": region, "zones": zones, "block": 256, "target_mw": 5000}
+    with monkeypatch.context() as patch:
+        patch.setattr(_sums, "_from_store", None)
+        sunshed.run("prospect", parameters, out=out)
+    tables = {path: path.read_bytes() for path in (out / "zones.csv", out / "supply.csv")}
+    for path in tables:
+        path.unlink()
+    assert "lcoe" not in computed(sunshed.run("prospect", parameters, out=out))
+    assert tables == {path: path.read_bytes() for path in tables}
+
+
+def test_a_run_that_stopped_among_its_blocks_ends_with_the_same_zones(out, tmp_path, monkeypatch):
+    parameters, blocks, compute = {"dem": "sample:jacksboro", "block": 256}, itertools.count(), block.compute_block
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(block, "compute_block", lambda *task: compute(*task) if next(blocks) < 2 else 1 / 0)
+        sunshed.run("prospect", parameters, out=out)
+    for folder in (out, tmp_path / "whole"):
+        sunshed.run("prospect", parameters, out=folder)
+    for name in ("zones.csv", "supply.csv"):
+        assert (tmp_path / "whole" / name).read_bytes() == (out / name).read_bytes()
 
 
 def test_sites_far_apart_in_a_block_are_measured_as_among_many(run, prospected, out):

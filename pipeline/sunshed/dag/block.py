@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from functools import lru_cache
@@ -18,7 +18,7 @@ from sunshed.errors import SunshedError
 from sunshed.geo.grid import Grid, Window, paste
 from sunshed.report.tallies import Tallies, is_tallied, tally
 from sunshed.stages import OWN
-from sunshed.stages._base import BlockOperation, Stage
+from sunshed.stages._base import BlockOperation, Reader, Stage
 from sunshed.store.base import Store
 from sunshed.store.layers import BYTE_NODATA, FAR, TERRAIN, TERRAIN_FLAGS, TERRAIN_LAYERS, Entry, Layer
 from sunshed.terrain.surroundings import Surroundings
@@ -78,8 +78,11 @@ def ingest_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
     return watch.seconds
 
 
-def compute_block(plan: Plan, task: tuple[Window, list[str]]) -> tuple[Seconds, Tallies]:
-    window, names = task
+def compute_block(
+    plan: Plan, task: tuple[Window, list[str], dict[str, Callable[[Reader], Any]]]
+) -> tuple[Window, Seconds, Tallies, dict[str, Any]]:
+    """The task ends with what final stages gather from this block, and the result with what that found; by stage."""
+    window, names, gatherers = task
     block = _Block(plan, window, names)
     for name in names if block.inside.any() else ():
         block.fetch(name)
@@ -90,13 +93,17 @@ def compute_block(plan: Plan, task: tuple[Window, list[str]]) -> tuple[Seconds, 
             layers = [plan.entries[name].layer for name in names if is_tallied(plan.entries[name].layer)]
             values = ((layer, block.arrays.get(layer.name, layer.empty((0, 0))[:0])) for layer in layers)
             tallies = tally(plan.survey.area, window, block.fetch(TERRAIN_FLAGS)[0], values)
+    gathered = {}
+    for name, gather in gatherers.items():
+        with block.watch.part(name):
+            gathered[name] = gather(block.read)
     for name in names:
         entry = plan.entries[name]
         with block.watch.part(block.makers[name].name):
             bands = block.arrays.pop(name) if name in block.arrays else entry.layer.empty(window.shape)
             for store in plan.lacking(name):
                 store.write(entry, window, bands)
-    return block.watch.seconds, tallies
+    return window, block.watch.seconds, tallies, gathered
 
 
 def _heights(store: Store, terrain: Entry, window: Window) -> Array:
@@ -164,6 +171,12 @@ class _Block:
         if layer is None or kind not in self.stage.operation.inputs():
             raise SunshedError(f"The operation '{self.stage.operation_name}' reads '{kind}'. Add it to its `needs`.")
         return self.fetch(layer.name).copy()  # a plug-in may write to it
+
+    def read(self, name: str, window: Window) -> Array:
+        """Part of a layer as the store will hold it."""
+        if not self.inside.any():
+            return self.plan.entries[name].layer.empty(window.shape)
+        return np.ascontiguousarray(self.fetch(name)[:, *window.within(self.grid.window)])
 
     def fetch(self, name: str) -> Array:
         if name not in self.arrays:

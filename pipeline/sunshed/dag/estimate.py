@@ -12,8 +12,6 @@ from sunshed.store.folder import Folder
 
 _START_S = 4.0
 _SMALL_PX, _SMALL_DEG2 = 4_000_000, 4.0  # on coarse pixels, the work goes with the number of skies
-# Operations whose time goes by pixels alone.
-_EVEN = ("suitability", "lcoe", "shortlist", "parcels", "zones", "supply", "qgis", "report")
 
 
 def disk_bytes(plan: Plan, store: Store) -> int:
@@ -41,7 +39,7 @@ def is_small(plan: Plan, waiting: Waiting) -> bool:
     area = plan.survey.area
     if area.shape.area <= _SMALL_PX and area.shape_deg.area <= _SMALL_DEG2:
         return True
-    if any(stage.operation_name not in _EVEN for stage in plan.computed()):
+    if not all(stage.operation.even for stage in plan.computed()):
         return False
     if any(holders and plan.lacking(name) for name, holders in plan.holders.items()):  # layers to copy
         return False

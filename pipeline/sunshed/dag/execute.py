@@ -20,7 +20,7 @@ from sunshed.dag.rehearsal import Waiting, rehearsed
 from sunshed.errors import DISK_FULL, InputError, SunshedError
 from sunshed.geo.grid import Window
 from sunshed.report import tallies
-from sunshed.stages._base import Results, Stage
+from sunshed.stages._base import Gathering, Results, Stage
 from sunshed.store.base import Publication, Store
 from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
@@ -141,11 +141,21 @@ class _Finals:
         self.tables: list[Table] = []
         self.waiting = waiting
         self.tallies: tallies.Tallies = {}
+        self.gatherings: dict[str, Gathering] = {}
+        for stage, operation, prepared in waiting:
+            with self.watch.part(stage.name):
+                if gathering := operation.gather(stage, prepared, plan.entries, plan.blocks):
+                    self.gatherings[stage.name] = gathering
 
     def computing(self, plan: Plan, tasks: list[tuple[Window, list[str]]]) -> Iterator[block.Seconds]:
-        """The blocks' work, keeping what they tally on the way. A resumed layer's tally is not whole."""
-        blocks: Counter[str] = Counter()
-        for seconds, part in self.cluster.map("Computing layers", block.compute_block, plan, tasks):
+        """The blocks' work, keeping what they tally and gather on the way. A resumed layer's tally is not whole."""
+        blocks, written = Counter[str](), Counter(name for _, names in tasks for name in names)
+        at_hand = {name for name, holders in plan.holders.items() if holders or written[name] == len(plan.blocks)}
+        riding = {name: own.tasks for name, own in self.gatherings.items() if at_hand.issuperset(own.entries)}
+        items = [(b, names, {name: own[b] for name, own in riding.items() if b in own}) for b, names in tasks]
+        for window, seconds, part, gathered in self.cluster.map("Computing layers", block.compute_block, plan, items):
+            for name, found in gathered.items():
+                self.gatherings[name].add(window, found)
             tallies.add(self.tallies, part)
             blocks.update(part.keys())
             yield seconds
@@ -184,6 +194,7 @@ class _Finals:
             key=plan.keys[stage.name],
             lineage=lineage(stage, plan.keys),
             prepared=prepared,
+            gathering=self.gatherings.pop(stage.name, None),
             write_table=self._write_table,
             entries={layer.name: plan.entries[layer.name] for s in before for layer in s.layers if layer.stored},
             summaries={s.name: self.documents[s.name]["summary"] for s in before if s.name in self.documents},

@@ -1,7 +1,7 @@
 """The pixels that a run maps. No I/O."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,7 @@ class Area:
         return mask
 
 
+@lru_cache(maxsize=16)
 def lonlat_outline(grid: Grid) -> shapely.Geometry:
     outline = shapely.segmentize(outline_of(grid.window), max(grid.window.shape) / 16)
     lon, lat = ground.to_lonlat(grid, *shapely.get_coordinates(outline).T)

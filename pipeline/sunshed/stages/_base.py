@@ -23,6 +23,7 @@ from sunshed.store.layers import Entry, Layer, Table
 from sunshed.terrain.surroundings import Surroundings
 
 Op = TypeVar("Op", bound="Operation")
+Reader = Callable[[str, Window], Array]  # (bands, rows, columns) of a layer, by its name
 
 
 class Operation(Model):
@@ -32,6 +33,7 @@ class Operation(Model):
     reads_all: ClassVar[bool] = False  # without `reads`, it follows all stages that are not like it in this
     revision: ClassVar[int] = 1  # raise it when a change to the code changes results
     cpu_ns_per_pixel: ClassVar[float] = 50  # for `plan`
+    even: ClassVar[bool] = False  # whether its time goes by pixels alone, so that this figure can be trusted
 
     def inputs(self) -> tuple[str, ...]:
         """`needs`, with any that depend on its options."""
@@ -86,6 +88,11 @@ class Stage:
     def input(self, kind: str) -> Layer | None:
         return next((layer for stage in self.before for layer in stage.layers if layer.kind == kind), None)
 
+    def entry(self, kind: str, entries: dict[str, Entry]) -> Entry:
+        layer = self.input(kind)
+        assert layer is not None, f"{self.name} does not list {kind} among its inputs"
+        return entries[layer.name]
+
     def earlier(self, kind: type[Op]) -> Op | None:
         return next((stage.operation for stage in self.before if isinstance(stage.operation, kind)), None)
 
@@ -123,6 +130,16 @@ class BlockOperation(Operation):
         """Arrays by kind, (rows, columns) or with bands first. They are handed over, not copied."""
 
 
+class Gathering(Protocol):
+    """What a final operation wants from each block. Where blocks are computed anyway, it is taken from memory."""
+
+    entries: dict[str, Entry]  # by name, the layers that it reads
+    tasks: dict[Window, Callable[[Reader], Any]]  # by block, those still to do; they travel to workers
+
+    def add(self, block: Window, found: Any) -> None:
+        """Take what a block's task has returned."""
+
+
 @dataclass(frozen=True)
 class Results:
     """What a final operation works from."""
@@ -136,6 +153,7 @@ class Results:
     key: str
     lineage: dict[str, str]
     prepared: Any
+    gathering: Any
     write_table: Callable[[Table, Any], None]
     entries: dict[str, Entry]  # by name, of the stages before it
     summaries: dict[str, dict[str, Any]]  # by stage, of the final ones before it
@@ -154,9 +172,7 @@ class Results:
         return [s for own in self.summaries.values() for s in (own.get("groups", {}), own) if "table" in s]
 
     def entry(self, kind: str) -> Entry:
-        layer = self.stage.input(kind)
-        assert layer is not None, f"{self.stage.name} does not list {kind} among its inputs"
-        return self.entries[layer.name]
+        return self.stage.entry(kind, self.entries)
 
 
 class FinalOperation(Operation):
@@ -178,6 +194,10 @@ class FinalOperation(Operation):
 
     def prepare(self, stage: Stage, store: Store, area: Area) -> Any:
         """Read and check its own inputs before any long work. The result comes back as `prepared`."""
+        return None
+
+    def gather(self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window]) -> Gathering | None:
+        """Before any block is computed. The result comes back as `gathering`, with any tasks that are left."""
         return None
 
     def own_cpu_s(self, prepared: Any) -> float:

@@ -1,6 +1,5 @@
 """What parcels and zones share: read polygons, sum the layers over them, write the table."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
 
@@ -12,26 +11,21 @@ from pydantic import field_validator
 from sunshed.core.arrays import Array, kind_of
 from sunshed.core.model import Text, option
 from sunshed.formats import tables
-from sunshed.geo import ground
-from sunshed.geo.area import Area, outline_of, to_lattice
-from sunshed.geo.grid import Grid, Window
+from sunshed.geo.area import Area, to_lattice
+from sunshed.geo.grid import Window
 from sunshed.geo.packed import batches, each, packed, unpacked
-from sunshed.geo.shapes import densified, reproject
+from sunshed.geo.shapes import reproject
 from sunshed.inputs.land import polygons
 from sunshed.report.tables import shown_rows
 from sunshed.report.templating import NOT_GIVEN, is_clear
-from sunshed.siting.coverage import Outlines
 from sunshed.siting.figures import COLUMNS, MEANS, PRICED, TOTALS, figures, mean_columns, meanings, summands
 from sunshed.solar import uncertainty
 from sunshed.stages._base import FinalOperation, Results, Stage
+from sunshed.stages._sums import Sums
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry, Table
 
-# From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
-Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
 _SHOWN = 15
-_FEW = 4  # shapes in a block
-_LONGEST_DEG = 0.01  # a straight edge bends in another projection
 _NOTICED = 0.001  # of a polygon; a rule that takes less is not its obstacle
 
 
@@ -42,6 +36,7 @@ class PolygonOperation(FinalOperation):
 
     needs = (*MEANS, "aspect", "capacity_density")
     cpu_ns_per_pixel = 80
+    even = True
     noun: ClassVar[str]
     _place = field_validator("source")(polygons.placed)
 
@@ -71,18 +66,24 @@ class PolygonOperation(FinalOperation):
         names -= {"pv_yield_p90_kwh_kwp"} if energy and is_clear(entries[energy.name].notes["sky"]) else set()
         return dict.fromkeys([*names, *["lcoe", "main_obstacle"] * bool(cost)], "")
 
-    def measure(self, results: Results, attributes: Any, shapes: Array, noun: str = "") -> Any:
+    def gather(self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window]) -> Sums | None:
+        return _sums(stage, prepared[1], entries, blocks) if prepared else None
+
+    def measure_source(self, results: Results) -> Any:
+        return self.measure(results, results.prepared[0], results.prepared[1], gathered=results.gathering)
+
+    def measure(
+        self, results: Results, attributes: Any, shapes: Array, noun: str = "", gathered: Sums | None = None
+    ) -> Any:
         """A DataFrame with an id, the source's own columns, ours, and the shapes packed as `geometry`."""
-        kinds, shapes = _kinds(results.stage), packed(shapes)
-        dense = with_short_edges(shapes)
-        reasons = [text for _, text in results.entry("exclusion").layer.classes] if "lcoe" in kinds else []
-        count = 8 + len(mean_columns(kinds)) + len(reasons)
-        sums = sums_over(results, dense, kinds, partial(_summands, len(reasons)), count)
+        kinds, reasons, shapes = _kinds(results.stage), _reasons(results.stage), packed(shapes)
+        gathered = gathered or _sums(results.stage, shapes, results.entries, results.blocks)
+        sums = gathered.take(results)
         if reasons:
             sums, lost_ha = sums[: -len(reasons)], [_NOTICED * sums[0], *sums[1 - len(reasons) :]]
             obstacles = np.concatenate([np.argmax([ha[rows] for ha in lost_ha], axis=0) for rows in batches(shapes)])
             del lost_ha
-        area_m2, south_deg = each(_area_and_south, dense).T
+        area_m2, south_deg = each(_area_and_south, gathered.shapes_deg).T
         found = pd.DataFrame({"area_ha": (area_m2 / 1e4).round(7)} | figures(sums, kinds), copy=False)
         del sums
         if not is_clear(results.entry("pv_yield").notes["sky"]):  # an upper bound has no P90
@@ -136,13 +137,6 @@ def ranked(frame: Any, by: str) -> Any:
     return frame
 
 
-def with_short_edges(shapes_deg: Array) -> Array:
-    """Of packed shapes. The small ones, which are most, are not copied."""
-    found, long = shapes_deg.copy(), each(shapely.length, shapes_deg) > 2 * _LONGEST_DEG
-    found[long] = each(lambda shapes: packed(densified(shapes, _LONGEST_DEG)), shapes_deg[long])
-    return found
-
-
 def _area_and_south(shapes_deg: Array) -> Array:
     area_m2 = shapely.area(reproject(shapes_deg, "EPSG:4326", "EPSG:6933"))
     return np.column_stack([area_m2, shapely.bounds(shapes_deg)[:, 1]])
@@ -154,52 +148,17 @@ def _kinds(stage: Stage) -> list[str]:
     return [*PolygonOperation.needs, *distances, *["lcoe", "exclusion"] * bool(stage.input("lcoe"))]
 
 
+def _reasons(stage: Stage) -> list[str]:
+    exclusion = stage.input("exclusion")
+    return [text for _, text in exclusion.classes] if exclusion and stage.input("lcoe") else []
+
+
+def _sums(stage: Stage, shapes_deg: Array, entries: dict[str, Entry], blocks: list[Window]) -> Sums:
+    kinds, reasons = _kinds(stage), len(_reasons(stage))
+    count, layers = 8 + len(mean_columns(kinds)) + reasons, [stage.entry(kind, entries) for kind in kinds]
+    return Sums(shapes_deg, layers, partial(_summands, reasons), count, blocks)
+
+
 def _summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
     classes = layers.pop("exclusion") if reasons else np.zeros(layers["slope"].shape, np.uint8)
     return summands(layers, area_m2), classes, reasons
-
-
-def sums_over(results: Results, shapes_deg: Array, kinds: list[str], fields: Summands, count: int) -> list[Array]:
-    """The `count` columns that `Outlines.sums` gives, for shapes `with_short_edges`."""
-    tree, found = shapely.STRtree([outline_of(block) for block in results.blocks]), []
-    for rows in batches(shapes_deg):
-        found.append(tree.query(_in_pixels(shapes_deg[rows], results.area.grid)) + np.array([[rows.start], [0]]))
-    members, blocks = np.hstack(found)
-    groups = {int(n): np.sort(members[blocks == n]) for n in np.unique(blocks)}
-    tasks = [(n, results.blocks[n], shapes_deg[group]) for n, group in groups.items()]
-    shared = results.store, {kind: results.entry(kind) for kind in kinds}, fields
-    sums, early, turns = [np.zeros(len(shapes_deg)) for _ in range(count)], {}, sorted(groups, reverse=True)
-    for n, part in results.map("Measuring polygons", _sum_block, shared, tasks):
-        early[n] = part
-        while turns and turns[-1] in early:  # in one order, so that the last digit does not depend on the workers
-            for column, values in zip(sums, early.pop(turns[-1]).T, strict=True):
-                column[groups[turns[-1]]] += values
-            turns.pop()
-    return sums
-
-
-def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
-    return to_lattice(unpacked(shapes_deg), grid)
-
-
-def _sum_block(shared: tuple[Store, dict[str, Entry], Summands], task: tuple[int, Window, Array]) -> tuple[int, Array]:
-    (store, entries, fields), (n, block, shapes_deg) = shared, task
-    grid = entries["capacity_density"].grid
-    outlines = [Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)]
-    groups = [outlines]
-    if len(shapes_deg) <= _FEW:  # sites lie far apart, and the land between them need not be read
-        lone = [[Outlines.of(shape)] for shape in _in_pixels(shapes_deg, grid)[:, None]]
-        groups = lone if sum(_around(group, block).pixels for group in lone) < block.pixels / 16 else groups
-    sums = []
-    for group in groups:
-        window = _around(group, block)
-        layers = {kind: store.read(entry, window)[0] for kind, entry in entries.items()}
-        values, classes, count = fields(layers, ground.pixel_area_m2(grid.at(window)))
-        sums += [part.sums(values, window, classes, count) for part in group]
-    return n, np.concatenate(sums)
-
-
-def _around(outlines: list[Outlines], block: Window) -> Window:
-    points = np.concatenate([part.points for part in outlines])
-    (left, top), (right, bottom) = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
-    return block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block

@@ -24,6 +24,7 @@ class Lcoe(BlockOperation):
 
     needs = ("slope", "pv_yield", "capacity_density", "exclusion")
     cpu_ns_per_pixel = 30
+    even = True
     _load = field_validator("system", mode="before")(load_system)
 
     @field_validator("costs", mode="before")

@@ -24,14 +24,14 @@ class Parcels(PolygonOperation):
 
     def finish(self, results: Results) -> dict[str, Any]:
         if self.source:
-            attributes, shapes, _ = results.prepared
+            frame = self.measure_source(results)
         else:
             shared = results.store, results.entry("suitability"), self
             found = list(results.map("Finding sites", _stretches, shared, results.blocks))
             shapes = as_multipolygons(joined_deg(found, results.area.grid, self.min_site_ha))
-            attributes = pd.DataFrame(index=range(len(shapes)))
-        frame = ranked(self.measure(results, attributes, shapes), self.rank_by)
-        none = ["No stretch of land is large and suitable enough for a site."] * (len(shapes) == 0)
+            frame = self.measure(results, pd.DataFrame(index=range(len(shapes))), shapes)
+        frame = ranked(frame, self.rank_by)
+        none = ["No stretch of land is large and suitable enough for a site."] * (len(frame) == 0)
         summary = self.write_ranked(results, frame, "Parcels" if self.source else "Candidate sites", self.rank_by)
         return summary | {"warnings": none + self.warnings(results, frame), "_filled": bool(self.source)}
 

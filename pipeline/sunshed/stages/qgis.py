@@ -10,6 +10,7 @@ from sunshed.stages._base import FinalOperation, Results, Stage
 class Qgis(FinalOperation):
     reads_all = True
     cpu_ns_per_pixel = 0
+    even = True
 
     def files(self, stage: Stage) -> list[str]:
         names = [layer.name for s in stage.before for layer in s.layers if layer.stored and not layer.hidden]

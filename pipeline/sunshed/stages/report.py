@@ -15,6 +15,7 @@ class Report(FinalOperation):
     reads_all = True
     needs = (TERRAIN,)
     cpu_ns_per_pixel = 40
+    even = True
 
     def files(self, stage: Stage) -> list[str]:
         return [f"report{stage.suffix}.html"]

@@ -64,7 +64,7 @@ class Shortlist(PolygonOperation):
         return summary | {"spacing_km": round(spacing_m / 1000, 1), "warnings": [none] * (not len(frame))}
 
     def _parcels(self, results: Results, priced: Lcoe, least_width_m: float, side_m: float) -> dict[str, Any]:
-        frame = _placed(self.measure(results, *results.prepared[:2]))
+        frame = _placed(self.measure_source(results))
         shapes, mwp = frame["geometry"].to_numpy(), frame["capacity_mwp"].to_numpy()
         members = adjoining_groups(shapes, mwp, frame["lcoe"].to_numpy(), priced.target_mw, side_m, self.most_sites)
         groups = self._groups(results, priced, frame, members)

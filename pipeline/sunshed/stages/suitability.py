@@ -56,6 +56,7 @@ class Suitability(BlockOperation):
 
     needs = (TERRAIN_FLAGS, "slope", "aspect", "shading_loss", "pv_yield")
     cpu_ns_per_pixel = 90
+    even = True
     _load = field_validator("rules", mode="before")(load_rules)
     _find_mirror = field_validator("land_cover_mirror")(url_pattern)
     _cover: cover.Cover | None = PrivateAttr(None)

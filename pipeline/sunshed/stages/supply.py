@@ -9,14 +9,17 @@ import pandas as pd
 from sunshed.core.arrays import Array
 from sunshed.formats import tables
 from sunshed.geo.area import lonlat_outline
+from sunshed.geo.grid import Window
 from sunshed.geo.packed import packed
 from sunshed.geo.shapes import as_multipolygons
 from sunshed.report.tables import labels, supply_chart
 from sunshed.report.templating import NOT_GIVEN
 from sunshed.siting import supply
 from sunshed.stages._base import Results, Stage
-from sunshed.stages._polygons import PolygonOperation, sums_over, with_short_edges
+from sunshed.stages._polygons import PolygonOperation
+from sunshed.stages._sums import Sums
 from sunshed.stages.lcoe import Lcoe
+from sunshed.store.layers import Entry
 
 _MOST_ZONES = 10_000
 _DRAWN = 100
@@ -33,19 +36,21 @@ class Supply(PolygonOperation):
     def files(self, stage: Stage) -> list[str]:
         return [f"supply{stage.suffix}.csv"]
 
+    def gather(self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window]) -> Sums:
+        layers = [stage.entry(kind, entries) for kind in self.needs]
+        everywhere = lonlat_outline(layers[0].grid.at(layers[0].grid.window.padded(2, 2)))
+        zones = prepared[1] if prepared and len(prepared[1]) <= _MOST_ZONES else np.array([], object)
+        shapes = np.append(packed(as_multipolygons(np.array([everywhere]))), zones)
+        return Sums(shapes, layers, partial(_capacity, _floor(stage)), 1 + supply.STEPS, blocks)
+
     def finish(self, results: Results) -> dict[str, Any]:
-        priced, entry = results.stage.earlier(Lcoe), results.entry("lcoe")
-        assert priced  # it makes the layer that this stage needs
-        zones, shapes, _ = results.prepared or (pd.DataFrame(), np.array([], object), [])
+        entry, floor = results.entry("lcoe"), _floor(results.stage)
+        zones = results.prepared[0] if results.prepared else pd.DataFrame()
         too_many = len(zones) > _MOST_ZONES
         warnings = [f"There are over {_MOST_ZONES:,} zones, so only the region has a supply curve."] * too_many
         zones = zones[: 0 if too_many else None].reset_index(drop=True)
         zones.insert(0, "zone_id", np.arange(len(zones)) + 1)
-        everywhere = lonlat_outline(entry.grid.at(entry.grid.window.padded(2, 2)))
-        shapes = np.append(packed(as_multipolygons(np.array([everywhere]))), shapes[: len(zones)])
-        floor = priced.costs.floor(priced.tracks)
-        shapes = with_short_edges(shapes)
-        sums = sums_over(results, shapes, list(self.needs), partial(_capacity, floor), 1 + supply.STEPS)
+        sums = results.gathering.take(results)
         names = ["whole region", *labels(zones)]
         curves = [supply.curve(row[1:], floor) for row in np.column_stack(sums)]
         parts = [
@@ -64,6 +69,12 @@ class Supply(PolygonOperation):
         cheapest = sorted(lines[1:], key=lambda line: np.interp(0.01 * lines[0][2][-1], line[2], line[1], right=np.inf))
         charts = [supply_chart(group) for group in (lines[:1], cheapest[:_DRAWN] * (len(cheapest) > 1)) if group]
         return {"warnings": warnings, "_supply": remarks | {"charts": charts, "file": self.files(results.stage)[0]}}
+
+
+def _floor(stage: Stage) -> float:
+    priced = stage.earlier(Lcoe)
+    assert priced  # it makes the layer that this stage needs
+    return priced.costs.floor(priced.tracks)
 
 
 def _capacity(floor: float, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:

@@ -22,7 +22,7 @@ class Zones(PolygonOperation):
     def finish(self, results: Results) -> dict[str, Any]:
         if self.source is None:
             return {}
-        frame = self.measure(results, *results.prepared[:2])
+        frame = self.measure_source(results)
         summary, grid = self.write(results, frame, "Zones", []), results.area.grid
         shown = frame[frame["mapped_ha"] > 0].sort_values("energy_mwh", ascending=False, kind="stable").head(_SHOWN)
         borders = shapely.boundary(to_lattice(unpacked(shown["geometry"]), grid))

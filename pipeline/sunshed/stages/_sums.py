@@ -1,0 +1,103 @@
+"""Sums of layers over polygons, a block at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from sunshed.core.arrays import Array
+from sunshed.geo import ground
+from sunshed.geo.area import outline_of, to_lattice
+from sunshed.geo.grid import Grid, Window
+from sunshed.geo.packed import batches, each, packed, unpacked
+from sunshed.geo.shapes import densified
+from sunshed.siting.coverage import Outlines
+from sunshed.stages._base import Reader, Results
+from sunshed.store.base import Store
+from sunshed.store.layers import Entry
+
+# From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
+Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
+_FEW = 4  # shapes in a block
+_LONGEST_DEG = 0.01  # a straight edge bends in another projection
+
+
+class Sums:
+    """The `Gathering` of the `count` columns that `Outlines.sums` gives."""
+
+    def __init__(self, shapes_deg: Array, entries: list[Entry], fields: Summands, count: int, blocks: list[Window]):
+        self.shapes_deg, self.entries = _with_short_edges(packed(shapes_deg)), {entry.name: entry for entry in entries}
+        grid, names = entries[0].grid, {entry.layer.kind: entry.name for entry in entries}
+        tree, found = shapely.STRtree([outline_of(block) for block in blocks]), []
+        for rows in batches(shapes_deg):
+            found.append(tree.query(_in_pixels(self.shapes_deg[rows], grid)) + np.array([[rows.start], [0]]))
+        members, places = np.hstack(found)
+        self._members = {blocks[n]: np.sort(members[places == n]) for n in np.unique(places)}
+        self.tasks: dict[Window, Callable[[Reader], Any]] = {
+            block: _Task(grid, block, names, fields, self.shapes_deg[own]) for block, own in self._members.items()
+        }
+        self._columns = [np.zeros(len(shapes_deg)) for _ in range(count)]
+        self._turns, self._early = list(self._members)[::-1], dict[Window, Array]()
+
+    def add(self, block: Window, found: Array) -> None:
+        del self.tasks[block]
+        self._early[block] = found
+        while self._turns and self._turns[-1] in self._early:  # in one order, so that no digit depends on the workers
+            turn = self._turns.pop()
+            for column, values in zip(self._columns, self._early.pop(turn).T, strict=True):
+                column[self._members[turn]] += values
+
+    def take(self, results: Results) -> list[Array]:
+        """Do the tasks that are left. The columns are handed over, for a cadastre's are too large to hold on to."""
+        shared = results.store, self.entries
+        for block, found in results.map("Measuring polygons", _from_store, shared, list(self.tasks.items())):
+            self.add(block, found)
+        columns, self._columns = self._columns, []
+        return columns
+
+
+def _from_store(shared: tuple[Store, dict[str, Entry]], item: tuple[Window, "_Task"]) -> tuple[Window, Array]:
+    (store, entries), (block, task) = shared, item
+    return block, task(lambda name, window: store.read(entries[name], window))
+
+
+@dataclass(frozen=True)
+class _Task:
+    grid: Grid
+    block: Window
+    names: dict[str, str]  # of the layers, by kind
+    fields: Summands
+    shapes_deg: Array
+
+    def __call__(self, read: Reader) -> Array:
+        grid, block, shapes_deg = self.grid, self.block, self.shapes_deg
+        groups = [[Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)]]
+        if 1 < len(shapes_deg) <= _FEW:  # sites lie far apart, and the land between them need not be read
+            lone = [[Outlines.of(shape)] for shape in _in_pixels(shapes_deg, grid)[:, None]]
+            groups = lone if sum(_around(group, block).pixels for group in lone) < block.pixels / 16 else groups
+        sums = []
+        for group in groups:
+            window = _around(group, block)
+            layers = {kind: read(name, window)[0] for kind, name in self.names.items()}
+            values, classes, count = self.fields(layers, ground.pixel_area_m2(grid.at(window)))
+            sums += [part.sums(values, window, classes, count) for part in group]
+        return np.concatenate(sums)
+
+
+def _with_short_edges(shapes_deg: Array) -> Array:
+    """Of packed shapes. The small ones, which are most, are not copied."""
+    found, long = shapes_deg.copy(), each(shapely.length, shapes_deg) > 2 * _LONGEST_DEG
+    found[long] = each(lambda shapes: packed(densified(shapes, _LONGEST_DEG)), shapes_deg[long])
+    return found
+
+
+def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
+    return to_lattice(unpacked(shapes_deg), grid)
+
+
+def _around(outlines: list[Outlines], block: Window) -> Window:
+    points = np.concatenate([part.points for part in outlines])
+    (left, top), (right, bottom) = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
+    return block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block
