@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-import rasterio
 import shapely
 from affine import Affine
 from rasterio.features import shapes as polygons_of
@@ -23,9 +22,36 @@ _SURPLUS = 1 + 1e-5  # so that rounding leaves no site short
 
 @dataclass(frozen=True)
 class Site:
+    """In lattice columns and rows. Most give way to a better one, so their outlines, which are dear, wait."""
+
     lcoe: float
     corner: tuple[int, int]  # its seed, to settle ties
-    outline: shapely.Geometry  # in lattice columns and rows
+    middle: Array
+    bits: Array  # the mask of its whole pixels, packed along its rows
+    origin: Array  # of that mask
+    rest: Array  # the bounds of what it needs of the last pixel
+
+    @classmethod
+    def of(cls, lcoe: float, pixels: Array, share: float) -> "Site":
+        """Of the last pixel, only a strip along a neighbour; or its middle, if it is the only one."""
+        last, others, origin = pixels[-1, ::-1], pixels[:-1, ::-1], pixels.min(axis=0)
+        mask = np.zeros(pixels.max(axis=0) - origin + 1, np.bool_)
+        mask[*(pixels[:-1] - origin).T] = True
+        if len(others):
+            step = others[np.abs(others - last).sum(axis=1).argmin()] - last
+            low, size = last + (1 - share) * (step > 0), np.where(step, share, 1)
+        else:
+            low, size = last + 0.5 - np.sqrt(share) / 2, np.full(2, np.sqrt(share))
+        middle = ((others + 0.5).sum(axis=0) + share * (low + size / 2)) / (len(others) + share)
+        return cls(lcoe, tuple(pixels[0]), middle, np.packbits(mask, axis=1), origin[::-1], np.append(low, low + size))
+
+    @property
+    def outline(self) -> shapely.Geometry:
+        if not (mask := np.unpackbits(self.bits, axis=1)).any():
+            return shapely.Point(self.middle).buffer(self.middle[0] - self.rest[0], cap_style="square")
+        ((whole, _),) = polygons_of(mask, mask, transform=Affine.translation(*self.origin))
+        parts = shapely.geometry.shape(whole), shapely.box(*self.rest)
+        return shapely.simplify(shapely.union(*parts, grid_size=2.0**-30), 0)
 
 
 @dataclass(frozen=True)
@@ -73,13 +99,9 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
         np.array([land.window.row, land.window.col]),
     )
     kept = np.ones(len(found), np.bool_)
-    for n in range(len(found)):  # outlines are dear, and these would give way in any case
+    for n in range(len(found)):  # these would give way in any case
         kept[n + 1 :] &= ~kept[n] | (np.hypot(*(seeds_m[n + 1 :] - seeds_m[n]).T) >= spacing_m / 3)
-    with rasterio.Env():  # or each outline sets one up
-        return [
-            Site(cost, tuple(pixels[0] + corner), _outline(pixels + corner, share))
-            for cost, pixels, share in compress(found, kept)
-        ]
+    return [Site.of(cost, pixels + corner, share) for cost, pixels, share in compress(found, kept)]
 
 
 def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Iterator[tuple[int, ...]]:
@@ -211,29 +233,13 @@ def _grow(
     return np.inf, pixels[:0].copy(), 0.0
 
 
-def _outline(pixels: Array, share: float) -> shapely.Geometry:
-    """Of the last pixel, only a strip along a neighbour; or its middle, if it is the only one."""
-    (row, col), others = pixels[-1], pixels[:-1]
-    if not len(others):
-        return shapely.Point(col + 0.5, row + 0.5).buffer(np.sqrt(share) / 2, cap_style="square")
-    corner = others.min(axis=0)
-    mask = np.zeros(np.ptp(others, axis=0) + 1, np.uint8)
-    mask[*(others - corner).T] = 1
-    ((outline, _),) = polygons_of(mask, mask, transform=Affine.translation(*corner[::-1]))
-    down, right = others[np.abs(others - pixels[-1]).sum(axis=1).argmin()] - pixels[-1]
-    (left, width), (top, height) = (((1 - share) * (step > 0), share if step else 1) for step in (right, down))
-    strip = shapely.box(col + left, row + top, col + left + width, row + top + height)
-    return shapely.simplify(shapely.union(shapely.geometry.shape(outline), strip, grid_size=2.0**-30), 0)
-
-
-def spaced(outlines: Array, places_m: Array, spacing_m: float, most: int) -> list[int]:
-    """Of sites in order of merit, each that is clear of all that were kept before it. Places are on a globe."""
-    kept: list[int] = []
-    out, tree = np.zeros(len(outlines), np.bool_), shapely.STRtree(outlines)
-    for n in range(len(outlines)):
+def spaced(found: list[Site], places_m: Array, spacing_m: float, most: int) -> Array:
+    """Of sites in order of merit, the outline of each that is clear of all kept before it. Places are on a globe."""
+    kept, out = np.array([], object), np.zeros(len(found), np.bool_)
+    for n, site in enumerate(found):
         if not out[n] and len(kept) < most:
-            kept.append(n)
-            out |= np.linalg.norm(places_m - places_m[n], axis=1) < spacing_m
-            near = tree.query(outlines[n], "intersects")
-            out[near[~shapely.touches(outlines[n], outlines[near])]] = True
+            outline = site.outline
+            if shapely.touches(outline, kept[shapely.intersects(outline, kept)]).all():
+                kept = np.append(kept, outline)
+                out |= np.linalg.norm(places_m - places_m[n], axis=1) < spacing_m
     return kept

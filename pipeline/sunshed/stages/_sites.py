@@ -44,9 +44,9 @@ def find_sites(results: Results, target_mwp: float, side_m: float, spacing_m: fl
     for found in results.map("Finding sites", _in_tile, search, tiles):
         if len(best := best + found) > 2 * _SPARES * most:
             best = _in_order(best)[: _SPARES * most]
-    outlines = np.array([site.outline for site in _in_order(best)[: _SPARES * most]], object)
-    lon, lat = ground.to_lonlat(coarse, *shapely.get_coordinates(shapely.centroid(outlines)).T)
-    kept = outlines[compact.spaced(outlines, _EARTH_M * unit_vectors(lat, lon), spacing_m, most)]
+    best = _in_order(best)[: _SPARES * most]
+    lon, lat = ground.to_lonlat(coarse, *np.reshape([site.middle for site in best], (-1, 2)).T)
+    kept = compact.spaced(best, _EARTH_M * unit_vectors(lat, lon), spacing_m, most)
     return shapely.transform(kept, lambda cols, rows: ground.to_lonlat(coarse, cols, rows), interleaved=False)
 
 
