@@ -16,6 +16,8 @@ from rio_cogeo.cogeo import cog_validate
 
 import sunshed
 from made import LAYERS, ROOT, command, hills, read, write_tif
+from sunshed.store.files import FileStore
+from sunshed.store.folder import Folder
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +38,14 @@ def test_a_layer_is_a_described_cog_on_the_dems_grid(maps, name):
         assert layer.overviews(1) == [4, 16]
         assert ("clear sky" in layer.tags().get("sky", "")) == (name in ("ghi", "poa", "shading_loss", "pv_yield"))
     assert (out / f"{name}.qml").exists()
+
+
+def test_a_window_is_read_anew_from_a_replaced_layer(run, out, tmp_path):
+    store = FileStore(Folder(out))
+    for height_m in (500, 501):  # files of one size, with their tiles in the same places
+        run(dem=write_tif(tmp_path / "level.tif", np.full((40, 40), height_m)))
+        entry = store.published()["elevation"]
+        assert (store.read(entry, entry.grid.window.padded(-3, -3)) == height_m).all()
 
 
 def test_overviews_are_means_or_samples(maps):

@@ -2,8 +2,10 @@
 
 import os
 import struct
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -17,23 +19,39 @@ from sunshed.store.layers import FLOAT_NODATA
 DAMAGE = (struct.error, ValueError, LookupError, zstd.ZstdError)
 
 
+@dataclass(frozen=True)
+class _Open:
+    """Equal for as long as the file is the same."""
+
+    path: Path
+    version: tuple[int, ...]
+    file: BinaryIO = field(compare=False)
+
+
 @lru_cache(maxsize=64)
-def _index(path: Path, version: tuple[int, ...], level: int) -> tuple[Array, Array] | None:
+def _index(source: _Open, level: int) -> tuple[Array, Array] | None:
     """The offsets and sizes of the tiles, as (bands, tile rows, tile columns); None if another program wrote to it."""
-    if not cog.is_untouched(path):
-        return None
-    with path.open("rb") as file:
-        return cog.tile_spans(file, level)
+    return cog.tile_spans(source.file, level) if cog.is_untouched(source.path) else None
+
+
+def _tile(source: _Open, offset: int, size: int) -> Array:
+    source.file.seek(offset)
+    return np.frombuffer(zstd.decompress(source.file.read(size)), np.uint8)
+
+
+_kept_tile = lru_cache(maxsize=128)(_tile)  # 32 MB; the search for sites takes 108 at a time
 
 
 def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -> bool:
     """Fill `out`, with NaN for nodata, unless the file is no longer as we wrote it. Level 0 is the full size."""
     with path.open("rb", buffering=0) as file:
         state = os.fstat(file.fileno())
-        if (index := _index(path, (state.st_ino, state.st_mtime_ns, state.st_size), level)) is None:
+        source = _Open(path, (state.st_ino, state.st_mtime_ns, state.st_size), file)
+        if (index := _index(source, level)) is None:
             return False
         top, left = window.row // TILE_PX * TILE_PX, window.col // TILE_PX * TILE_PX
-        places = []
+        # A window that cuts tiles, as one with a margin does, shares them with the next.
+        places, tile_at = [], _kept_tile if (top, left) != (window.row, window.col) and len(bands) == 1 else _tile
         for part in Window(top, left, window.row_end - top, window.col_end - left).split(TILE_PX):
             common = part.overlap(window)
             assert common is not None
@@ -45,8 +63,7 @@ def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -
             offsets, sizes = (values[band] for values in index)
             for tile, place, pixels in places:
                 if size := int(sizes[tile]):
-                    file.seek(offsets[tile])
-                    data = np.frombuffer(zstd.decompress(file.read(size)), np.uint8)
+                    data = tile_at(source, int(offsets[tile]), size)
                     restore(data.reshape(TILE_PX, TILE_PX * out.itemsize), *place, target)
                 else:
                     target[pixels] = 255 if out.itemsize == 1 else np.nan
