@@ -82,7 +82,7 @@ def make_plan(dag: Dag, folder: Folder, stores: tuple[Store, ...], track: Tracke
     for stage in dag.stages[1:]:
         operation = stage.operation
         with located(stage):
-            said = [*survey.warnings, *operation.fetch_for(stage, survey.area, track), *operation.load(survey.area)]
+            said = [*survey.warnings, *stage.load(survey.area, track)]
             survey = replace(survey, warnings=list(dict.fromkeys(said)))
             own = stage.operation_name, operation.revision, operation.identity()
         flags = [flags_key] * (flags_key != survey.entries[0].key and TERRAIN_FLAGS in operation.inputs())

@@ -9,6 +9,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeVar
 
@@ -81,9 +82,15 @@ class Stage:
     before: tuple["Stage", ...]  # all that it depends on, nearest first
     origins: dict[str, str] = field(repr=False)  # where each option was given; "" for the stage itself
 
-    @property
+    @cached_property
     def layers(self) -> list[Layer]:
         return [replace(layer, suffix=self.suffix) for layer in self.operation.layers()]
+
+    def load(self, area: Area, track: Tracker | None) -> list[str]:
+        """Fetch and read its operation's files. Returns warnings."""
+        said = [*self.operation.fetch_for(self, area, track), *self.operation.load(area)]
+        vars(self).pop("layers", None)  # the files may add classes
+        return said
 
     def input(self, kind: str) -> Layer | None:
         return next((layer for stage in self.before for layer in stage.layers if layer.kind == kind), None)

@@ -64,7 +64,8 @@ def read(
     attributes = vector.plain_attributes(frame, {*COLUMNS, *ours, f"{noun}_id", *_RESERVED, *_POSTGRES_OWN}).copy()
     shapes, crs = np.array(frame[vector.shape_column(frame)], object), parse_crs(crs_name or stated)
     del frame
-    gc.collect()  # pandas lets go no sooner, and each shape as read must make room for its successor
+    if len(batches(shapes)) > 1:  # pandas lets go no sooner, and each shape as read must make room for its successor
+        gc.collect()
     boxes = np.empty((len(shapes), 4))
     for rows in batches(shapes):
         found = as_multipolygons(to_degrees(unpacked(shapes[rows]), crs, source))
