@@ -26,8 +26,11 @@ class Outlines:
 
     @classmethod
     def of(cls, polygons: Array) -> "Outlines":
-        _, points, (rings, parts, *shapes) = shapely.to_ragged_array(shapely.orient_polygons(polygons))
-        return cls(points, rings.astype(np.int64), (parts[shapes[0]] if shapes else parts).astype(np.int64))
+        parts, owners = shapely.get_parts(shapely.orient_polygons(polygons), return_index=True)
+        rings, of_part = shapely.get_rings(parts, return_index=True)
+        ring_starts = np.append(0, shapely.get_num_coordinates(rings).cumsum(dtype=np.int64))
+        shape_starts = np.searchsorted(owners[of_part], np.arange(len(polygons) + 1))
+        return cls(shapely.get_coordinates(rings), ring_starts, shape_starts)
 
     def sums(self, fields: Array, window: Window, classes: Array, count: int) -> Array:
         """(shapes, k + count) from finite fields (k, rows, columns): their sums, then the first one's by class."""

@@ -1,7 +1,7 @@
 """Sums of layers over polygons, a block at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from sunshed.store.layers import Entry
 # From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
 Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
 _FEW = 4  # shapes in a block
+_STRIP_PX = 64
 _LONGEST_DEG = 0.01  # a straight edge bends in another projection
 
 
@@ -45,9 +46,9 @@ class Sums:
         del self.tasks[block]
         self._early[block] = found
         while self._turns and self._turns[-1] in self._early:  # in one order, so that no digit depends on the workers
-            turn = self._turns.pop()
-            for column, values in zip(self._columns, self._early.pop(turn).T, strict=True):
-                column[self._members[turn]] += values
+            part, members = self._early.pop(self._turns[-1]), self._members[self._turns.pop()]
+            for n in np.flatnonzero(part.any(axis=0)):
+                self._columns[n][members] += part[:, n]
 
     def take(self, results: Results) -> list[Array]:
         """Do the tasks that are left. The columns are handed over, for a cadastre's are too large to hold on to."""
@@ -77,13 +78,21 @@ class _Task:
         if 1 < len(shapes_deg) <= _FEW:  # sites lie far apart, and the land between them need not be read
             lone = [[Outlines.of(shape)] for shape in _in_pixels(shapes_deg, grid)[:, None]]
             groups = lone if sum(_around(group, block).pixels for group in lone) < block.pixels / 16 else groups
-        sums = []
-        for group in groups:
-            window = _around(group, block)
-            layers = {kind: read(name, window)[0] for kind, name in self.names.items()}
-            values, classes, count = self.fields(layers, ground.pixel_area_m2(grid.at(window)))
-            sums += [part.sums(values, window, classes, count) for part in group]
-        return np.concatenate(sums)
+        return np.concatenate([self._sums(group, read) for group in groups])
+
+    def _sums(self, outlines: list[Outlines], read: Reader) -> Array:
+        window = _around(outlines, self.block)
+        layers = {kind: read(name, window)[0] for kind, name in self.names.items()}
+        area_m2 = ground.pixel_area_m2(self.grid.at(window))
+        # A strip's fields stay in the cache, but each strip goes through all points.
+        step = _STRIP_PX if sum(len(part.points) for part in outlines) < window.pixels / 50 else window.height
+        sums: Any = 0
+        for top in range(0, window.height, step):
+            rows = slice(top, top + step)
+            values, classes, count = self.fields({kind: layer[rows] for kind, layer in layers.items()}, area_m2[rows])
+            strip = replace(window, row=window.row + top, height=len(classes))
+            sums = sums + np.concatenate([part.sums(values, strip, classes, count) for part in outlines])
+        return sums
 
 
 def _with_short_edges(shapes_deg: Array) -> Array:

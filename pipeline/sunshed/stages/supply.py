@@ -79,5 +79,5 @@ def _floor(stage: Stage) -> float:
 
 def _capacity(floor: float, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
     hectares = (area_m2 / 1e4).astype(np.float32)
-    mwp = np.where(np.isnan(layers["lcoe"]), np.float32(0), layers["capacity_density"]) * hectares
-    return mwp[None], supply.classes(layers["lcoe"], floor), supply.STEPS
+    mwp, classes = supply.by_cost(layers["lcoe"], layers["capacity_density"] * hectares, floor)
+    return mwp[None], classes, supply.STEPS
