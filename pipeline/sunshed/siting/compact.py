@@ -76,9 +76,7 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
     passed = np.zeros(land.window.shape, np.bool_)
     near = [int(spacing_m / 3 / size) for size in land.pixel_m]
     mwp, mwh = land.mwp, land.mwh
-    for n, (row, col) in enumerate(_seeds(land, core, target_mwp, side_m)):
-        if n >= _TRIED_ANYWAY and passed[row, col]:
-            continue
+    for n, row, col in _untried(_seeds(land, core, target_mwp, side_m), passed):
         if n == _TRIED_ANYWAY:  # from here on, sites make room for those before them
             mwp = mwp.copy()
             for _, pixels, _ in found:
@@ -104,14 +102,25 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
     return [Site.of(cost, pixels + corner, share) for cost, pixels, share in compress(found, kept)]
 
 
-def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Iterator[tuple[int, ...]]:
+def _untried(seeds: Array, passed: Array) -> Iterator[tuple[int, int, int]]:
+    """Their numbers and places, while `passed` grows. Nearly all are passed, so it sifts many at once."""
+    for start in range(0, len(seeds), 1024):
+        numbers = np.arange(start, min(start + 1024, len(seeds)))
+        numbers = numbers[(numbers < _TRIED_ANYWAY) | ~passed[*seeds[start : start + 1024].T]]
+        for n, (row, col) in zip(numbers.tolist(), seeds[numbers].tolist(), strict=True):
+            if n < _TRIED_ANYWAY or not passed[row, col]:
+                yield n, row, col
+
+
+def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Array:
     """The best pixel of each cell half a site wide, the best first."""
     rows, cols = (round(side_m / size) // 2 for size in land.pixel_m)
     top, left = core.row - land.window.row, core.col - land.window.col
     arrays, reach = (land.mwp, land.mwh, land.lcoe), reach_px(side_m, land.pixel_m)
     score = _scores(*arrays, top, left, *core.shape, rows, cols, *reach, np.float32(target_mwp))
     seeds, scores = _least_in_cells(score, max(rows, 1), max(cols, 1))
-    return zip(*(seeds[np.argsort(scores, kind="stable")] + np.array([top, left])).T.tolist(), strict=True)
+    keys = scores.view(np.int32).astype(np.int64) << 32 | np.arange(len(scores))  # a stable sort is ten times slower
+    return seeds.take(np.sort(keys) & 0xFFFFFFFF, axis=0) + np.array([top, left])
 
 
 @kernel

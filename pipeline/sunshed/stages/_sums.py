@@ -108,5 +108,5 @@ def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
 
 def _around(outlines: list[Outlines], block: Window) -> Window:
     points = np.concatenate([part.points for part in outlines])
-    (left, top), (right, bottom) = np.floor(points.min(axis=0)), np.ceil(points.max(axis=0))
+    (left, right), (top, bottom) = ((np.floor(axis.min()), np.ceil(axis.max())) for axis in points.T)
     return block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block
