@@ -1,6 +1,8 @@
 """report.html: maps, distributions and assumptions in one file."""
 
-from dataclasses import dataclass, replace
+import base64
+import json
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +10,14 @@ import numpy as np
 from pyproj import CRS
 
 from sunshed.core.arrays import Array
+from sunshed.core.keys import fingerprint
 from sunshed.core.work import Mapper
 from sunshed.errors import listed
 from sunshed.geo import ground
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid, Window
 from sunshed.report import pictures, styles
+from sunshed.report.kept import Arrays, kept
 from sunshed.report.spread import Spread
 from sunshed.report.tallies import AREA, Counted, Tallies
 from sunshed.report.templating import NOT_GIVEN, render
@@ -27,6 +31,7 @@ _BARS = 32
 @dataclass(frozen=True, kw_only=True)
 class Sources(Counted):
     terrain: Entry
+    edition: tuple[str, int]  # of the code that draws
 
     @property
     def mapped(self) -> Entry:
@@ -37,7 +42,8 @@ class Sources(Counted):
 def maps_page(
     title: str,
     sources: Sources,
-    tallies: tuple[Tallies, Path],  # those that this run took, and the folder of earlier ones
+    tallies: Tallies,  # those that this run took
+    folder: Path,  # for what the next report need not work out again
     blocks: list[Window],
     mapper: Mapper,
     tables: list[dict[str, Any]],
@@ -51,7 +57,7 @@ def maps_page(
         mapped.sort(key=lambda entry: entry.layer.kind not in ("lcoe", "exclusion"))
     monthly = [entry for entry in ordered if entry.layer.kind.endswith("_monthly")]
     sources = replace(sources, entries=mapped + monthly)
-    spreads = sources.kept(*tallies, blocks, mapper)
+    spreads = sources.kept(tallies, folder / "tallies", blocks, mapper)
     land_km2, water_km2, blank_km2 = (_weight_at(spreads[AREA][0], value) / 1e6 for value in range(3))
     gaps = [f"{blank_km2:,.2f} km² stay blank: the DEM has voids there that are too wide to fill, or open to its edge."]
     warnings = gaps * (blank_km2 > 0)
@@ -59,8 +65,7 @@ def maps_page(
     if water_km2 and not land_km2:  # level all over, which is more likely a made-up DEM than a sea
         sources, land_km2, water_km2 = replace(sources, land_only=False), water_km2, 0
         spreads = sources.read(blocks, mapper)
-    halves = [mapped[n::2] for n in range(min(len(mapped), 2))]
-    drawn = {name: d for part in mapper("Drawing maps", _draw, sources, halves) for name, d in part.items()}
+    drawn = _drawn(sources, mapped, folder / "pictures", mapper)
     frame = pictures.Frame.around(grid)
     lines = [frame.place(line, grid) for table in tables for line in table.get("_outlines", ())]
     page = render(
@@ -98,7 +103,23 @@ def _weight_at(spread: Spread | None, value: int) -> float:
     return float(spread.weights[spread.values == value].sum()) if spread else 0.0
 
 
-def _draw(sources: Sources, entries: list[Entry]) -> dict[str, tuple[str, styles.Scale]]:
+def _drawn(sources: Sources, entries: list[Entry], folder: Path, mapper: Mapper) -> dict[str, Arrays]:
+    def key(entry: Entry) -> str:
+        style = styles.style_of(entry.layer)
+        shown = entry, sources.terrain, sources.flags, *([sources.mapped] if style.blank else [])
+        layers = [(one.key, one.grid.to_json()) for one in shown]
+        return fingerprint(layers, style.keyed(), sources.land_only, sources.edition)
+
+    def make(names: list[str]) -> dict[str, Arrays]:
+        lacking = [entry for entry in entries if entry.name in names]
+        halves = [lacking[n::2] for n in range(min(len(lacking), 2))]
+        return {name: d for part in mapper("Drawing maps", _draw, sources, halves) for name, d in part.items()}
+
+    return kept(folder, {entry.name: key(entry) for entry in entries}, make)
+
+
+def _draw(sources: Sources, entries: list[Entry]) -> dict[str, Arrays]:
+    """Each one's JPEG, and its scale as JSON."""
     store, grid = sources.store, sources.area.grid
     factor = styles.factor_for(entries[0], 2800)
     window, outer = overviews.window(grid, factor), sources.terrain.grid.window
@@ -114,15 +135,16 @@ def _draw(sources: Sources, entries: list[Entry]) -> dict[str, tuple[str, styles
     shade = pictures.hillshade(seen(sources.terrain, under), grid, factor * step)
     water: Array | None = seen(sources.flags, under) == WATER if sources.land_only else None
     mapped = ~np.isnan(seen(sources.mapped, window)) if any(styles.style_of(e.layer).blank for e in entries) else None
-    scales = {entry.name: styles.scale_of(store, entry) for entry in entries}
-    return {
-        e.name: (pictures.picture(seen(e, window), scales[e.name], shade, water, grid, mapped), scales[e.name])
-        for e in entries
-    }
+    found = {}
+    for entry in entries:
+        scale = styles.scale_of(store, entry)
+        jpeg = pictures.picture(seen(entry, window), scale, shade, water, grid, mapped)
+        found[entry.name] = {"jpeg": np.frombuffer(jpeg, np.uint8), "scale": json.dumps(asdict(scale))}
+    return found
 
 
-def _sheet(entry: Entry, drawn: tuple[str, styles.Scale], spread: Spread | None) -> dict[str, Any]:
-    picture, scale = drawn
+def _sheet(entry: Entry, drawn: Arrays, spread: Spread | None) -> dict[str, Any]:
+    scale = styles.Scale(**json.loads(str(drawn["scale"])))
     layer, style, low, high = entry.layer, styles.style_of(entry.layer), scale.values[0], scale.values[-1]
     sheet: dict[str, Any] = {
         "layer": layer,
@@ -132,7 +154,7 @@ def _sheet(entry: Entry, drawn: tuple[str, styles.Scale], spread: Spread | None)
         "scale": scale,
         "about": style.about,
         "solar": style.group == "Solar",
-        "picture": picture,
+        "picture": "data:image/jpeg;base64," + base64.b64encode(drawn["jpeg"]).decode(),
         "spread": None,
         "classes": [],
         "ticks": [(share, f"{value:,g}") for share, value in pictures.ticks(low, high, 6)],

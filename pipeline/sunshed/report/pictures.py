@@ -1,6 +1,5 @@
 """A layer as a picture over hillshade, and the frame of ticks around it."""
 
-import base64
 import io
 from dataclasses import dataclass
 
@@ -29,8 +28,8 @@ def hillshade(terrain_m: Array, grid: Grid, factor: int) -> Array:
     return 0.95 + 0.22 * np.tanh(rise / np.float32(4 * typical))
 
 
-def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid: Grid, mapped: Array | None) -> str:
-    """A data URI, with north at the top. A scale's colour for blanks goes on those that are `mapped`."""
+def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid: Grid, mapped: Array | None) -> bytes:
+    """A JPEG, with north at the top. A scale's colour for blanks goes on those that are `mapped`."""
     colours, levels = scale.palette(), scale.levels(values)
     blank = values == 255 if scale.coded else np.isnan(values)
     if scale.blank and mapped is not None:
@@ -45,7 +44,7 @@ def picture(values: Array, scale: Scale, shade: Array, water: Array | None, grid
         image = image.resize((image.width * zoom, image.height * zoom), Image.Resampling.NEAREST)
     buffer = io.BytesIO()
     image.save(buffer, "JPEG", quality=85, subsampling=0)
-    return "data:image/jpeg;base64," + base64.b64encode(buffer.getvalue()).decode()
+    return buffer.getvalue()
 
 
 @kernel

@@ -97,6 +97,7 @@ def scale_of(store: Store, entry: Entry) -> Scale:
     sample = store.read(entry, overviews.window(entry.grid, factor), factor).ravel()
     sample = sample[:: max(len(sample) // 100_000, 1)]
     sample = sample[np.isfinite(sample) & (sample != layer.nodata)] * layer.scale
+    sample.sort()  # which more than halves the time of the percentiles
     low, high = np.percentile(sample, [2, 98]) if sample.size else (0.0, 1.0)
     step = round_step(max(high - low, abs(high) / 100, 0.01), 20)
     fixed_low, fixed_high = style.limits

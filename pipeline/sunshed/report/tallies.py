@@ -1,10 +1,8 @@
-"""The layers' distributions. They are taken while a block is in memory, and kept for as long as their layer is."""
+"""The layers' distributions. They are taken while a block is in memory."""
 
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -15,9 +13,9 @@ from sunshed.geo import ground
 from sunshed.geo.area import Area
 from sunshed.geo.grid import Window
 from sunshed.report import styles
+from sunshed.report.kept import Arrays, kept
 from sunshed.report.spread import Spread
 from sunshed.store.base import Store
-from sunshed.store.folder import replacing
 from sunshed.store.layers import BYTE_NODATA, Entry, Layer
 from sunshed.terrain.flags import WATER
 
@@ -71,23 +69,21 @@ class Counted:
     def kept(self, fresh: Tallies, folder: Path, blocks: list[Window], mapper: Mapper) -> Tallies:
         """Those that are fresh or in the folder, and the rest from the store."""
         keys = {AREA: self.area.key} | {entry.name: entry.key for entry in self.entries}
-        paths = {name: folder / f"{name}-{fingerprint(key, self.flags.key)}.npz" for name, key in keys.items()}
-        total = {name: found for name, path in paths.items() if (found := fresh.get(name, _load(path))) is not None}
-        if len(total) < len(paths):
-            total |= replace(self, entries=[e for e in self.entries if e.name not in total]).read(blocks, mapper)
-        folder.mkdir(exist_ok=True)
-        for path in set(folder.iterdir()) - {*paths.values()}:
-            path.unlink()
-        for name, path in paths.items():
-            if not path.exists():
-                spreads = total[name].items()
-                rows = {str(n): np.r_[s.width, s.first, s.total, s.lowest, s.highest, s.weights] for n, s in spreads}
-                with replacing(path) as file:
-                    np.savez(file, **rows)
-        return total
+
+        def make(names: list[str]) -> dict[str, Arrays]:
+            total = fresh
+            if not fresh.keys() >= {*names}:
+                unread = [entry for entry in self.entries if entry.name in names and entry.name not in fresh]
+                total = fresh | replace(self, entries=unread).read(blocks, mapper)
+            return {name: {str(band): _row(spread) for band, spread in total[name].items()} for name in names}
+
+        found = kept(folder, {name: fingerprint(key, self.flags.key) for name, key in keys.items()}, make)
+        return {name: {int(band): _spread(row) for band, row in rows.items()} for name, rows in found.items()}
 
 
-def _load(path: Path) -> dict[int, Spread] | None:
-    with suppress(OSError, ValueError, EOFError, BadZipFile), np.load(path) as file:
-        return {int(band): Spread(v[0], int(v[1]), v[5:], *v[2:5]) for band, v in file.items()}
-    return None
+def _row(spread: Spread) -> Array:
+    return np.r_[spread.width, spread.first, spread.total, spread.lowest, spread.highest, spread.weights]
+
+
+def _spread(row: Array) -> Spread:
+    return Spread(row[0], int(row[1]), row[5:], *row[2:5])

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from sunshed import __version__
 from sunshed.report.maps import Sources, maps_page
 from sunshed.stages._base import FinalOperation, Results, Stage
 from sunshed.store.layers import TERRAIN, TERRAIN_FLAGS
@@ -14,7 +15,7 @@ class Report(FinalOperation):
 
     reads_all = True
     needs = (TERRAIN,)
-    cpu_ns_per_pixel = 40
+    cpu_ns_per_pixel = 20
     even = True
 
     def files(self, stage: Stage) -> list[str]:
@@ -22,12 +23,12 @@ class Report(FinalOperation):
 
     def finish(self, results: Results) -> dict[str, Any]:
         terrain, flags = results.entries[TERRAIN], results.entries[TERRAIN_FLAGS]
-        sources = Sources(results.store, results.area, flags, results.shown, terrain=terrain)
-        tallies = results.tallies, results.drafts.with_name("tallies")
+        edition, kept = (__version__, self.revision), (results.tallies, results.drafts.parent)
+        sources = Sources(results.store, results.area, flags, results.shown, terrain=terrain, edition=edition)
         supply = [summary["_supply"] for summary in results.summaries.values() if "_supply" in summary]
         title = self.title or results.title or "Terrain shading"
         page, summary = maps_page(
-            title, sources, tallies, results.blocks, results.map, results.tables, supply, results.warnings
+            title, sources, *kept, results.blocks, results.map, results.tables, supply, results.warnings
         )
         (results.drafts / self.files(results.stage)[0]).write_text(page, "utf-8")
         return summary
