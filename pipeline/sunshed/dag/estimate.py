@@ -11,6 +11,7 @@ from sunshed.store.base import Store
 from sunshed.store.folder import Folder
 
 _START_S = 4.0
+_WORKERS_CPU_S = 8.0  # to start Dask and two workers, and to load their kernels
 _SMALL_PX, _SMALL_DEG2 = 4_000_000, 4.0  # on coarse pixels, the work goes with the number of skies
 
 
@@ -35,7 +36,7 @@ def seconds(plan: Plan, workers: int) -> int:
 
 
 def is_small(plan: Plan, waiting: Waiting) -> bool:
-    """Whether starting workers would cost more time than they save."""
+    """Whether starting workers would cost more CPU time than they save in waiting."""
     area = plan.survey.area
     if area.shape.area <= _SMALL_PX and area.shape_deg.area <= _SMALL_DEG2:
         return True
@@ -44,7 +45,7 @@ def is_small(plan: Plan, waiting: Waiting) -> bool:
     if any(holders and plan.lacking(name) for name, holders in plan.holders.items()):  # layers to copy
         return False
     cpu_s = _cpu_s(plan) + sum(operation.own_cpu_s(prepared) for _, operation, prepared in waiting)
-    return cpu_s * (1 - 1 / (os.cpu_count() or 1)) < _START_S
+    return cpu_s * (1 - 1 / (os.cpu_count() or 1)) < _WORKERS_CPU_S
 
 
 def check_disk(plan: Plan, folder: Folder) -> None:

@@ -53,6 +53,9 @@ def run_dag(
             small = may_stay and estimate.is_small(planned, waiting)
             if not (small or scheduler) and planned.computed():
                 forking.start_server()  # now, so that its imports run beside ours
+            if small:
+                # Once glibc has freed so large an array, it keeps the smaller ones of each block for the next.
+                np.empty(31 << 20, np.uint8)
             count = 0 if small else min(workers(), most_tasks)
             cluster = stack.enter_context(Cluster(count, scheduler, bars))
             return _execute(planned, folder, cluster, waiting, started)

@@ -23,7 +23,7 @@ class Lcoe(BlockOperation):
     system: System = SYSTEM  # trackers cost more
 
     needs = ("slope", "pv_yield", "capacity_density", "exclusion")
-    cpu_ns_per_pixel = 30
+    cpu_ns_per_pixel = 20
     even = True
     _load = field_validator("system", mode="before")(load_system)
 

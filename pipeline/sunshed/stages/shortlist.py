@@ -34,6 +34,7 @@ class Shortlist(PolygonOperation):
     most_sites: int = option(500, "The longest list of sites, or of groups of parcels.", ge=1, le=10_000)
 
     needs = (*PolygonOperation.needs, "lcoe", "exclusion")
+    cpu_ns_per_pixel = 55
     noun = "parcel"
 
     def tables(self, stage: Stage) -> list[str]:

@@ -55,7 +55,7 @@ class Suitability(BlockOperation):
     max_elevation_m: float | None = option(None, "Overrides the rules' limit.", added=True, ge=-500, le=9000)
 
     needs = (TERRAIN_FLAGS, "slope", "aspect", "shading_loss", "pv_yield")
-    cpu_ns_per_pixel = 90
+    cpu_ns_per_pixel = 80
     even = True
     _load = field_validator("rules", mode="before")(load_rules)
     _find_mirror = field_validator("land_cover_mirror")(url_pattern)

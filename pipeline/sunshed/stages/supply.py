@@ -27,7 +27,7 @@ _DRAWN = 100
 
 class Supply(PolygonOperation):
     needs = ("lcoe", "capacity_density")
-    cpu_ns_per_pixel = 30
+    cpu_ns_per_pixel = 10
     noun = "zone"
 
     def tables(self, stage: Stage) -> list[str]:

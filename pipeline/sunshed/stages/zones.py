@@ -14,6 +14,7 @@ _SHOWN = 300
 
 
 class Zones(PolygonOperation):
+    cpu_ns_per_pixel = 35
     noun = "zone"
 
     def tables(self, stage: Stage) -> list[str]:
