@@ -112,7 +112,7 @@ def _linear_frames(grid: Grid, cols: Array, rows: Array) -> Array:
     return np.moveaxis(linear.reshape(*linear.shape[:2], 4), -1, 0)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _by_row(column: Grid) -> Array:
     return _linear_frames(column, np.array([[0.5]]), centres(column.window)[1])
 
@@ -130,7 +130,7 @@ def pixel_size_m(grid: Grid) -> tuple[float, float]:
     return float(1 / np.hypot(*frame[1, :2])), float(1 / np.hypot(*frame[0, :2]))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def reach_px(grid: Grid, distance_m: float) -> tuple[int, int]:
     """The halo (rows, columns) that holds all ground within a distance of any pixel of the grid."""
     w: Window = grid.window.padded(2 * NODE_PX, 2 * NODE_PX)

@@ -77,8 +77,8 @@ def _land(search: _Search, coarse: Grid) -> Array:
         if np.isnan(lcoe := search.store.read(search.entries[0], fine.window)[0]).all():
             continue
         pv_yield, density = (search.store.read(entry, fine.window)[0] for entry in search.entries[1:])
-        mwp = density * (ground.pixel_area_m2(fine) / 1e4).astype(np.float32)
-        sums = [mwp, mwh := mwp * pv_yield, mwh * lcoe]
+        density *= (ground.pixel_area_m2(fine) / 1e4).astype(np.float32)
+        sums = [density, np.multiply(pv_yield, density, pv_yield), np.multiply(lcoe, pv_yield, lcoe)]
         if factor > 1:
             sums = [values.reshape(part.height, factor, part.width, factor).sum(axis=(1, 3)) for values in sums]
         _place(*sums, part.row - coarse.window.row, part.col - coarse.window.col, out)

@@ -192,8 +192,14 @@ class Suitability(BlockOperation):
         }
         if rows := plant.system.rows:
             facing = np.float32(180) * (lat >= 0) if panels.azimuth == "equator" else panels.azimuth
-            along, across = np.abs(slopes_deg(slope, aspect, rows, facing))
-            land["too_steep"] = (along > rows.max_slope_along_deg) | (across > rows.max_slope_across_deg)
+            # Neither is steeper than the ground, and the angles are dear.
+            least_deg = min(rows.max_slope_along_deg, rows.max_slope_across_deg) - 0.01
+            doubtful = np.flatnonzero((slope > least_deg) & ~self.rules.slope.breaks(slope))
+            if np.ndim(facing):
+                facing = np.broadcast_to(facing, slope.shape).take(doubtful)
+            along, across = np.abs(slopes_deg(slope.take(doubtful), aspect.take(doubtful), rows, facing))
+            land["too_steep"] = np.zeros(slope.shape, np.bool_)
+            land["too_steep"].put(doubtful, (along > rows.max_slope_along_deg) | (across > rows.max_slope_across_deg))
         return land
 
     def _density_mwp_ha(self, block: Block, land: dict[str, Array]) -> Array:
