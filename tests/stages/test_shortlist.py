@@ -142,6 +142,25 @@ def test_zones_and_supply_are_the_same_from_memory_as_from_the_store(out, monkey
     assert tables == {path: path.read_bytes() for path in tables}
 
 
+@pytest.mark.parametrize("change", ["costs", "rules", "zones", "manifest"])
+def test_zones_read_less_for_new_costs_and_are_always_those_of_a_first_run(out, tmp_path, monkeypatch, change):
+    def zone(east):
+        return geopandas.GeoDataFrame(geometry=[shapely.box(-84.3, 36.5, east, 36.7)], crs=4326)
+
+    first = {"dem": "sample:jacksboro", "sky": "clear", "system": "default", "zones": zone(-84.2), "target_mw": 5000}
+    more = {"rules": {"max_elevation_m": 400}, "zones": {"zones": zone(-84.1)}}.get(change, {})
+    second = first | {"costs": {"extends": "default", "life_years": 10}} | more
+    sunshed.run("prospect", second, out=tmp_path / "anew")
+    sunshed.run("prospect", first, out=out)
+    if change == "manifest":
+        (out / ".sunshed/manifest.json").write_text("{")
+    names, read_layer = set(), block._Block.read
+    monkeypatch.setattr(block._Block, "read", lambda *call: names.add(call[1]) or read_layer(*call))
+    sunshed.run("prospect", second, out=out)
+    assert (out / "zones.csv").read_bytes() == (tmp_path / "anew/zones.csv").read_bytes()
+    assert ("ghi" in names) == (change != "costs")
+
+
 def test_a_run_that_stopped_among_its_blocks_ends_with_the_same_zones(out, tmp_path, monkeypatch):
     parameters, blocks, compute = {"dem": "sample:jacksboro", "block": 256}, itertools.count(), block.compute_block
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):

@@ -146,8 +146,9 @@ class _Finals:
         self.tallies: tallies.Tallies = {}
         self.gatherings: dict[str, Gathering] = {}
         for stage, operation, prepared in waiting:
+            last = folder.manifest()["stages"].get(stage.name, {}).get("summary", {})
             with self.watch.part(stage.name):
-                if gathering := operation.gather(stage, prepared, plan.entries, plan.blocks):
+                if gathering := operation.gather(stage, prepared, plan.entries, plan.blocks, last):
                     self.gatherings[stage.name] = gathering
 
     def computing(self, plan: Plan, tasks: list[tuple[Window, list[str]]]) -> Iterator[block.Seconds]:

@@ -203,8 +203,13 @@ class FinalOperation(Operation):
         """Read and check its own inputs before any long work. The result comes back as `prepared`."""
         return None
 
-    def gather(self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window]) -> Gathering | None:
-        """Before any block is computed. The result comes back as `gathering`, with any tasks that are left."""
+    def gather(
+        self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window], last: dict[str, Any]
+    ) -> Gathering | None:
+        """Before any block is computed. The result comes back as `gathering`, with any tasks that are left.
+
+        `last` is the summary that its stage left in the folder, if any.
+        """
         return None
 
     def own_cpu_s(self, prepared: Any) -> float:

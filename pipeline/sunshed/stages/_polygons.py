@@ -50,7 +50,7 @@ class PolygonOperation(FinalOperation):
         return self.source and polygons.digest(self.source, store)
 
     def prepare(self, stage: Stage, store: Store, area: Area) -> Any:
-        ours = [f"{kind}_km" for kind in _kinds(stage)] + [*PRICED, "group_id"] * bool(stage.input("lcoe"))
+        ours = [f"{kind}_km" for kind in summed_kinds(stage)] + [*PRICED, "group_id"] * bool(stage.input("lcoe"))
         return self.source and polygons.read(self.source, self.crs, self.encoding, self.noun, ours, store, area)
 
     def own_cpu_s(self, prepared: Any) -> float:
@@ -62,11 +62,13 @@ class PolygonOperation(FinalOperation):
 
     def our_columns(self, stage: Stage, entries: dict[str, Entry], *more: str) -> dict[str, str]:
         cost, energy = stage.input("lcoe"), stage.input("pv_yield")
-        names = {*COLUMNS, *mean_columns(_kinds(stage)).values(), *more, *["rank"] * (self.noun == "parcel")}
+        names = {*COLUMNS, *mean_columns(summed_kinds(stage)).values(), *more, *["rank"] * (self.noun == "parcel")}
         names -= {"pv_yield_p90_kwh_kwp"} if energy and is_clear(entries[energy.name].notes["sky"]) else set()
         return dict.fromkeys([*names, *["lcoe", "main_obstacle"] * bool(cost)], "")
 
-    def gather(self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window]) -> Sums | None:
+    def gather(
+        self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window], last: dict[str, Any]
+    ) -> Sums | None:
         return _sums(stage, prepared[1], entries, blocks) if prepared else None
 
     def measure_source(self, results: Results) -> Any:
@@ -76,7 +78,7 @@ class PolygonOperation(FinalOperation):
         self, results: Results, attributes: Any, shapes: Array, noun: str = "", gathered: Sums | None = None
     ) -> Any:
         """A DataFrame with an id, the source's own columns, ours, and the shapes packed as `geometry`."""
-        kinds, reasons, shapes = _kinds(results.stage), _reasons(results.stage), packed(shapes)
+        kinds, reasons, shapes = summed_kinds(results.stage), _reasons(results.stage), packed(shapes)
         gathered = gathered or _sums(results.stage, shapes, results.entries, results.blocks)
         sums = gathered.take(results)
         if reasons:
@@ -142,7 +144,7 @@ def _area_and_south(shapes_deg: Array) -> Array:
     return np.column_stack([area_m2, shapely.bounds(shapes_deg)[:, 1]])
 
 
-def _kinds(stage: Stage) -> list[str]:
+def summed_kinds(stage: Stage) -> list[str]:
     layers = [layer for s in stage.before if s.operation_name == "suitability" for layer in s.layers]
     distances = [layer.kind for layer in layers if layer.kind.endswith("_distance")]
     return [*PolygonOperation.needs, *distances, *["lcoe", "exclusion"] * bool(stage.input("lcoe"))]
@@ -154,11 +156,11 @@ def _reasons(stage: Stage) -> list[str]:
 
 
 def _sums(stage: Stage, shapes_deg: Array, entries: dict[str, Entry], blocks: list[Window]) -> Sums:
-    kinds, reasons = _kinds(stage), len(_reasons(stage))
+    kinds, reasons = summed_kinds(stage), len(_reasons(stage))
     count, layers = 8 + len(mean_columns(kinds)) + reasons, [stage.entry(kind, entries) for kind in kinds]
-    return Sums(shapes_deg, layers, partial(_summands, reasons), count, blocks)
+    return Sums(shapes_deg, layers, partial(classed_summands, reasons), count, blocks)
 
 
-def _summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
+def classed_summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
     classes = layers.pop("exclusion") if reasons else np.zeros(layers["slope"].shape, np.uint8)
     return summands(layers, area_m2), classes, reasons

@@ -21,6 +21,7 @@ from sunshed.store.layers import Entry
 # From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
 Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
 _FEW = 4  # shapes in a block
+_MOST_KEPT = 1000  # shapes
 _STRIP_PX = 64
 _LONGEST_DEG = 0.01  # a straight edge bends in another projection
 
@@ -41,6 +42,8 @@ class Sums:
         }
         self._columns = [np.zeros(len(shapes_deg)) for _ in range(count)]
         self._turns, self._early = list(self._members)[::-1], dict[Window, Array]()
+        self.known: list[Array] = []  # further columns, from an earlier run
+        self.taken: list[list[float]] = []  # all of them, if the shapes are few
 
     def add(self, block: Window, found: Array) -> None:
         del self.tasks[block]
@@ -55,7 +58,8 @@ class Sums:
         shared = results.store, self.entries
         for block, found in results.map("Measuring polygons", _from_store, shared, list(self.tasks.items())):
             self.add(block, found)
-        columns, self._columns = self._columns, []
+        columns, self._columns = self._columns + self.known, []
+        self.taken = [column.tolist() for column in columns if len(column) <= _MOST_KEPT]
         return columns
 
 

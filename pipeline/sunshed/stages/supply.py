@@ -36,7 +36,9 @@ class Supply(PolygonOperation):
     def files(self, stage: Stage) -> list[str]:
         return [f"supply{stage.suffix}.csv"]
 
-    def gather(self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window]) -> Sums:
+    def gather(
+        self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window], last: dict[str, Any]
+    ) -> Sums:
         layers = [stage.entry(kind, entries) for kind in self.needs]
         everywhere = lonlat_outline(layers[0].grid.at(layers[0].grid.window.padded(2, 2)))
         zones = prepared[1] if prepared and len(prepared[1]) <= _MOST_ZONES else np.array([], object)
