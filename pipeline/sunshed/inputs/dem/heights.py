@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from sunshed.core.arrays import Array
 from sunshed.geo import ground
@@ -30,27 +29,31 @@ def read_terrain(dem: Mosaic | Resampled, far: "Far | None", block: Window) -> d
 def _filled(dem: Mosaic | Resampled, block: Window) -> tuple[Array, Array]:
     pixel_m = ground.nominal_pixel_m(dem.grid)
     wet_px, void_px = water.halo_px(pixel_m), voids.halo_px(pixel_m)
-    around = block.padded(wet_px, wet_px)
-    heights, void, sea, shores = _with_sea(dem, around)
-    wet = water.find(heights, pixel_m, *((shores.lake, shores.by_lake) if shores else ())) | sea
-    wet |= void & shores.lake if shores else False
-    heights, void, wet = (values[block.within(around)] for values in (heights, void, wet))
+    shores = Shores.on(dem.grid.at(block.padded(wet_px, wet_px)))
+    halo_px = wet_px if shores and shores.has_sea else water.inland_halo_px(pixel_m)
+    around = block.padded(halo_px, halo_px)
+    heights, void, sea = _with_sea(dem, around, shores)
+    lakes = shores.lakes(around) if shores else []
+    wet = water.find(heights, pixel_m, *lakes)
+    heights, void, sea, wet = (values[block.within(around)] for values in (heights, void, sea, wet))
+    wet |= sea
+    wet |= void & lakes[0][block.within(around)] if lakes else False
     if void.any():
         around = block.padded(void_px + wet_px * bool(shores), void_px + wet_px * bool(shores))
-        heights = voids.fill(*_with_sea(dem, around)[:2], pixel_m)[block.within(around)]
-    marks = np.where(wet, np.uint8(flags.WATER), void * np.uint8(flags.VOID_FILLED))
+        heights = voids.fill(*_with_sea(dem, around, Shores.on(dem.grid.at(around)))[:2], pixel_m)[block.within(around)]
+    marks = wet * np.uint8(flags.WATER) | (void & ~wet) * np.uint8(flags.VOID_FILLED)
     return heights, marks | np.isnan(heights) * np.uint8(255)
 
 
-def _with_sea(dem: Mosaic | Resampled, window: Window) -> tuple[Array, Array, Array, Shores | None]:
+def _with_sea(dem: Mosaic | Resampled, window: Window, shores: Shores | None) -> tuple[Array, Array, Array]:
     """Heights, voids and sea, with the sea at its level however the DEM marks it."""
     (heights, void, sea), grid = dem.read(window), dem.grid.at(window)
-    if (shores := Shores.on(grid)) and shores.sea.any():
+    if shores and shores.has_sea:
         level_m = sea_level_m(grid)
-        found = sea | water.find_sea(heights - level_m, void, ground.nominal_pixel_m(grid), shores.sea, shores.offshore)
+        found = sea | water.find_sea(heights - level_m, void, ground.nominal_pixel_m(grid), *shores.seas(window))
         heights[sea | (found & ~(heights > level_m - 2))] = level_m
         void, sea = void & ~found, found
-    return heights, void, sea, shores
+    return heights, void, sea
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class Far:
         around = window.padded(_FADE_CELLS, _FADE_CELLS)
         near, beyond = self.near.read(around)[0], _filled(self.beyond, around)[0] + np.float32(self.offset_m)
         if (known := np.isfinite(near + beyond)).any():
+            from scipy.ndimage import distance_transform_edt
+
             cells, nearest = distance_transform_edt(~known, return_indices=True)
             beyond += ((near - beyond)[*nearest] * np.clip(1 - cells / _FADE_CELLS, 0, 1) ** 2).astype(np.float32)
         return np.where(np.isnan(near), _as_stored(beyond), near)[window.within(around)]
