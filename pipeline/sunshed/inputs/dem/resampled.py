@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 from affine import Affine
-from scipy.ndimage import map_coordinates
 
 from sunshed.core.arrays import Array
+from sunshed.core.simd import kernel
 from sunshed.errors import OptionError
 from sunshed.formats.raster import crs_name
 from sunshed.geo import ground
@@ -110,10 +110,23 @@ def _on(target: Grid, group: Mosaic, factor: int) -> tuple[Array, Array]:
     def mean(values: Array) -> Array:
         shrunk = values.reshape(bottom - top, factor, -1).sum(axis=1, dtype=np.float64)
         shrunk = sum(shrunk[:, n::factor] for n in range(factor)) / factor**2
-        return map_coordinates(shrunk, places, order=1)
+        return _bilinear(shrunk, places)
 
     if known.all():
         return (np.rint(mean(heights) * 256) / 256).astype(np.float32), ~nothing[1]  # rounded, so that lakes stay level
     share = mean(known)
     values = np.rint(mean(np.where(known, heights, 0)) / np.where(share > 0.24, share, np.nan) * 256) / 256
     return values.astype(np.float32), (mean(known | void) if void.any() else share) > 0.24
+
+
+@kernel
+def _bilinear(values: Array, places: Array) -> Array:
+    """At (2, rows, columns) places, which lie between the first and the last row and column."""
+    out = np.empty(places.shape[1:])
+    for i, j in np.ndindex(out.shape):
+        top, left = int(places[0, i, j]), int(places[1, i, j])
+        bottom, right = min(top + 1, values.shape[0] - 1), min(left + 1, values.shape[1] - 1)
+        v, u = places[0, i, j] - top, places[1, i, j] - left
+        upper = values[top, left] * (1 - v) * (1 - u) + values[top, right] * (1 - v) * u
+        out[i, j] = upper + values[bottom, left] * v * (1 - u) + values[bottom, right] * v * u
+    return out
