@@ -5,7 +5,6 @@ them. So GDAL writes the georeferencing and metadata tags, and only the layout i
 """
 
 import json
-import os
 import struct
 import sys
 from contextlib import suppress
@@ -36,6 +35,7 @@ _BITS, _COMPRESSION, _SAMPLES, _PLANAR, _PREDICTOR, _TILE_WIDTH, _ZSTD = 258, 25
 _LONG, _LONG8 = 4, 16
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 12: 8, 16: 8}
 _FRAME_BYTES = 8  # a tile's leader and trailer
+_UNREADABLE = (struct.error, KeyError, ValueError, OSError)
 
 Tags = dict[int, tuple[int, int, bytes]]  # type, count, value
 
@@ -112,8 +112,8 @@ class Level:
         self.spans: dict[tuple[int, int], tuple[Path, int]] = {}
 
 
-def write(file: BinaryIO, entry: Entry, levels: list[Level]) -> None:
-    """Write a BigTIFF from the image's level followed by those of its overviews."""
+def start(file: BinaryIO, entry: Entry, levels: list[Level]) -> None:
+    """Write all of a BigTIFF but the image's tiles, from the image's level followed by those of its overviews."""
     full = _template_tags(entry)
     reduced = {tag: value for tag, value in full.items() if tag < 30000 or tag == _NODATA}
     directories = [full, *[reduced | {_SUBFILE: (_LONG, 1, struct.pack("<I", 1))}] * (len(levels) - 1)]
@@ -123,22 +123,47 @@ def write(file: BinaryIO, entry: Entry, levels: list[Level]) -> None:
         starts[n] = position
         position += int(levels[n].sizes.sum(dtype=np.int64))
     file.write(_header(directories, levels, starts))
-    file.flush()
-    for level in reversed(levels):
-        for path, spans in groupby(sorted(level.spans.items()), lambda span: span[1][0]):
-            with path.open("rb", buffering=0) as source:
-                for tile, (_, offset) in spans:
-                    _append(file, source, offset, int(level.sizes[tile].sum()))
+    for level in reversed(levels[1:]):
+        for tile, (path, offset) in sorted(level.spans.items()):
+            with path.open("rb") as source:
+                _copy(source, offset, int(level.sizes[tile].sum()), file)
 
 
-def _append(file: BinaryIO, source: BinaryIO, offset: int, size: int) -> None:
-    with suppress(AttributeError, OSError):  # inside the system, where it can
-        while size and (done := os.copy_file_range(source.fileno(), file.fileno(), size, offset)):
-            offset, size = offset + done, size - done
-    if size:
-        source.seek(offset)
-        file.write(source.read(size))
-        file.flush()
+def finish(path: Path, image: Level) -> None:
+    """Move the image's tiles into a started file. After an interruption, `image` holds those that are left.
+
+    Each source is deleted once it is copied, so that the next takes over its disk space and its cache pages.
+    On a virtual machine, fresh pages cost ten times as much as the copy.
+    """
+    with path.open("rb") as file:
+        starts = tile_spans(file, 0)[0][0].astype(np.int64) - _FRAME_BYTES // 2
+    spans = sorted(image.spans.items())
+    last_tiles = {part: tile for tile, (part, _) in spans}
+    for part, run in groupby(spans, lambda span: span[1][0]):
+        with part.open("rb") as source, path.open("r+b") as file:
+            for tile, (_, offset) in run:
+                file.seek(starts[tile])
+                _copy(source, offset, int(image.sizes[tile].sum()), file)
+        if tile == last_tiles[part]:
+            part.unlink()
+
+
+def _copy(source: BinaryIO, offset: int, size: int, file: BinaryIO) -> None:
+    source.seek(offset)
+    file.write(source.read(size))
+
+
+def can_finish(path: Path, image: Level) -> bool:
+    """Whether each tile is in the started file or in `image`. A power cut may have left the file short."""
+    try:
+        with path.open("rb") as file:
+            offsets, sizes = tile_spans(file, 0)
+    except _UNREADABLE:
+        return False
+    length, left, held = path.stat().st_size, image.sizes.any(axis=2), sizes[0] > 0
+    copied = offsets[-1, ~left] + sizes[-1, ~left] + _FRAME_BYTES // 2 <= length
+    has_overviews = not held.any() or offsets[0, held].min() - _FRAME_BYTES // 2 <= length
+    return bool(has_overviews and copied.all() and (image.sizes[left] == sizes[:, left].T + _FRAME_BYTES).all())
 
 
 def is_whole(path: Path) -> bool:
@@ -147,7 +172,7 @@ def is_whole(path: Path) -> bool:
         with path.open("rb") as file:
             offsets, sizes = tile_spans(file, 0)
         return bool((offsets + sizes).max() <= path.stat().st_size)
-    except (struct.error, KeyError, ValueError, OSError):
+    except _UNREADABLE:
         return False
 
 
@@ -245,7 +270,7 @@ def _read_tags(file: BinaryIO, level: int = 0) -> Tags:
 
 
 def is_untouched(path: Path) -> bool:
-    """Whether it is laid out and coded as `write` does it."""
+    """Whether it is laid out and coded as we do it."""
     with path.open("rb") as file:
         if _GHOST not in file.read(400):
             return False

@@ -46,6 +46,10 @@ class FileStore(Store):
     def _sealed(self, entry: Entry) -> Path:
         return self._parts(entry).with_suffix(".tif")
 
+    def _draft(self, entry: Entry) -> Path:
+        """The file that sealing moves the parts into."""
+        return self._parts(entry) / ".sealing"
+
     def _part(self, entry: Entry, block: Window) -> Path:
         return self._parts(entry) / f"{block.row}_{block.col}_{block.height}_{block.width}"
 
@@ -77,6 +81,8 @@ class FileStore(Store):
         if cog.is_whole(self._sealed(entry)):
             return set(blocks)
         self._sealed(entry).unlink(missing_ok=True)
+        if self._draft(entry).exists() and cog.can_finish(self._draft(entry), self._image(entry)):
+            return set(blocks)
         self._parts(entry).mkdir(parents=True, exist_ok=True)
         wanted, done = {self._part(entry, block): block for block in blocks}, set()
         for path in self._parts(entry).iterdir():
@@ -103,24 +109,32 @@ class FileStore(Store):
 
     def seal(self, entry: Entry) -> None:
         if not self._sealed(entry).exists():
-            self._assemble(entry)
+            image = self._image(entry)
+            if not self._draft(entry).exists():
+                self._start(entry, image)
+            cog.finish(self._draft(entry), image)
+            self._draft(entry).replace(self._sealed(entry))
         shutil.rmtree(self._parts(entry), ignore_errors=True)
 
-    def _assemble(self, entry: Entry) -> None:
-        layer, grid = entry.layer, entry.grid
-        factors = 1, *overviews.factors(grid)
-        levels = {factor: cog.Level(overviews.window(grid, factor).shape, layer.count) for factor in factors}
-        for path in self._parts(entry).glob("[!.]*"):
+    def _image(self, entry: Entry) -> cog.Level:
+        """The tiles that lie in parts."""
+        image = cog.Level(entry.grid.window.shape, entry.layer.count)
+        for path in self._parts(entry).glob("[0-9-]*"):
             for index, (offset, sizes) in (_index(entry, path) or {}).items():
                 if sizes.any():
-                    levels[1].sizes[index], levels[1].spans[index] = sizes, (path, offset)
+                    image.sizes[index], image.spans[index] = sizes, (path, offset)
+        return image
+
+    def _start(self, entry: Entry, image: cog.Level) -> None:
+        layer, factors = entry.layer, overviews.factors(entry.grid)
+        levels = {factor: cog.Level(overviews.window(entry.grid, factor).shape, layer.count) for factor in factors}
 
         def thumbnail_at(index: TileIndex) -> Array | None:
-            if index not in levels[1].spans:
+            if index not in image.spans:
                 return None
-            path, offset = levels[1].spans[index]
+            path, offset = image.spans[index]
             shape = layer.count, THUMBNAIL_PX, THUMBNAIL_PX
-            offset += int(levels[1].sizes[index].sum())
+            offset += int(image.sizes[index].sum())
             with path.open("rb", buffering=0) as part:
                 part.seek(offset)
                 part.readinto((pixels := np.empty(shape, layer.dtype)).data)
@@ -134,8 +148,9 @@ class FileStore(Store):
                 levels[factor].sizes[index] = [file.write(encoder.encode(band, 0, 0)) for band in tile]
 
             overviews.build(entry, thumbnail_at, keep)
-        with replacing(self._sealed(entry)) as out:
-            cog.write(out, entry, list(levels.values()))
+        with replacing(self._draft(entry)) as out:
+            cog.start(out, entry, [image, *levels.values()])
+        spool.unlink()
 
     def read(self, entry: Entry, window: Window, factor: int = 1, band: int | None = None) -> Array:
         layer = entry.layer if band is None else replace(entry.layer, bands=())
