@@ -16,7 +16,7 @@ import numpy as np
 from rasterio.io import MemoryFile
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.simd import kernel, load64, store
 from sunshed.geo.grid import TILE_PX
 from sunshed.store.layers import FLOAT_NODATA, Entry
 
@@ -60,7 +60,7 @@ class TileEncoder:
 
     def encode(self, band: Array, row: int, col: int) -> bytes:
         if band.dtype == np.uint8:
-            predicted = _predict_bytes(band, row, col, self._bytes)
+            predicted = _predict_bytes(np.ascontiguousarray(band), row, col, self._bytes)
         else:
             predicted = _predict_floats(band.view(np.uint32), row, col, self._floats)
         data = self._compressors[band.dtype].compress(predicted.data, zstd.ZstdCompressor.FLUSH_FRAME)
@@ -74,10 +74,14 @@ def _predict_bytes(band: Array, top: int, left: int, out: Array) -> Array:
     if height < TILE_PX or width < TILE_PX:
         out.fill(0)
     for row in range(height):
-        source, target = band[top + row, left:], out[row]
-        target[0] = source[0]
-        for col in range(width - 1):
-            target[col + 1] = source[col + 1] - source[col]
+        out[row, 0], at = band[top + row, left], (top + row) * band.shape[1] + left
+        if width > 64:
+            for col in range(1, width, 64):
+                col = min(col, width - 64)  # the last vector overlaps the one before
+                store(out, row * TILE_PX + col, load64(band, at + col) - load64(band, at + col - 1))
+        else:
+            for col in range(1, width):
+                out[row, col] = band[top + row, left + col] - band[top + row, left + col - 1]
     return out
 
 
@@ -90,16 +94,16 @@ def _predict_floats(bits: Array, top: int, left: int, out: Array) -> Array:
     height, width = min(TILE_PX, bits.shape[0] - top), min(TILE_PX, bits.shape[1] - left)
     if height < TILE_PX:
         out.fill(0)
-    planes = np.zeros(4 * TILE_PX, np.uint8)
+    padded = np.zeros(64 + 4 * TILE_PX, np.uint8)  # so that the first byte has a zero before it
+    planes = padded[64:]
     for row in range(height):
-        source, target = bits[top + row, left:], out[row]
+        source = bits[top + row, left:]
         for col in range(width):
             value = _NODATA_BITS if source[col] & 0x7FFFFFFF > 0x7F800000 else source[col]
             planes[col], planes[TILE_PX + col] = value >> 24, value >> 16
             planes[2 * TILE_PX + col], planes[3 * TILE_PX + col] = value >> 8, value
-        target[0] = planes[0]
-        for n in range(4 * TILE_PX - 1):
-            target[n + 1] = planes[n + 1] - planes[n]
+        for n in range(0, 4 * TILE_PX, 64):
+            store(out, row * 4 * TILE_PX + n, load64(padded, 64 + n) - load64(padded, 63 + n))
     return out
 
 

@@ -38,6 +38,8 @@ def thumbnail(layer: Layer, tile: Array) -> Array:
     out = layer.empty((THUMBNAIL_PX, THUMBNAIL_PX))
     if layer.averaged and layer.dtype == "float32":
         _average(np.ascontiguousarray(tile), layer.step or 2.0**-10, out)
+    elif tile.shape[1:] == (TILE_PX, TILE_PX) and tile.strides[2] == 1:
+        out[:] = tile[:, ::STEP].view(f"<u{STEP}")  # its lowest byte; a cast is vectorised, and a stride is not
     else:
         picked = tile[:, ::STEP, ::STEP]
         out[:, : picked.shape[1], : picked.shape[2]] = picked
