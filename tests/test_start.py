@@ -53,9 +53,9 @@ def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(comma
         "matplotlib.pyplot",
     )
     code = (
-        "import atexit, json, sys; from sunshed.cli.main import main\n"
-        f"atexit.register(lambda: print(json.dumps([name for name in {unwanted} if name in sys.modules])))\n"
-        "sys.argv[1:] = {}; main()"
+        "import json, sys; from sunshed.cli.main import main\n"
+        "sys.argv[1:] = {}\ntry: main()\n"
+        f"finally: print(json.dumps([name for name in {unwanted} if name in sys.modules]))"
     )
     runs = [_printed(code.format(command.format(tmp_path / out).split())) for out in ("compiles", "loads")]
     assert runs[1] == []

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from sunshed.core.given import RETURNED
 from sunshed.core.notices import collecting
 from sunshed.core.resources import shipped
-from sunshed.dag import describe
+from sunshed.dag import describe, forking
 from sunshed.dag.execute import run_dag
 from sunshed.dag.load import Dag, load_dag
 from sunshed.dag.plan import make_plan
@@ -58,6 +58,7 @@ def run(
     if workers is not None:
         _worker_count(workers)
     with _loaded(dag, parameters) as loaded:
+        forking.fork_spare()
         folder, stores = _destination(loaded, out, db, schema)
         count = partial(_worker_count, workers)
         return run_dag(loaded, folder, stores, count, scheduler, progress, check_disk, may_stay=workers is None)

@@ -1,11 +1,13 @@
 """The command's entry point and exit status."""
 
+import atexit
 import codecs
 import gc
 import io
 import os
 import sys
 import unicodedata
+from contextlib import suppress
 
 import sunshed
 from sunshed.core import deferred
@@ -35,13 +37,23 @@ def _in_plain_letters(error: UnicodeError) -> tuple[str, int]:
     return "".join(plain), error.end
 
 
+def _leave(succeeded: list[bool]) -> None:
+    """As the last handler. All is written by then, and to take the libraries apart is 3% of a small job."""
+    if succeeded:
+        with suppress(OSError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)
+
+
 def main() -> None:
+    atexit.register(_leave, succeeded := list[bool]())
     gc.set_threshold(1_000_000)  # imports make many objects and no garbage
     codecs.register_error("sunshed", _in_plain_letters)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="sunshed")
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are too small for its threads
+    os.environ.update(forking.ONE_THREAD)  # our matrices are too small for threads
     os.environ[ANNOUNCE_COMPILING] = "1"
     deferred.defer()
     try:
@@ -49,6 +61,9 @@ def main() -> None:
             from sunshed.cli.app import app
 
             app(prog_name="sunshed")
+    except SystemExit as end:
+        succeeded += [True] * (end.code == 0)
+        raise
     except sunshed.SunshedError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, sunshed.InputError) else 1)

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from rich.progress import Progress
 
 from sunshed import __version__
-from sunshed.dag.forking import WORKER_ENVIRONMENT, start_server
+from sunshed.dag.forking import MALLOC, ONE_THREAD, start_server
 from sunshed.dag.progress import track
 from sunshed.errors import DISK_FULL, InputError, SunshedError, listed
 
@@ -31,6 +31,7 @@ signal.signal(signal.SIGINT, signal.SIG_IGN)
 gc.set_threshold(100_000)
 atexit.register(gc.freeze)
 """
+_ENVIRONMENT = ONE_THREAD | {name: str(value) for name, (_, value) in MALLOC.items()}
 _QUIET = {
     "distributed.worker.profile.enabled": False,  # it samples stacks a hundred times a second
     "distributed.admin.tick.interval": "500ms",
@@ -40,7 +41,7 @@ _QUIET = {
     "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in WORKER_ENVIRONMENT.items()},
+    **{f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in _ENVIRONMENT.items()},
 }
 
 

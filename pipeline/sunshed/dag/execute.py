@@ -54,6 +54,7 @@ def run_dag(
             if not (small or scheduler) and planned.computed():
                 forking.start_server()  # now, so that its imports run beside ours
             if small:
+                forking.dismiss()
                 # Once glibc has freed so large an array, it keeps the smaller ones of each block for the next.
                 np.empty(31 << 20, np.uint8)
             count = 0 if small else min(workers(), most_tasks)

@@ -49,9 +49,10 @@ def snowy_share(air_c: Array) -> Array:
 
 def normal(tilt_deg: Array, azimuth_deg: Array | float) -> Array:
     """Unit vectors (3, ...) east, north and up. An azimuth of NaN, as on flat ground, counts as north."""
-    tilt, azimuth = np.radians(tilt_deg), np.radians(np.where(np.isnan(azimuth_deg), 0, azimuth_deg))
+    known_deg = np.where(np.isnan(azimuth_deg), 0, azimuth_deg)
+    tilt, azimuth = (np.asarray(degrees, np.float32) * np.float32(np.pi / 180) for degrees in (tilt_deg, known_deg))
     lean = np.sin(tilt)
-    return np.stack([lean * np.sin(azimuth), lean * np.cos(azimuth), np.cos(tilt)]).astype(np.float32)
+    return np.array([lean * np.sin(azimuth), lean * np.cos(azimuth), np.cos(tilt)])
 
 
 def own_horizon(normals: Array, sectors: int) -> Array:

@@ -33,12 +33,12 @@ def sun_is_visible(steps: pd.DataFrame, horizon_deg: Array) -> Array:
     return 90 - steps["zenith"].to_numpy() > horizon_toward(horizon_deg, steps["azimuth"].to_numpy())
 
 
-def orientation(steps: pd.DataFrame, mount: str, field: Field | None = None) -> tuple[Array, Array]:
+def orientation(steps: pd.DataFrame, mount: str, field: Field) -> tuple[Array, Array]:
     """A tracker's tilt and azimuth; level at night."""
     zenith, azimuth = steps["zenith"].to_numpy(), steps["azimuth"].to_numpy()
     if mount == "two_axis":
         return np.where(zenith < 90, zenith, 0), azimuth
-    east, north, up = (field or Field(LONE_TRACKER, normal(zenith, azimuth))).normal
+    east, north, up = field.normal
     return np.degrees(np.arccos(np.minimum(up, 1))), np.degrees(np.arctan2(east, north)) % 360
 
 
@@ -63,13 +63,13 @@ class Exposure:
     """A timeline, with an `albedo` column, under one horizon."""
 
     steps: pd.DataFrame
+    sun: Array  # (3, steps): east, north and up
     horizon_deg: Array
     model: SkyModel
 
     @cached_property
-    def _sun(self) -> tuple[Array, Array]:
-        toward = normal(self.steps["zenith"].to_numpy(), self.steps["azimuth"].to_numpy())
-        return toward, sun_is_visible(self.steps, self.horizon_deg)
+    def _visible(self) -> Array:
+        return sun_is_visible(self.steps, self.horizon_deg)
 
     @cached_property
     def _columns(self) -> list[Array]:
@@ -80,7 +80,7 @@ class Exposure:
         """Beam and circumsolar light on a plane that faces the sun, and isotropic light on an open level one."""
         dni, dhi, extra, up, _ = self._columns
         direct, isotropic = split_hay_davies(dni, dhi, extra, up) if self.model == "haydavies" else (dni, dhi)
-        return dni * self._sun[1], (direct - dni) * self._sun[1], isotropic
+        return dni * self._visible, (direct - dni) * self._visible, isotropic
 
     @cached_property
     def _level(self) -> Light:
@@ -109,7 +109,7 @@ class Exposure:
 
     def _from_above(self, tilt_deg: Angle, azimuth_deg: Angle, reflected: Array) -> Light:
         dni, dhi, extra, up, zenith = self._columns
-        (sun, visible), facing = self._sun, normal(np.atleast_1d(tilt_deg), np.atleast_1d(azimuth_deg))
+        sun, facing = self.sun, normal(np.atleast_1d(tilt_deg), np.atleast_1d(azimuth_deg))
         cosine = facing[:, 0] @ sun if facing.shape[1] == 1 else (sun * facing).sum(axis=0)
         cosine, (view, band_view) = cosine.clip(0, 1).astype(float), self._views(facing)
         beam, circumsolar, isotropic = self._split
@@ -120,7 +120,7 @@ class Exposure:
                     tilt_deg, azimuth_deg, dhi, dni, extra, zenith, azimuth, air_mass, return_components=True
                 )
             parts = {name.removeprefix("poa_"): np.nan_to_num(values) for name, values in found.items()}
-            circumsolar, sky = parts["circumsolar"] * visible, parts["isotropic"] * 2 / (1 + facing[2]) * view
+            circumsolar, sky = parts["circumsolar"] * self._visible, parts["isotropic"] * 2 / (1 + facing[2]) * view
             sky = np.where(up > 0, np.maximum(sky + parts["horizon"] * band_view, 0), dhi * view)
         else:
             circumsolar, sky = circumsolar * cosine, isotropic * view

@@ -127,21 +127,23 @@ class Setting:
         own = steps is self.weather.steps
         exposures = self.exposures if own else _exposures(steps, self.skyline, self.options)
         columns = self._own_powers if own else self._powers(*exposures)
-        return pd.DataFrame(columns, exposures[0].steps.index).reindex(steps.index, fill_value=0.0)
+        values, lit = np.zeros((len(columns), len(steps))), np.flatnonzero(_is_lit(steps))
+        for row, column in zip(values, columns.values(), strict=True):
+            row[lit] = column
+        return pd.DataFrame(values.T, steps.index, list(columns), copy=False)
 
     @cached_property
     def _own_powers(self) -> dict[str, Array]:
         return self._powers(*self.exposures)
 
     def _powers(self, shaded: Exposure, open_sky: Exposure) -> dict[str, Array]:
-        lit, rows, field = shaded.steps, self.plant.system.rows, None
+        lit, rows, field = shaded.steps, self.plant.system.rows, Field(LONE_TRACKER, shaded.sun)
         if rows:
-            sun = normal(lit["zenith"].to_numpy(), lit["azimuth"].to_numpy())
             slopes = slopes_deg(*(self.skyline.ground_deg or (0.0, 0.0)), rows, self.azimuth_deg)
-            field = Field(rows, sun, *slopes, self.tilt_deg, self.azimuth_deg)
+            field = Field(rows, shaded.sun, *slopes, self.tilt_deg, self.azimuth_deg)
         plane = (self.tilt_deg, self.azimuth_deg) if self.mount == "fixed" else orientation(lit, self.mount, field)
         light, unshaded = shaded.on(*plane), open_sky.on(*plane)
-        chain = self.plant.chain(shaded.in_rows(light, field) if field else light, lit)
+        chain = self.plant.chain(shaded.in_rows(light, field) if rows else light, lit)
         watts = {
             "ghi": shaded.ghi,
             "poa": light.poa,
@@ -155,9 +157,14 @@ class Setting:
         return columns | {"pv_yield": list(chain.values())[-1]}
 
 
+def _is_lit(steps: pd.DataFrame) -> pd.Series:
+    return steps["dni"] + steps["dhi"] > 0
+
+
 def _exposures(steps: pd.DataFrame, found: Skyline, options: Site) -> tuple[Exposure, Exposure]:
-    lit = steps[steps["dni"] + steps["dhi"] > 0]
-    return Exposure(lit, found.horizon_deg, options.model), Exposure(lit, FLAT, options.model)
+    lit = steps[_is_lit(steps)]
+    sun = normal(lit["zenith"].to_numpy(), lit["azimuth"].to_numpy())
+    return Exposure(lit, sun, found.horizon_deg, options.model), Exposure(lit, sun, FLAT, options.model)
 
 
 def energies(sums: pd.Series | pd.DataFrame) -> dict[str, Array]:

@@ -29,7 +29,8 @@ def year_of(weather: Weather) -> tuple[Exposure, Array, Array]:
     """The light on open ground, the way to the sun, and each step's weight: NaN short of a whole year."""
     steps = weather.steps
     weights = steps["weight_h"].to_numpy() if steps["month"].nunique() == 12 else np.full(len(steps), np.nan)
-    return Exposure(steps, FLAT, "haydavies"), normal(steps["zenith"].to_numpy(), steps["azimuth"].to_numpy()), weights
+    sun = normal(steps["zenith"].to_numpy(), steps["azimuth"].to_numpy())
+    return Exposure(steps, sun, FLAT, "haydavies"), sun, weights
 
 
 def tracker_study(options: models.Rows, rows: Rows, layout: Layout, weather: Weather) -> Study:
