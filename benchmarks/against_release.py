@@ -15,7 +15,10 @@ from terrain import write_fine_tiles
 
 RELEASE, ROUNDS = "4da5b7f", 3
 SITE = ("site", "--lat", 36.6, "--lon", -84.25, "--dem", "sample:jacksboro")
-LIBRARIES = "import gc; gc.disable(); import numba, pvlib, pydantic, pyproj, rasterio, scipy.ndimage, shapely, typer"
+LIBRARIES = (
+    "import gc, os; gc.disable(); from sunshed.core.deferred import defer; defer(); "
+    "import numba, pvlib, pydantic, pyproj, rasterio, shapely, typer; os._exit(0)"
+)
 
 
 def _release(folder: Path) -> tuple[str, ...]:

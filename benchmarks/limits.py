@@ -26,7 +26,7 @@ REPEATS = 2_000_000
 def vector_instructions() -> str:
     sunshed.compute("sample:jacksboro")
     lines = ["Packed arithmetic instructions in the machine code, by register"]
-    for kernel in (horizon._march, hidden._look_up, skyview._sum_moments, pv._under_horizon):
+    for kernel in (horizon._march, hidden.direct_kwh_m2, skyview._plane_views, pv._under_horizon):
         fresh = numba.njit(kernel.signatures[0], error_model="numpy")(kernel.py_func)  # cached code has no listing
         found = re.findall(
             r"\tv(?:p(?:mul|sub|add|max)\w+|\w*(?:add|mul|max|sub)\w*ps)\t.*%([xyz]mm)",

@@ -16,7 +16,7 @@ _SMALL_PX, _SMALL_DEG2 = 4_000_000, 4.0  # on coarse pixels, the work goes with 
 
 
 def disk_bytes(plan: Plan, store: Store) -> int:
-    """At the peak: all new layers, and the largest twice while it is assembled."""
+    """At the peak: all new layers, and the largest twice while it is assembled, as it may be in a wide region."""
     pixels = plan.survey.area.shape.area
     terrain_pixels = min(sum(block.pixels for block in plan.terrain_blocks), 2 * pixels + 1e7)
     sizes = [
