@@ -14,7 +14,7 @@ from sunshed.core.simd import fma, load64, maximum, multiply_high, store, subtra
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window
 from sunshed.solar import hidden, pv, skyview
-from sunshed.store.cog import TileEncoder
+from sunshed.store.cog_encoder import TileEncoder
 from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder
 from sunshed.terrain import horizon, rays

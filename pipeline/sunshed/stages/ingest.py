@@ -12,7 +12,7 @@ from sunshed.store.layers import TERRAIN_LAYERS, Layer
 
 
 class Ingest(Operation, DemOptions):
-    cpu_ns_per_pixel = 120
+    cpu_ns_per_pixel = 90
 
     _find_mirror = field_validator("mirror")(url_pattern)
 

@@ -21,7 +21,7 @@ def ground_deg(block: Block, window: Window | None = None) -> tuple[Array, Array
 
 class SlopeAspect(BlockOperation):
     needs = (TERRAIN,)
-    cpu_ns_per_pixel = 80
+    cpu_ns_per_pixel = 45
 
     def layers(self) -> list[Layer]:
         return [

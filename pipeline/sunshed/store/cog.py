@@ -6,7 +6,6 @@ them. So GDAL writes the georeferencing and metadata tags, and only the layout i
 
 import json
 import struct
-import sys
 from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
@@ -16,14 +15,8 @@ import numpy as np
 from rasterio.io import MemoryFile
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel, load64, store
 from sunshed.geo.grid import TILE_PX
-from sunshed.store.layers import FLOAT_NODATA, Entry
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
+from sunshed.store.layers import Entry
 
 DOMAIN = "SUNSHED"
 _GHOST = (
@@ -38,73 +31,6 @@ _FRAME_BYTES = 8  # a tile's leader and trailer
 _UNREADABLE = (struct.error, KeyError, ValueError, OSError)
 
 Tags = dict[int, tuple[int, int, bytes]]  # type, count, value
-
-
-def _compressor(stride: int) -> zstd.ZstdCompressor:
-    """After prediction little repeats, so look for matches only now and then, and leave the rest to Huffman's code."""
-    keys, code_literals = zstd.CompressionParameter, 1002  # zstd's number for it, which Python does not name
-    options: dict[int, int] = {keys.strategy: zstd.Strategy.fast, keys.hash_log: 6, keys.min_match: 7}
-    try:
-        return zstd.ZstdCompressor(options=options | {keys.target_length: stride, code_literals: 1})
-    except (ValueError, zstd.ZstdError):
-        return zstd.ZstdCompressor(options=options)
-
-
-class TileEncoder:
-    """One band of a tile as it stands in the file: predicted, compressed, between leader and trailer."""
-
-    def __init__(self) -> None:
-        self._compressors = {np.dtype("uint8"): _compressor(600), np.dtype("float32"): _compressor(16)}
-        self._bytes = np.empty((TILE_PX, TILE_PX), np.uint8)
-        self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)
-
-    def encode(self, band: Array, row: int, col: int) -> bytes:
-        if band.dtype == np.uint8:
-            predicted = _predict_bytes(np.ascontiguousarray(band), row, col, self._bytes)
-        else:
-            predicted = _predict_floats(band.view(np.uint32), row, col, self._floats)
-        data = self._compressors[band.dtype].compress(predicted.data, zstd.ZstdCompressor.FLUSH_FRAME)
-        return b"".join((struct.pack("<I", len(data)), data, data[-4:]))
-
-
-@kernel
-def _predict_bytes(band: Array, top: int, left: int, out: Array) -> Array:
-    """TIFF predictor 2. Past the band's edge, the tile is never read."""
-    height, width = min(TILE_PX, band.shape[0] - top), min(TILE_PX, band.shape[1] - left)
-    if height < TILE_PX or width < TILE_PX:
-        out.fill(0)
-    for row in range(height):
-        out[row, 0], at = band[top + row, left], (top + row) * band.shape[1] + left
-        if width > 64:
-            for col in range(1, width, 64):
-                col = min(col, width - 64)  # the last vector overlaps the one before
-                store(out, row * TILE_PX + col, load64(band, at + col) - load64(band, at + col - 1))
-        else:
-            for col in range(1, width):
-                out[row, col] = band[top + row, left + col] - band[top + row, left + col - 1]
-    return out
-
-
-_NODATA_BITS = np.float32(FLOAT_NODATA).view(np.uint32)
-
-
-@kernel
-def _predict_floats(bits: Array, top: int, left: int, out: Array) -> Array:
-    """TIFF predictor 3: a row's bytes in order of significance, then their differences."""
-    height, width = min(TILE_PX, bits.shape[0] - top), min(TILE_PX, bits.shape[1] - left)
-    if height < TILE_PX:
-        out.fill(0)
-    padded = np.zeros(64 + 4 * TILE_PX, np.uint8)  # so that the first byte has a zero before it
-    planes = padded[64:]
-    for row in range(height):
-        source = bits[top + row, left:]
-        for col in range(width):
-            value = _NODATA_BITS if source[col] & 0x7FFFFFFF > 0x7F800000 else source[col]
-            planes[col], planes[TILE_PX + col] = value >> 24, value >> 16
-            planes[2 * TILE_PX + col], planes[3 * TILE_PX + col] = value >> 8, value
-        for n in range(0, 4 * TILE_PX, 64):
-            store(out, row * 4 * TILE_PX + n, load64(padded, 64 + n) - load64(padded, 63 + n))
-    return out
 
 
 class Level:

@@ -13,7 +13,7 @@ from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel, like, load64, running_sum, store
 from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import cog
-from sunshed.store.cog import zstd
+from sunshed.store.cog_encoder import zstd
 from sunshed.store.layers import FLOAT_NODATA
 
 DAMAGE = (struct.error, ValueError, LookupError, zstd.ZstdError)

@@ -17,6 +17,7 @@ from sunshed.errors import InputError
 from sunshed.geo.grid import TILE_PX, Window, paste
 from sunshed.store import cog, cog_reader, overviews
 from sunshed.store.base import Publication, Store
+from sunshed.store.cog_encoder import TileEncoder
 from sunshed.store.folder import Folder, check_free, foreign, read_json, replacing
 from sunshed.store.layers import FLOAT_NODATA, FORMAT_VERSION, Entry
 from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
@@ -93,7 +94,7 @@ class FileStore(Store):
         return done
 
     def write(self, entry: Entry, block: Window, values: Array) -> None:
-        encoder, tiles = cog.TileEncoder(), list(block.split(TILE_PX))
+        encoder, tiles = TileEncoder(), list(block.split(TILE_PX))
         sizes = np.zeros((len(tiles), entry.layer.count), "<u4")
         parts = [values[:, *tile.within(block)] for tile in tiles]
         held = [n for n, part in enumerate(parts) if not overviews.is_blank(entry.layer, part)]
@@ -140,7 +141,7 @@ class FileStore(Store):
                 part.readinto((pixels := np.empty(shape, layer.dtype)).data)
             return pixels
 
-        encoder, spool = cog.TileEncoder(), self._parts(entry) / f".overviews-{os.getpid()}"
+        encoder, spool = TileEncoder(), self._parts(entry) / f".overviews-{os.getpid()}"
         with spool.open("wb") as file:
 
             def keep(factor: int, index: TileIndex, tile: Array) -> None:
