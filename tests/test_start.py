@@ -49,7 +49,7 @@ def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(comma
         "scipy.optimize",
         "scipy.linalg",
         "scipy.special",
-        "numba.np.linalg",
+        "numba.np.random.generator_methods",
         "matplotlib.pyplot",
     )
     code = (
