@@ -5,9 +5,10 @@ import os
 import pickle
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from types import ModuleType
@@ -163,9 +164,10 @@ class Cluster(ExitStack):
 
         client, common = self.client, self._everywhere(shared)
         running = as_completed(loop=client.loop)
+        threads = lru_cache(1)(lambda second: sum(client.nthreads().values()))  # asking costs as much as a task
         try:
             while True:
-                room = 2 * max(sum(client.nthreads().values()), 1) - running.count()
+                room = 2 * max(threads(int(time.monotonic())), 1) - running.count()
                 items = islice(waiting, max(room, 0))
                 running.update([client.submit(_attempt, work, common, item, pure=False) for item in items])
                 if running.is_empty():
