@@ -1,6 +1,7 @@
 """What a small job does not load, and that nothing is missed for it."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import numpy as np
 import pvlib
 import pytest
 
+from made import command
 from sunshed.core.deferred import CONSTANTS
 
 DEFERRED = "from sunshed.core import deferred; deferred.defer(); import json, sys, pvlib, numba.np.arraymath\n"
@@ -42,8 +44,8 @@ def test_nothing_stands_in_afterwards_and_numba_still_finds_its_blas():
     assert _printed(DEFERRED + code) == ["bisect", 3]
 
 
-@pytest.mark.parametrize("command", ["site --lat 36.6 --lon -84.25 --dem sample:jacksboro", "run demo --out {}"])
-def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(command, tmp_path):
+@pytest.mark.parametrize("words", ["site --lat 36.6 --lon -84.25 --dem sample:jacksboro", "run demo --out {}"])
+def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(words, tmp_path):
     unwanted = (
         "distributed",
         "scipy.optimize",
@@ -57,5 +59,24 @@ def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(comma
         "sys.argv[1:] = {}\ntry: main()\n"
         f"finally: print(json.dumps([name for name in {unwanted} if name in sys.modules]))"
     )
-    runs = [_printed(code.format(command.format(tmp_path / out).split())) for out in ("compiles", "loads")]
+    runs = [_printed(code.format(words.format(tmp_path / out).split())) for out in ("compiles", "loads")]
     assert runs[1] == []
+
+
+def test_a_file_that_a_plug_in_leaves_open_is_still_written(tmp_path):
+    (tmp_path / "diary.py").write_text(
+        "import sunshed\n"
+        f"log = open({str(tmp_path / 'log')!r}, 'w')\n"
+        "class Diary(sunshed.Operation):\n"
+        "    def compute(self, block): return {}\n"
+        "import atexit; atexit.register(log.write, 'written')\n"
+    )
+    (info := tmp_path / "diary-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: diary\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[sunshed.operations]\ndiary = diary:Diary\n")
+    (tmp_path / "d.yaml").write_text("extends: demo\nstages: {diary: {reads: [ingest]}}")
+    done = command(
+        "plan", tmp_path / "d.yaml", "--out", tmp_path / "out", env=os.environ | {"PYTHONPATH": str(tmp_path)}
+    )
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "log").read_text() == "written"

@@ -39,7 +39,9 @@ def _in_plain_letters(error: UnicodeError) -> tuple[str, int]:
 
 def _leave(succeeded: list[bool]) -> None:
     """As the last handler. All is written by then, and to take the libraries apart is 3% of a small job."""
-    if succeeded:
+    if getattr(sys.modules.get("sunshed.stages"), "LOADED_PLUG_INS", None):
+        gc.unfreeze()  # those may count on Python to close their files
+    elif succeeded:
         with suppress(OSError):
             sys.stdout.flush()
             sys.stderr.flush()

@@ -9,6 +9,7 @@ from sunshed.errors import InputError
 from sunshed.stages._base import BlockOperation, Operation
 
 OWN = [module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_")]
+LOADED_PLUG_INS: set[str] = set()
 
 
 @cache
@@ -33,4 +34,5 @@ def operation(name: str) -> type[Operation]:
         raise InputError(f"The operation '{name}' ({place}) does not load: {error!r}. Mend or reinstall it.") from error
     if not (isinstance(found, type) and issubclass(found, BlockOperation)) or found.__abstractmethods__:
         raise InputError(f"The operation '{name}' ({place}) must be a sunshed.Operation with a compute method.")
+    LOADED_PLUG_INS.add(name)
     return found
