@@ -4,10 +4,8 @@ import gc
 from importlib import import_module
 
 from sunshed import stages
-from sunshed.core import deferred
 
 gc.disable()  # imports make many objects and no garbage
-deferred.defer()
 for name in ("distributed", "pvlib", "sunshed.dag.execute"):
     import_module(name)
 for name in stages.OWN:

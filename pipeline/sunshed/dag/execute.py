@@ -146,8 +146,9 @@ class _Finals:
         self.waiting = waiting
         self.tallies: tallies.Tallies = {}
         self.gatherings: dict[str, Gathering] = {}
+        earlier = folder.manifest()["stages"]
         for stage, operation, prepared in waiting:
-            last = folder.manifest()["stages"].get(stage.name, {}).get("summary", {})
+            last = earlier.get(stage.name, {}).get("summary", {})
             with self.watch.part(stage.name):
                 if gathering := operation.gather(stage, prepared, plan.entries, plan.blocks, last):
                     self.gatherings[stage.name] = gathering
