@@ -251,13 +251,18 @@ def _march_near(
 
 
 @kernel
+def _part(units: Any, eye: Any, weight: int) -> Any:
+    return multiply_high(subtract_saturating(units, eye), weight)
+
+
+@kernel
 def _march_far(
     units: Array, start: int, observer_m: float, offsets: Array, weights: Array, highest: Array, tangents: Array
 ) -> None:
     width, observer_units, (down, across) = units.shape[1], round(observer_m * UNITS_PER_M), tangents.shape[:2]
-    most_weight, least_drop, between = weights[0, 0] + weights[0, 1], weights[0, 2] - 1, False
+    most_weight, least_drop, below, beside = weights[0, 0] + weights[0, 1], weights[0, 2] - 1, False, False
     for s in range(len(offsets)):
-        between |= offsets[s, 0] != offsets[s, 1]
+        below, beside = below or offsets[s, 1] == offsets[s, 0] + width, beside or offsets[s, 1] == offsets[s, 0] + 1
     open_tiles, count = np.empty((down * across + 1, 2), np.int64), np.uint64(0)
     for i in range(down):
         for j in range(across):  # without a branch, which could not be foreseen
@@ -270,11 +275,23 @@ def _march_far(
     for n in range(count):
         here, place = open_tiles[n, 0], open_tiles[n, 1]
         eye, steepest = subtract_saturating(_tile(units, here), -observer_units), _load_whole(tangents, place)
-        for s in range(np.uint64(len(offsets))):
-            c = multiply_high(subtract_saturating(_tile(units, here + offsets[s, 0]), eye), weights[s, 0])
-            for row in range(ROWS):
-                prefetch(units, here + offsets[s, 0] + row * width + 3 * COLS)
-            if between:
-                c = c + multiply_high(subtract_saturating(_tile(units, here + offsets[s, 1]), eye), weights[s, 1])
-            steepest = maximum(steepest, c - weights[s, 2])
+        if beside:  # a loop for each case, as a branch in it costs a tenth
+            for s in range(np.uint64(len(offsets))):
+                a, b = _tile(units, here + offsets[s, 0]), _tile(units, here + offsets[s, 1])
+                steepest = maximum(
+                    steepest, _part(a, eye, weights[s, 0]) + _part(b, eye, weights[s, 1]) - weights[s, 2]
+                )
+        elif below:  # the rows which A and B share are loaded once
+            for s in range(np.uint64(len(offsets))):
+                a, b = _tile(units, here + offsets[s, 0]), _tile(units, here + offsets[s, 0] + width)
+                steepest = maximum(
+                    steepest, _part(a, eye, weights[s, 0]) + _part(b, eye, weights[s, 1]) - weights[s, 2]
+                )
+        else:
+            for s in range(np.uint64(len(offsets))):
+                for row in range(ROWS):
+                    prefetch(units, here + offsets[s, 0] + row * width + 3 * COLS)
+                steepest = maximum(
+                    steepest, _part(_tile(units, here + offsets[s, 0]), eye, weights[s, 0]) - weights[s, 2]
+                )
         store(tangents, place, steepest)
