@@ -45,8 +45,17 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
+class _Packing(caching.CompileResultCacheImpl):
+    def reduce(self, result: Any) -> Any:
+        """Without the empty environments of numba's own functions, whose modules unpacking them would import."""
+        *rest, environments = super().reduce(result)
+        return *rest, tuple(environment for environment in environments if environment.consts)
+
+
 class _Cache(caching.FunctionCache):
     """Numba's own loads all that it needs to compile, which takes longer than a small job. Running needs far less."""
+
+    _impl_class = _Packing
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
