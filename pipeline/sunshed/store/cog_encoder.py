@@ -8,6 +8,7 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel, load64, store
 from sunshed.geo.grid import TILE_PX
+from sunshed.store.huffman import Framer
 from sunshed.store.layers import FLOAT_NODATA
 
 if sys.version_info >= (3, 14):
@@ -31,7 +32,7 @@ class TileEncoder:
 
     def __init__(self) -> None:
         self._compressors = {np.dtype("uint8"): _compressor(600), np.dtype("float32"): _compressor(16)}
-        self._bytes = np.empty((TILE_PX, TILE_PX), np.uint8)
+        self._framer, self._bytes = Framer(), np.empty((TILE_PX, TILE_PX), np.uint8)
         self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)
 
     def encode(self, band: Array, row: int, col: int) -> bytes:
@@ -39,7 +40,8 @@ class TileEncoder:
             predicted = _predict_bytes(np.ascontiguousarray(band), row, col, self._bytes)
         else:
             predicted = _predict_floats(band.view(np.uint32), row, col, self._floats)
-        data = self._compressors[band.dtype].compress(predicted.data, zstd.ZstdCompressor.FLUSH_FRAME)
+        data: bytes | memoryview = self._framer.frame(predicted) if band.dtype == np.uint8 else b""
+        data = data or self._compressors[band.dtype].compress(predicted.data, zstd.ZstdCompressor.FLUSH_FRAME)
         return b"".join((struct.pack("<I", len(data)), data, data[-4:]))
 
 
