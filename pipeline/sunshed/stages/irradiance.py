@@ -37,6 +37,11 @@ def load_system(name: Any, info: ValidationInfo) -> System:
     return yaml_file.load(name, "config/systems", base_folder(info)).validate(System)
 
 
+def _unfilled(block: Block, layers: list[Layer]) -> dict[str, Array]:
+    """The cells fill all that is inside, and the block blanks the rest."""
+    return {layer.kind: np.empty((layer.count, *block.inside.shape), layer.dtype) for layer in layers}
+
+
 class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     sky_reading: Text = option(None, "Flags for a weather or station file, such as --timezone UTC+3.")
     system: System = SYSTEM  # only a tracker changes the light; pv_yield does the rest
@@ -118,11 +123,11 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
 
     def compute(self, block: Block) -> dict[str, Array]:
         """Its followers do their work here too, while each cell is in the processor's cache."""
-        out = {layer.kind: layer.empty(block.inside.shape) for layer in self.layers() if layer.kind in block.wanted}
+        out = _unfilled(block, [layer for layer in self.layers() if layer.kind in block.wanted])
         following = (stage for stage in block.running if stage.earlier(Irradiance) is self)
         followers = [(stage, stage.operation) for stage in following if isinstance(stage.operation, Follower)]
         for stage, _ in followers:
-            block.shared[stage.name] = {layer.kind: layer.empty(block.inside.shape) for layer in stage.layers}
+            block.shared[stage.name] = _unfilled(block, stage.layers)
         periods = {"": [WHOLE_YEAR]} | ({"_monthly": EACH_MONTH} if any("_monthly" in kind for kind in out) else {})
         for light in self._lights(block):
             found: dict[str, Any] = {}

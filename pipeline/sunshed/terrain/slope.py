@@ -12,13 +12,17 @@ def slope_aspect_deg(terrain_m: Array, pixels_per_metre: Array) -> tuple[Array, 
     `terrain_m` has a halo of one pixel; `pixels_per_metre` is from `ground`. Both results are NaN
     on unknown ground, and aspect also where it is flat. An unknown neighbour is extrapolated.
     """
-    per_col, per_row = _gradient(np.ascontiguousarray(terrain_m, dtype=np.float32))
-    col_east, col_north, row_east, row_north = pixels_per_metre.astype(np.float32)
-    east, north = per_col * col_east + per_row * row_east, per_col * col_north + per_row * row_north
-    slope = np.arctan(np.sqrt(east * east + north * north)) * np.float32(180 / np.pi)
-    aspect = np.arctan2(east, north) * np.float32(180 / np.pi) + np.float32(180)
-    aspect[slope == 0] = np.nan
+    east, north, slope = _gradient(*(np.ascontiguousarray(v, np.float32) for v in (terrain_m, pixels_per_metre)))
+    aspect = np.arctan2(east, north, out=east)  # numpy's arctangents are vectorised, and a kernel's are not
+    _to_degrees(np.arctan(slope, out=slope).reshape(-1), aspect.reshape(-1))
     return slope, aspect
+
+
+@kernel
+def _to_degrees(slope: Array, aspect: Array) -> None:
+    for n in range(len(slope)):
+        slope[n] *= np.float32(180 / np.pi)
+        aspect[n] = np.float32(np.nan) if slope[n] == 0 else aspect[n] * np.float32(180 / np.pi) + np.float32(180)
 
 
 @kernel
@@ -29,12 +33,13 @@ def _side(value: float, opposite: float, centre: float) -> float:
 
 
 @kernel
-def _gradient(z: Array) -> tuple[Array, Array]:
-    per_col = np.empty((z.shape[0] - 2, z.shape[1] - 2), np.float32)
-    per_row = np.empty_like(per_col)
-    for row in range(per_col.shape[0]):
+def _gradient(z: Array, pixels_per_metre: Array) -> Array:
+    """The rise in a metre toward the east, the north, and straight up the slope."""
+    height, width = z.shape[0] - 2, z.shape[1] - 2
+    out, (per_col, per_row) = np.empty((3, height, width), np.float32), np.empty((2, width), np.float32)
+    for row in range(height):
         above, level, below = z[row], z[row + 1], z[row + 2]
-        for col in range(per_col.shape[1]):
+        for col in range(width):
             e = level[col + 1]
             b, h = _side(above[col + 1], below[col + 1], e), _side(below[col + 1], above[col + 1], e)
             d, f = _side(level[col], level[col + 2], e), _side(level[col + 2], level[col], e)
@@ -42,6 +47,16 @@ def _gradient(z: Array) -> tuple[Array, Array]:
             c = b + f - e if np.isnan(above[col + 2]) else above[col + 2]
             g = h + d - e if np.isnan(below[col]) else below[col]
             i = h + f - e if np.isnan(below[col + 2]) else below[col + 2]
-            per_col[row, col] = ((c - a) + (f - d) + (f - d) + (i - g) + (e - e)) / 8  # e − e carries a NaN
-            per_row[row, col] = ((g - a) + (h - b) + (h - b) + (i - c) + (e - e)) / 8
-    return per_col, per_row
+            per_col[col] = ((c - a) + (f - d) + (f - d) + (i - g) + (e - e)) / 8  # e − e carries a NaN
+            per_row[col] = ((g - a) + (h - b) + (h - b) + (i - c) + (e - e)) / 8
+        for axis in range(2):
+            cols, rows, rise = pixels_per_metre[axis, row], pixels_per_metre[2 + axis, row], out[axis, row]
+            if len(cols) == 1:
+                for col in range(width):
+                    rise[col] = per_col[col] * cols[0] + per_row[col] * rows[0]
+            else:
+                for col in range(width):
+                    rise[col] = per_col[col] * cols[col] + per_row[col] * rows[col]
+        for col in range(width):
+            out[2, row, col] = np.sqrt(out[0, row, col] * out[0, row, col] + out[1, row, col] * out[1, row, col])
+    return out
