@@ -71,26 +71,34 @@ def survey_dem(options: DemOptions, reach_m: float, stored: dict[str, Entry], tr
         mirror = Mirror(options.mirror, options.cache)
         sources, awaited, said = completed(sources, mirror, region, reach_m, track)
         options, notices = options.model_copy(update={"dem": options.dem or str(mirror.folder)}), notices + said
-    found = _from_files(options, sources, region, reach_m, track is None)
+    found = _from_files(options, sources, region, reach_m, track is None, stored.get(TERRAIN))
     missing = [*found.missing_tiles, *map(tile_name, awaited)]
     return replace(found, missing_tiles=missing, warnings=[*region_notices, *found.warnings, *notices])
 
 
 def _from_files(
-    options: DemOptions, sources: list[Source], region: shapely.Geometry | None, reach_m: float, preview: bool
+    options: DemOptions,
+    sources: list[Source],
+    region: shapely.Geometry | None,
+    reach_m: float,
+    preview: bool,
+    stored: Entry | None,
 ) -> Survey:
     layout = lay_out(sources, region, reach_m, options)
     missing = [tile_name(corner) for corner in layout.missing_inside]
     if missing and region is not None and options.missing_tiles == "error" and not preview:
         remedy = "Add them, or leave them blank with --set missing_tiles=nodata."
         raise OptionError("dem", f"the region needs land tiles that are missing: {listed(missing, 20)}. {remedy}")
-    dem, area, warnings = layout.mosaic, layout.area, _warnings(options, layout)
-    far, far_sources = far_terrain(options, layout, reach_m, warnings)
+    dem, area, far_warnings = layout.mosaic, layout.area, list[str]()
+    far, far_sources = far_terrain(options, layout, reach_m, far_warnings)
     digests = {source: source.digest() for source in (*layout.sources, *far_sources)}
     grid = area.grid.at(area.grid.window.padded(*layout.halo_px))
     content_key = _content_key(options, layout, digests, far)
     inputs = [{"path": str(source.path), "checksum": digest} for source, digest in digests.items()]
     two_level = is_two_level(grid, reach_m, options.far_dem)
+    same = stored and (stored.notes["_content_key"], stored.notes["_inputs"]) == (content_key, inputs)
+    doubted = stored.notes["_doubts"] if same and stored and "_doubts" in stored.notes else doubts(layout.sources)
+    warnings = [*_warnings(options, layout), *doubted, *far_warnings]
     notes = {
         "_dem": options.dem,
         "_content_key": content_key,
@@ -98,6 +106,7 @@ def _from_files(
         "_inputs": inputs,
         "_shape": area.shape.wkb_hex,
         "_warnings": warnings,
+        "_doubts": doubted,  # finding them unpacks whole tiles
         "_far_factor": far.factor if far and two_level else None,
         "_options": options.model_dump(include=set(_SHAPING), exclude_none=True),
     }
@@ -148,7 +157,7 @@ def _warnings(options: DemOptions, layout: Layout) -> list[str]:
         found.append(
             f"Pixels of {pixel_m:,.0f} m flatten slopes and miss near shade: enough for a first look, not for a site."
         )
-    return found + doubts(layout.sources)
+    return found
 
 
 def _from_store(
