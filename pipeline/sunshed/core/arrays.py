@@ -22,3 +22,8 @@ def kind_of(column: Any) -> str:
     if column.dtype.kind == "O":
         return "date" if infer_dtype(column, skipna=True) == "date" else "text"
     return {"i": "whole", "u": "whole", "f": "real", "b": "boolean"}.get(column.dtype.kind, "text")
+
+
+def reuse_memory() -> None:
+    """Once glibc has freed so large an array, it keeps the pages of smaller ones for the next."""
+    np.empty(31 << 20, np.uint8)

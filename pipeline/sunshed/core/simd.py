@@ -11,6 +11,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numba
@@ -63,15 +64,29 @@ class _Cache(caching.FunctionCache):
             return self._load_overload(signature, context)
 
 
+class _CacheWhenAsked:
+    """Finding a folder that can be written takes longer than defining a kernel, and a job runs few of them."""
+
+    def __init__(self, function: Kernel) -> None:
+        self._function = function
+
+    @cached_property
+    def _found(self) -> Any:
+        with suppress(RuntimeError):
+            return _Cache(self._function)
+        numba.config.CACHE_DIR = private_temporary_folder()  # type: ignore[attr-defined]  # as in a read-only container
+        with suppress(RuntimeError):
+            return _Cache(self._function)
+        return caching.NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._found, name)
+
+
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use, and keep the machine code on disk."""
-    compiled: Any = numba.njit(function, nogil=True, error_model="numpy")
-    try:
-        compiled._cache = _Cache(function)
-    except RuntimeError:  # a read-only install and no home folder, as in a container
-        numba.config.CACHE_DIR = private_temporary_folder()  # type: ignore[attr-defined]
-        with suppress(RuntimeError):
-            compiled._cache = _Cache(function)
+    compiled: Any = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    compiled._cache = _CacheWhenAsked(function)
     return compiled
 
 

@@ -1,9 +1,11 @@
 """The templates. All values are escaped, so users' text stays text."""
 
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from sunshed import __version__
+from sunshed.core.resources import private_temporary_folder
 
 NOT_GIVEN = "not given"  # the note that names the constraints which no figure heeds
 
@@ -25,12 +27,20 @@ def under(sky: str) -> str:
 
 @cache
 def _environment(package: str) -> Any:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
+    from jinja2 import Environment, FileSystemBytecodeCache, PackageLoader, StrictUndefined
 
     loader = PackageLoader(package)
     environment = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+
+    class Compiled(FileSystemBytecodeCache):
+        def dump_bytecode(self, bucket: Any) -> None:
+            with suppress(OSError):  # only time is lost
+                super().dump_bytecode(bucket)
+
+    if folder := private_temporary_folder():
+        environment.bytecode_cache = Compiled(folder, f"template-{__version__}-%s")
     environment.filters["figure"], environment.filters["under"] = figure, under
     environment.tests["distance"] = lambda column: column.endswith("_distance_km")
     environment.globals |= {"version": __version__, "zip": zip}

@@ -22,6 +22,7 @@ LONE_TRACKER = Rows(mount="single_axis", ground_cover=0.35)  # for a system with
 ENERGIES = ("ghi", "poa", "poa_beam", "poa_diffuse", "poa_ground", "shading_loss", "pv_yield")
 FLAT = np.zeros(4)
 _SECTORS_DEG = azimuths_deg(144)
+_COSINES = np.linspace(0, 1, 1001)  # between these, the glass's transmission is linear to 1e-5
 _BAND_DEG = 6.5  # the height of Perez's bright band along the horizon
 
 
@@ -111,7 +112,7 @@ class Exposure:
         dni, dhi, extra, up, zenith = self._columns
         sun, facing = self.sun, normal(np.atleast_1d(tilt_deg), np.atleast_1d(azimuth_deg))
         cosine = facing[:, 0] @ sun if facing.shape[1] == 1 else (sun * facing).sum(axis=0)
-        cosine, (view, band_view) = cosine.clip(0, 1).astype(float), self._views(facing)
+        cosine, (view, *band_view) = cosine.clip(0, 1).astype(float), self._views(facing)
         beam, circumsolar, isotropic = self._split
         if self.model == "perez":
             air_mass, azimuth = atmosphere.get_relative_airmass(zenith), self.steps["azimuth"].to_numpy()
@@ -121,24 +122,26 @@ class Exposure:
                 )
             parts = {name.removeprefix("poa_"): np.nan_to_num(values) for name, values in found.items()}
             circumsolar, sky = parts["circumsolar"] * self._visible, parts["isotropic"] * 2 / (1 + facing[2]) * view
-            sky = np.where(up > 0, np.maximum(sky + parts["horizon"] * band_view, 0), dhi * view)
+            sky = np.where(up > 0, np.maximum(sky + parts["horizon"] * band_view[0], 0), dhi * view)
         else:
             circumsolar, sky = circumsolar * cosine, isotropic * view
         return Light(beam * cosine, circumsolar, sky, reflected, cosine)
 
-    def _views(self, facing: Array) -> tuple[Array, Array]:
-        """The planes' shares of an evenly bright sky, and of the band along the horizon that they face."""
+    def _views(self, facing: Array) -> list[Array]:
+        """The planes' shares of an evenly bright sky and, for Perez, of the band along the horizon that they face."""
         if facing.shape[1] > 2000:  # a moving plane comes back to the same half degree again and again
             again = pd.factorize(np.array([1, 256, 65536]) @ np.rint(facing * 120))[0]
             first = np.nonzero(np.diff(np.maximum.accumulate(again), prepend=-1))[0]
             views = [self._views(facing[:, part]) for part in np.array_split(first, len(first) // 2000 + 1)]
-            return np.concatenate([v[0] for v in views])[again], np.concatenate([v[1] for v in views])[again]
+            return [np.concatenate(parts)[again] for parts in zip(*views, strict=True)]
         terrain, azimuth = horizon_toward(self.horizon_deg, _SECTORS_DEG)[:, None], np.radians(_SECTORS_DEG)
         ahead = np.column_stack([np.sin(azimuth), np.cos(azimuth)]).astype(np.float32) @ facing[:2]
         angle = np.maximum(np.radians(terrain).astype(np.float32), np.arctan2(-ahead, facing[2]))
         view = (ahead * (np.pi / 2 - angle - np.sin(2 * angle) / 2) + facing[2] * np.cos(angle) ** 2).mean(axis=0)
+        if self.model != "perez":
+            return [view]
         front = np.maximum(ahead, 1e-9)
-        return view, (front * np.clip(1 - terrain / _BAND_DEG, 0, 1)).sum(axis=0) / front.sum(axis=0)
+        return [view, (front * np.clip(1 - terrain / _BAND_DEG, 0, 1)).sum(axis=0) / front.sum(axis=0)]
 
 
 @dataclass(frozen=True)
@@ -155,7 +158,9 @@ class Plant:
         diffuse = diffuse + system.bifaciality * light.rear
         air_c = steps["air_c"].fillna(system.cell_temperature.air_temperature_c).to_numpy()
         wind = steps["wind_m_s"].fillna(system.cell_temperature.wind_speed_m_s).to_numpy()
-        transmitted = system.transmitted_share(np.degrees(np.arccos(light.cos_incidence)))
+        transmitted = np.interp(
+            light.cos_incidence, _COSINES, system.transmitted_share(np.degrees(np.arccos(_COSINES)))
+        )
 
         def power(direct: Array | float) -> Array:
             absorbed, cell_c = direct * transmitted + diffuse, system.cell_c(direct + diffuse, air_c, wind)

@@ -14,8 +14,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from filelock import FileLock, Timeout
-
 from sunshed.core.keys import digest_of
 from sunshed.errors import InputError, SunshedError, listed
 from sunshed.store import cog
@@ -105,6 +103,8 @@ class Folder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
+        from filelock import FileLock, Timeout
+
         self.manifest()
         made = [path for path in (self.private, self.path, *self.path.parents) if not path.exists()]
         try:

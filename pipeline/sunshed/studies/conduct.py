@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from sunshed.core.arrays import reuse_memory
 from sunshed.core.given import RETURNED
 from sunshed.core.notices import collecting, noticed
 from sunshed.errors import InputError, OptionError, SunshedError
@@ -27,6 +28,7 @@ def conduct(name: str, given: Mapping[str, Any]) -> Study:
         if abs(float(given["lon"])) <= 84 < abs(float(given["lat"])) <= 180:
             raise InputError(f"--lat {given['lat']} is out of range. --lat and --lon look swapped.")
     options = validate(model, {k: v for k, v in given.items() if v is not None}, lambda keys: _flag(keys[0]))
+    reuse_memory()
     try:
         with collecting():
             study = import_module(f"sunshed.studies.{name}").study(options)
