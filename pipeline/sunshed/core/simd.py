@@ -11,11 +11,11 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import caching, cgutils, codegen, event
 from numba.core.runtime import rtsys
@@ -51,6 +51,16 @@ class _Packing(caching.CompileResultCacheImpl):
         """Without the empty environments of numba's own functions, whose modules unpacking them would import."""
         *rest, environments = super().reduce(result)
         return *rest, tuple(environment for environment in environments if environment.consts)
+
+    def rebuild(self, context: Any, payload: Any) -> Any:
+        """Reading a kernel's bitcode takes most of the time, and serves only to compile others that call it."""
+        (name, kind, (code, bitcode)), described, *rest = payload
+        if not hasattr(codegen.JITCodeLibrary, "_get_module_for_linking"):
+            return super().rebuild(context, payload)
+        names_only = binding.parse_assembly(f'@"{described.llvm_cpython_wrapper_name}" = global i8 0').as_bitcode()
+        result = super().rebuild(context, ((name, kind, (code, names_only)), described, *rest))
+        result.library._get_module_for_linking = cache(lambda: binding.parse_bitcode(bitcode))
+        return result
 
 
 class _Cache(caching.FunctionCache):
