@@ -51,7 +51,7 @@ def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(words
         "scipy.optimize",
         "scipy.linalg",
         "scipy.special",
-        "numba.np.random.generator_methods",
+        "numba.np.arrayobj",
         "matplotlib.pyplot",
     )
     code = (
@@ -61,6 +61,17 @@ def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(words
     )
     runs = [_printed(code.format(words.format(tmp_path / out).split())) for out in ("compiles", "loads")]
     assert runs[1] == []
+
+
+def test_a_kernel_from_the_disk_runs_and_can_be_compiled_into_another(tmp_path):
+    (tmp_path / "sums.py").write_text(
+        "import numpy\nfrom sunshed.core.simd import kernel\n"
+        "@kernel\ndef squares(n): return numpy.arange(n) ** 2\n"
+        "@kernel\ndef total(n): return squares(n).sum()\n"
+    )
+    start = f"import sys; sys.path.append({str(tmp_path)!r}); from sums import *; last = int(squares(4)[-1]); "
+    assert _printed(start + "print([last, len(squares.stats.cache_hits)])") == [9, 0]
+    assert _printed(start + "print([last, len(squares.stats.cache_hits), int(total(4))])") == [9, 1, 14]
 
 
 def test_a_file_that_a_plug_in_leaves_open_is_still_written(tmp_path):

@@ -36,7 +36,9 @@ def public_names():
             for n, p in enumerate(inspect.signature(function).parameters.values()):
                 yield f"sunshed.{name}({p.name}) {n if p.kind == p.POSITIONAL_OR_KEYWORD else ''}"
                 yield from [f"sunshed.{name}({p.name}={p.default!r})"] * (p.default is not p.empty)
-    app = getattr(import_module("sunshed.cli.main"), "app", None) or import_module("sunshed.cli.app").app
+    if not (app := getattr(import_module("sunshed.cli.main"), "app", None)):
+        tree = import_module("sunshed.cli.app")
+        app = getattr(tree, "app", None) or tree.commands()
     yield from flags(typer.main.get_command(app), "sunshed")
     for name in stages.operation_names():
         yield from (f"op {name}: {option}" for option in ("", *stages.operation(name).model_fields))

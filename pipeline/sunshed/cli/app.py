@@ -5,18 +5,7 @@ from typing import Annotated
 import typer
 
 import sunshed
-from sunshed.cli import maps, studies, view
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (maps.run, maps.plan, maps.dags, view.view):
-    app.command()(command)
-studies.add_commands(app)
+from sunshed.cli import maps, view
 
 
 def _version(asked: bool) -> None:
@@ -25,7 +14,6 @@ def _version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
@@ -33,3 +21,21 @@ def _root(
 
     Example: sunshed run prospect --set dem=sample:jacksboro
     """
+
+
+def commands(first_word: str = "") -> typer.Typer:
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for command in (maps.run, maps.plan, maps.dags, view.view):
+        app.command()(command)
+    if first_word not in ("run", "plan"):  # the studies' many flags take time to set up
+        from sunshed.cli import studies
+
+        studies.add_commands(app)
+    return app

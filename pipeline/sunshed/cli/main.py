@@ -60,9 +60,9 @@ def main() -> None:
     deferred.defer()
     try:
         with forking.allowed():
-            from sunshed.cli.app import app
+            from sunshed.cli.app import commands
 
-            app(prog_name="sunshed")
+            commands(*sys.argv[1:2])(prog_name="sunshed")
     except SystemExit as end:
         succeeded += [True] * (end.code == 0)
         raise

@@ -95,7 +95,7 @@ class _CacheWhenAsked:
 
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use, and keep the machine code on disk."""
-    compiled: Any = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    compiled: Any = numba.njit(function, nogil=True, error_model="numpy")
     compiled._cache = _CacheWhenAsked(function)
     return compiled
 

@@ -44,8 +44,9 @@ class Settings(Model):
 
 def read_dag(name: Any) -> tuple[Document, DagSpec]:
     document = yaml_file.load(name, "dags", complete=_complete)
-    spec, known = document.validate(DagSpec), operations.operation_names()
-    for stage, op in ((stage, own.op) for stage, own in spec.stages.items() if own.op not in known):
+    spec = document.validate(DagSpec)
+    for stage, op in ((stage, own.op) for stage, own in spec.stages.items() if not operations.exists(own.op)):
+        known = operations.operation_names()
         raise InputError(f"{document.place('stages', stage, 'op')}: unknown operation '{op}'. {suggest(op, known)}")
     return document, spec
 
@@ -68,7 +69,7 @@ def _complete(document: Document) -> None:
                 options[name] = f"${{{parameter}}}"
 
     for name, stage in stages.items():
-        if isinstance(stage, dict) and (op := stage.setdefault("op", name)) in operations.operation_names():
+        if isinstance(stage, dict) and operations.exists(op := str(stage.setdefault("op", name))):
             options = stage["options"] = stage.get("options") or {}
             if str(stage.get("parameters")).lower() in ("true", "yes") and isinstance(options, dict):
                 del stage["parameters"]

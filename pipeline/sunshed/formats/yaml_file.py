@@ -106,16 +106,24 @@ def _merge(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
+class _Shallow(yaml.SafeLoader):
+    depth = 0
+
+    def get_event(self) -> Any:
+        event = super().get_event()
+        self.depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if self.depth > MOST_DEPTH:
+            raise RecursionError
+        return event
+
+
 def _read(path: Path) -> Document:
     data = read_bytes(path, MOST_BYTES)
     text = data.decode(unicode_encoding(data), errors="replace")  # a legacy code page is harmless in comments
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-            if depth > MOST_DEPTH:
-                raise InputError(f"{path} is nested more than {MOST_DEPTH} levels deep.")
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = yaml.compose(text, _Shallow)
+    except RecursionError:
+        raise InputError(f"{path} is nested more than {MOST_DEPTH} levels deep.") from None
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = Place(path, mark.line + 1, mark.column + 1) if mark else Place(path)

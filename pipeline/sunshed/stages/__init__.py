@@ -21,6 +21,10 @@ def operation_names() -> list[str]:
     return sorted({*OWN, *_plug_ins().names})
 
 
+def exists(name: str) -> bool:
+    return name in OWN or name in operation_names()  # looking for plug-ins reads every installed package
+
+
 def operation(name: str) -> type[Operation]:
     """The file slope_aspect.py holds the class SlopeAspect. No plug-in replaces one of ours."""
     if name in OWN:
