@@ -5,12 +5,12 @@ from functools import cache
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import bytes_to_float, fma, kernel, like, load16, maximum, store
+from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, maximum, prefetch, store
 from sunshed.geo.grid import azimuths_deg
 from sunshed.terrain import angles
 
 LEAST_SECTORS = 48
-_STRIP, _TERMS, _STEP_RAD = 16, 6, float(np.radians(angles.STEP_DEG))
+_STRIP, _TERMS, _STEP_RAD = 32, 6, float(np.radians(angles.STEP_DEG))
 
 
 def refined(codes: Array) -> Array:
@@ -83,9 +83,9 @@ def _sum_moments(terms: Array, sectors: Array, floor: Array, codes: Array) -> Ar
     count = codes.shape[1]
     out = np.empty((3, count), np.float32)
     for n in range(0, count, _STRIP):
-        east = north = up = like(bytes_to_float(load16(codes, n)), 0)
+        east = north = up = like(bytes_to_float(load32(codes, n)), 0)
         for s in range(len(sectors)):
-            a = maximum(bytes_to_float(load16(codes, s * count + n)), floor[s]) * _STEP_RAD
+            a = maximum(bytes_to_float(load32(codes, s * count + n)), floor[s]) * _STEP_RAD
             square, vertical, level = a * a, like(a, terms[0, 0]), like(a, terms[1, 0])
             for term in range(1, _TERMS):
                 vertical = fma(vertical, square, terms[0, term])
@@ -109,11 +109,12 @@ def _sum_level(terms: Array, codes: Array) -> Array:
     for start in range(0, count, 2048):
         for s in range(len(codes)):
             for n in range(start, min(start + 2048, count), _STRIP):
-                a = bytes_to_float(load16(codes, s * count + n)) * _STEP_RAD
+                prefetch(codes, s * count + n + 2048)
+                a = bytes_to_float(load32(codes, s * count + n)) * _STEP_RAD
                 square, vertical = a * a, like(a, terms[0, 0])
                 for term in range(1, _TERMS):
                     vertical = fma(vertical, square, terms[0, term])
-                store(out, n, fma(vertical, square, load16(out, n)))
+                store(out, n, fma(vertical, square, load32(out, n)))
     for n in range(0, count, _STRIP):
-        store(out, n, fma(load16(out, n), -1 / len(codes), 1))
+        store(out, n, fma(load32(out, n), -1 / len(codes), 1))
     return out

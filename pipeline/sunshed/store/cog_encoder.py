@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel, load64, store
+from sunshed.core.simd import kernel, load64, prefetch, store
 from sunshed.geo.grid import TILE_PX
 from sunshed.store.huffman import Framer
 from sunshed.store.layers import FLOAT_NODATA
@@ -15,6 +15,8 @@ if sys.version_info >= (3, 14):
     from compression import zstd
 else:
     from backports import zstd
+
+_AHEAD_ROWS = 16  # a tile's rows are too short for the processor to foresee
 
 
 def _compressor(stride: int) -> zstd.ZstdCompressor:
@@ -56,6 +58,7 @@ def _predict_bytes(band: Array, top: int, left: int, out: Array) -> Array:
         if width > 64:
             for col in range(1, width, 64):
                 col = min(col, width - 64)  # the last vector overlaps the one before
+                prefetch(band, at + col + _AHEAD_ROWS * band.shape[1])
                 store(out, row * TILE_PX + col, load64(band, at + col) - load64(band, at + col - 1))
         else:
             for col in range(1, width):
@@ -76,6 +79,8 @@ def _predict_floats(bits: Array, top: int, left: int, out: Array) -> Array:
     planes = padded[64:]
     for row in range(height):
         source = bits[top + row, left:]
+        for col in range(0, TILE_PX, 16):
+            prefetch(bits, (top + row + _AHEAD_ROWS) * bits.shape[1] + left + col)
         for col in range(width):
             value = _NODATA_BITS if source[col] & 0x7FFFFFFF > 0x7F800000 else source[col]
             planes[col], planes[TILE_PX + col] = value >> 24, value >> 16
