@@ -25,6 +25,7 @@ from sunshed.core.resources import ANNOUNCE_COMPILING, private_temporary_folder
 
 Kernel = Callable[..., Any]
 WIDE_REGISTERS = "+avx512bw" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())  # type: ignore[attr-defined]
+SQUARE = 16 if WIDE_REGISTERS else 8  # float32 values in a register
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 
 
@@ -165,6 +166,29 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(args[2], _pointer(context, builder, array, args[0], args[1], args[2].type), align=1)
 
     return (types.void(array, types.intp, value), build) if array.dtype == value.dtype else None
+
+
+@intrinsic
+def transpose(_: Any, source: Any, start: Any, target: Any, place: Any) -> Any:
+    """A square of SQUARE values a side, from one 2-D array to another."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector = context.get_value_type(Vector(source.dtype, SQUARE))
+
+        def rows(kind: Any, array: Any, first: Any) -> list[Any]:
+            width = builder.extract_value(context.make_array(kind)(context, builder, array).shape, 1)
+            places = (builder.add(first, builder.mul(width, width.type(n))) for n in range(SQUARE))
+            return [_pointer(context, builder, kind, array, index, vector) for index in places]
+
+        values = [builder.load(row, align=1) for row in rows(source, *args[:2])]
+        middle = SQUARE // 2
+        halves = [[half + n // 2 + n % 2 * SQUARE for n in range(SQUARE)] for half in (0, middle)]
+        for _ in range(middle.bit_length()):  # perfect shuffles
+            values = [_lanes(builder, values[n], values[n + middle], half) for n in range(middle) for half in halves]
+        for row, value in zip(rows(target, *args[2:]), values, strict=True):
+            builder.store(value, row, align=1)
+
+    return types.void(source, types.intp, target, types.intp), build
 
 
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:

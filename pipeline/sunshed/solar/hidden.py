@@ -6,7 +6,20 @@ A table's entry has 32 lanes: for each of a cell's two rows of nodes, 8 for the 
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import fma, joined, kernel, like, load8, load16, load32, maximum, store
+from sunshed.core.simd import (
+    SQUARE,
+    fma,
+    joined,
+    kernel,
+    like,
+    load8,
+    load16,
+    load32,
+    maximum,
+    prefetch,
+    store,
+    transpose,
+)
 from sunshed.solar.lattice import LANES, STRIP_PX, blended
 from sunshed.terrain.angles import CODES
 
@@ -114,12 +127,13 @@ def _look_up(
 ) -> None:
     """A sector that is skipped would add exactly 0, so a pixel's neighbours cannot change its sum."""
     count = codes.shape[1]
-    sums = np.empty(STRIP_PX * _WIDTH, np.float32)
+    sums = np.empty((STRIP_PX, _WIDTH), np.float32)
     places, spread = np.empty((len(codes), STRIP_PX), np.uint32), np.empty((_WIDTH, STRIP_PX), np.float32)
     for start in range(0, count, STRIP_PX):
         used = np.uint64(0)
         for sector in range(len(codes)):
             if lowest[sector] < CODES:
+                prefetch(codes, sector * count + start + 2 * STRIP_PX)
                 highest, first = np.uint8(0), np.uint32(starts[sector])
                 for n in range(STRIP_PX):
                     code = codes[sector, np.uint64(start + n)]
@@ -131,9 +145,9 @@ def _look_up(
                 a, b = a + load32(table, places[s, n]), b + load32(table, places[s, n + np.uint64(1)])
             store(sums, n * _WIDTH, a)
             store(sums, (n + 1) * _WIDTH, b)
-        for lane in range(_WIDTH):
-            for n in range(STRIP_PX):
-                spread[lane, n] = sums[n * _WIDTH + lane]
+        for lane in range(0, _WIDTH, SQUARE):
+            for n in range(0, STRIP_PX, SQUARE):
+                transpose(sums, n * _WIDTH + lane, spread, lane * STRIP_PX + n)
         for n in range(0, STRIP_PX, 32):
             for plane in range(2):
                 found = like(load32(spread, 0), 0)
