@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -46,6 +47,16 @@ def test_a_window_is_read_anew_from_a_replaced_layer(run, out, tmp_path):
         run(dem=write_tif(tmp_path / "level.tif", np.full((40, 40), height_m)))
         entry = store.published()["elevation"]
         assert (store.read(entry, entry.grid.window.padded(-3, -3)) == height_m).all()
+
+
+@pytest.mark.parametrize("name", ["slope", "quality"])
+@pytest.mark.parametrize("rows", [(0, 1), (5, 128), (5, 129), (128, 256), (250, 385), (3, 520)])
+def test_a_window_that_ends_within_a_tile_is_what_gdal_reads(maps, name, rows):
+    store = FileStore(Folder(maps[1]))
+    entry = store.published()[name]
+    whole = entry.grid.window
+    window = replace(whole, row=whole.row + rows[0], height=rows[1] - rows[0], width=300)
+    np.testing.assert_array_equal(store.read(entry, window)[0], read(maps[1], name)[slice(*rows), :300])
 
 
 def test_overviews_are_means_or_samples(maps):

@@ -17,6 +17,8 @@ from sunshed.store.cog_encoder import zstd
 from sunshed.store.layers import FLOAT_NODATA
 
 DAMAGE = (struct.error, ValueError, LookupError, zstd.ZstdError)
+_PLAIN_BYTES = 4000  # a tile that packs so small may well hold one value, as many others then do
+_PIECE_BYTES = 128 << 10  # what zstd unpacks at once
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,17 @@ def _index(source: _Open, level: int) -> tuple[Array, Array] | None:
     return cog.tile_spans(source.file, level) if cog.is_untouched(source.path) else None
 
 
-def _tile(source: _Open, offset: int, size: int) -> Array:
+def _tile(source: _Open, offset: int, size: int, length: int) -> Array:
+    """So many of its first bytes."""
     source.file.seek(offset)
-    return np.frombuffer(zstd.decompress(source.file.read(size)), np.uint8)
+    return (_unpacked if size > _PLAIN_BYTES else _plain_tile)(source.file.read(size), length)
 
 
+def _unpacked(data: bytes, length: int) -> Array:
+    return np.frombuffer(zstd.ZstdDecompressor().decompress(data, length), np.uint8)
+
+
+_plain_tile = lru_cache(maxsize=8)(_unpacked)
 _kept_tile = lru_cache(maxsize=128)(_tile)  # 32 MB; the search for sites takes 108 at a time
 
 
@@ -59,12 +67,15 @@ def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -
             corners = common.row - part.row, common.col - part.col, rows.start, cols.start
             places.append(((part.row // TILE_PX, part.col // TILE_PX), (*corners, *common.shape), (rows, cols)))
         restore = _restore_bytes if out.itemsize == 1 else _restore_floats
+        row_bytes = TILE_PX * out.itemsize
+        piece_px = _PIECE_BYTES // row_bytes
         for band, target in zip(bands, out, strict=True):  # a band at a time, which the cache can hold
             offsets, sizes = (values[band] for values in index)
             for tile, place, pixels in places:
                 if size := int(sizes[tile]):
-                    data = tile_at(source, int(offsets[tile]), size)
-                    restore(data.reshape(TILE_PX, TILE_PX * out.itemsize), *place, target)
+                    rows_px = min(-(-(place[0] + place[4]) // piece_px) * piece_px, TILE_PX)
+                    data = tile_at(source, int(offsets[tile]), size, rows_px * row_bytes)
+                    restore(data.reshape(rows_px, row_bytes), *place, target)
                 else:
                     target[pixels] = 255 if out.itemsize == 1 else np.nan
     return True
