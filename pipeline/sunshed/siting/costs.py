@@ -7,10 +7,13 @@ from pydantic import Field
 
 from sunshed.core.arrays import Array
 from sunshed.core.model import Model
+from sunshed.core.simd import kernel
 
 Money = Annotated[float, Field(ge=0)]
 Number = Array | float
+LAND = ("elevation", "slope", "pv_yield", "capacity_density", "exclusion")
 _BEST_KWH_KWP = 3500  # no plant yields more
+_LEAST_KWH_KWP = 100  # where a rule lets a yield of nearly nothing pass, the cost has no meaning
 
 
 class ByMount(Model):
@@ -74,17 +77,15 @@ class Costs(Model):
         return self.charge_rate / self.aged_share * capital / first_year_mwh
 
     def lcoe(self, land: dict[str, Array], tracks: bool, plant_mwp: float) -> Array:
-        """Per MWh. `land` has elevation, slope, pv_yield, capacity_density and any of grid_ and roads_distance."""
-        grid_km, hectares = land.get("grid_distance", 0.0), 1 / land["capacity_density"]
-        above_km = np.maximum(land["elevation"] - self.altitude.free_m, 0) / 1000
-        capital = (
-            1000 * self.capital_per_kwp.of(tracks) * (1 + self.altitude.percent_per_km / 100 * above_km)
-            + self.earthworks.per_ha_and_deg * np.maximum(land["slope"] - self.earthworks.free_slope_deg, 0) * hectares
-            + self.connection.per_mwp_km * grid_km
-            + self.lump(grid_km, land.get("roads_distance", 0.0)) / plant_mwp
-        )
-        yearly = 1000 * self.running_per_kwp_year.of(tracks) + self.rent_per_ha_year * hectares
-        return (self.charge_rate * capital + yearly) / (self.aged_share * land["pv_yield"])
+        """Per MWh, and NaN on excluded land. `land` has the `LAND` layers and any of grid_ and roads_distance."""
+        grid_km, out = land.get("grid_distance", 0.0), np.empty(land["slope"].shape, np.float32)
+        out[:] = self.connection.per_mwp_km * grid_km + self.lump(grid_km, land.get("roads_distance", 0.0)) / plant_mwp
+        building = 1000 * self.capital_per_kwp.of(tracks), self.altitude.free_m, self.altitude.percent_per_km / 100
+        levelling = self.earthworks.per_ha_and_deg, self.earthworks.free_slope_deg
+        yearly = 1000 * self.running_per_kwp_year.of(tracks), self.rent_per_ha_year, self.charge_rate, self.aged_share
+        prices = np.array([*building, *levelling, *yearly], np.float32)
+        _levelise(*(land[kind].ravel() for kind in LAND), prices, out.ravel())
+        return out
 
     def floor(self, tracks: bool) -> float:
         """Below any pixel's cost, and of its size in any currency."""
@@ -102,3 +103,18 @@ class Costs(Model):
             f"{self.rent_per_ha_year:,.0f} a hectare; {self.discount_rate_percent:g}% over {self.life_years} years, "
             f"without tax; {self.degradation_percent:g}% less energy a year"
         )
+
+
+@kernel
+def _levelise(
+    elevation_m: Array, slope_deg: Array, pv_yield: Array, mwp_ha: Array, exclusion: Array, prices: Array, out: Array
+) -> None:
+    """`out` comes with the capital for the lines and roads of a MWp."""
+    per_mwp, free_m, per_km_up, per_ha_and_deg, free_deg, running, rent, charge_rate, aged_share = prices
+    zero, one = np.float32(0), np.float32(1)
+    for n in range(len(out)):
+        hectares, above_km = one / mwp_ha[n], max(elevation_m[n] - free_m, zero) / np.float32(1000)
+        earthworks = per_ha_and_deg * max(slope_deg[n] - free_deg, zero) * hectares
+        capital = per_mwp * (one + per_km_up * above_km) + earthworks + out[n]
+        cost = (charge_rate * capital + (running + rent * hectares)) / (aged_share * pv_yield[n])
+        out[n] = cost if (exclusion[n] == 0) & (pv_yield[n] >= _LEAST_KWH_KWP) else np.float32(np.nan)

@@ -52,7 +52,4 @@ class Lcoe(BlockOperation):
     def compute(self, block: Block) -> dict[str, Array]:
         kinds = (*self.needs, *(kind for kind in ("grid_distance", "roads_distance") if block.stage.input(kind)))
         land = {kind: block.layer(kind)[0] for kind in kinds} | {"elevation": block.terrain(block.grid.window)}
-        with np.errstate(divide="ignore", invalid="ignore"):
-            cost = self.costs.lcoe(land, self.tracks, self.target_mw)
-        # Where a rule lets a yield of nearly nothing pass, the cost has no meaning.
-        return {"lcoe": np.where((land["exclusion"] == 0) & (land["pv_yield"] >= 100), cost, np.nan)}
+        return {"lcoe": self.costs.lcoe(land, self.tracks, self.target_mw)}
