@@ -1,6 +1,7 @@
 """Buffers and distances in true metres, around shapes anywhere on Earth."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -35,7 +36,8 @@ def _lonlat_net(grid: Grid, count: int) -> tuple[Array, Array]:
 
 def _shapes_near(chunk: Grid, shapes_in: ShapesIn, reach_m: float) -> tuple[Array, Array]:
     """Those within reach, in degrees; and the chunk's middle."""
-    lon, lat = _lonlat_net(chunk.at(chunk.window.padded(*ground.reach_px(chunk, reach_m))), 5)
+    margin_px = ground.reach_px(chunk, reach_m) if reach_m else (2, 2)
+    lon, lat = _lonlat_net(chunk.at(chunk.window.padded(*margin_px)), 5)
     return shapes_in((lon.min(), lat.min(), lon.max(), lat.max())), np.array([lon[2, 2], lat[2, 2]])
 
 
@@ -48,21 +50,30 @@ def within(grid: Grid, shapes_in: ShapesIn, buffer_m: float) -> Array:
     """True where a pixel's centre is inside a shape or its buffer. Bare lines and points take their own pixels."""
     found = np.zeros(grid.window.shape, np.bool_)
     for chunk in _chunks(grid):
-        w, (near, middle) = chunk.window, _shapes_near(chunk, shapes_in, buffer_m)
-        burnt = np.zeros(w.shape, np.uint8)
-        for start in range(0, len(near), _SHAPES_AT_ONCE):
-            shapes, local = _in_metres(near[start : start + _SHAPES_AT_ONCE], middle)
-
-            def to_pixels(x: Array, y: Array, local: Proj = local, middle: Array = middle) -> tuple[Array, Array]:
-                lon, lat = local(x, y, inverse=True)
-                return ground.from_lonlat(grid, lon + 360 * np.round((middle[0] - lon) / 360), lat)
-
-            corners = 32 if len(near) < _SHAPES_AT_ONCE else 8  # a town's worth of arcs is slow to draw
-            grown = shapely.buffer(shapes, buffer_m, quad_segs=corners) if buffer_m else shapes
-            pixels = shapely.transform(grown[~shapely.is_empty(grown)], to_pixels, interleaved=False)
-            rasterize(pixels, out=burnt, transform=Affine.translation(w.col, w.row))
-        paste(found, grid.window, burnt, w)
+        if (bits := _within_chunk(chunk, shapes_in, buffer_m)) is not None:
+            paste(found, grid.window, np.unpackbits(bits, axis=1).view(np.bool_), chunk.window)
     return found
+
+
+@lru_cache(maxsize=128)  # 32 kB each; up to four blocks share one
+def _within_chunk(chunk: Grid, shapes_in: ShapesIn, buffer_m: float) -> Array | None:
+    """Packed along its rows; None if no shape is near."""
+    w, (near, middle) = chunk.window, _shapes_near(chunk, shapes_in, buffer_m)
+    if not len(near):
+        return None
+    burnt = np.zeros(w.shape, np.uint8)
+    for start in range(0, len(near), _SHAPES_AT_ONCE):
+        shapes, local = _in_metres(near[start : start + _SHAPES_AT_ONCE], middle)
+
+        def to_pixels(x: Array, y: Array, local: Proj = local) -> tuple[Array, Array]:
+            lon, lat = local(x, y, inverse=True)
+            return ground.from_lonlat(chunk, lon + 360 * np.round((middle[0] - lon) / 360), lat)
+
+        corners = 32 if len(near) < _SHAPES_AT_ONCE else 8  # a town's worth of arcs is slow to draw
+        grown = shapely.buffer(shapes, buffer_m, quad_segs=corners) if buffer_m else shapes
+        pixels = shapely.transform(grown[~shapely.is_empty(grown)], to_pixels, interleaved=False)
+        rasterize(pixels, out=burnt, transform=Affine.translation(w.col, w.row))
+    return np.packbits(burnt, axis=1)
 
 
 def distance_m(grid: Grid, shapes_in: ShapesIn, node_m: float) -> Array:

@@ -1,5 +1,6 @@
 """Rules for land, as the files in config/rules give them, and the score that follows."""
 
+from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 
 from sunshed.core.arrays import Array
 from sunshed.core.model import Model, option
+from sunshed.core.simd import kernel
 from sunshed.errors import listed
 from sunshed.siting.nearness import MOST_REACH_M
 from sunshed.siting.rows import Rows, density_mwp_ha, winter_declination_deg
@@ -58,14 +60,22 @@ class Criterion(Model):
         return self
 
     def breaks(self, values: Array) -> Array:
-        low = -np.inf if self.min is None else self.min
-        high = np.inf if self.max is None else self.max
-        return (values < low) | (values > high)
+        if self.min is None:
+            return np.zeros(values.shape, np.bool_) if self.max is None else values > self.max
+        return values < self.min if self.max is None else (values < self.min) | (values > self.max)
 
-    def score(self, values: Array) -> Array:
-        if self.best is None or self.worst is None or not self.weight:
-            return np.zeros_like(values)
-        return np.clip((values - self.worst) / (self.best - self.worst), 0, 1)
+    def add_score(self, values: Array, points: float, total: Array) -> None:
+        """So many points at best."""
+        if self.best is not None and self.worst is not None and self.weight:
+            ramp = np.array([self.worst, self.best - self.worst, points], np.float32)
+            _add_ramp(values.ravel(), *ramp, total.ravel())
+
+
+@kernel
+def _add_ramp(values: Array, start: float, span: float, height: float, total: Array) -> None:
+    for n in range(len(total)):
+        share = (values[n] - start) / span
+        total[n] += height * (np.float32(0) if share < 0 else np.float32(1) if share > 1 else share)
 
 
 class Aspect(Criterion):
@@ -173,11 +183,11 @@ def ground_breaches(rules: Rules, land: dict[str, Array], distances_m: dict[str,
 
     `land` has elevation, slope, turned_away, water, and for rows too_steep.
     """
-    broken = {
-        "water": land["water"] & rules.exclude_water,
-        "elevation": rules.elevation.breaks(land["elevation"]),
-        "slope": rules.slope.breaks(land["slope"]) | land.get("too_steep", False),
-    }
+    broken = {name: getattr(rules, name).breaks(land[name]) for name in ("elevation", "slope")}
+    if rules.exclude_water:
+        broken["water"] = land["water"]
+    if "too_steep" in land:
+        broken["slope"] |= land["too_steep"]
     if aspect := rules.aspect:
         broken["aspect"] = aspect.breaks(land["turned_away"]) & (land["slope"] > aspect.from_slope_deg)
     for name, item in rules.distances.items():
@@ -191,9 +201,9 @@ def light_breaches(rules: Rules, land: dict[str, Array]) -> dict[str, Array]:
     return broken | {"no room for rows": land["capacity_density"] == 0}
 
 
-def first_reason(reasons: list[str], broken: list[tuple[str, Array]]) -> Array:
-    """Its number, or 0."""
-    negated = np.zeros(broken[0][1].shape, np.uint8)  # modulo 256, so the first is the greatest and none the least
+def first_reason(reasons: list[str], broken: Iterable[tuple[str, Array]], earlier: Array) -> Array:
+    """Its number, or 0, among these and the reasons found `earlier`."""
+    negated = -earlier  # modulo 256, so the first is the greatest and none the least
     for name, mask in broken:
         if name in reasons:
             np.maximum(negated, mask.view(np.uint8) * np.uint8(255 - reasons.index(name)), out=negated)
@@ -204,9 +214,15 @@ def score(rules: Rules, land: dict[str, Array], distances_m: dict[str, Array]) -
     """The weighted mean of the rules' scores, from 1 to 100."""
     scored = [(getattr(rules, name), land[name]) for name in ("slope", "shading_loss", "pv_yield", "elevation")]
     scored += [(item.criterion, distances_m[name]) for name, item in rules.distances.items()]
-    scores = [(criterion.weight, criterion.score(values)) for criterion, values in scored if criterion.weight]
+    weights = sum(criterion.weight for criterion, _ in scored) + (rules.aspect.weight if rules.aspect else 0)
+    if not weights:
+        return np.full(land["slope"].shape, 100, np.float32)
+    total = np.zeros(land["slope"].shape, np.float32)
+    for criterion, values in scored:
+        criterion.add_score(values, 100 * criterion.weight / weights, total)
     if aspect := rules.aspect:
-        felt = np.minimum(land["slope"] / aspect.from_slope_deg, 1)
-        scores.append((aspect.weight, felt * aspect.score(land["turned_away"]) + (1 - felt) * aspect.level_score))
-    weights = sum(weight for weight, _ in scores)
-    return np.maximum(sum(100 * weight / weights * part for weight, part in scores) if weights else np.float32(100), 1)
+        felt, facing = np.minimum(land["slope"] / aspect.from_slope_deg, 1), np.zeros_like(total)
+        aspect.add_score(land["turned_away"], 1, facing)
+        total += 100 * aspect.weight / weights * (felt * facing + (1 - felt) * aspect.level_score)
+    total[total < 1] = 1
+    return total

@@ -100,7 +100,8 @@ class Suitability(BlockOperation):
         for group in ("exclusions", "distances"):
             for title, item in getattr(self.all_rules, group).items():
                 try:
-                    found = Overlay(title, item.file, overlay.digest(item.file), item.values and tuple(item.values))
+                    values = None if item.values is None else tuple(item.values)
+                    found = Overlay(title, item.file, overlay.digest(item.file), values)
                     said += found.warnings(region, getattr(item, "buffer_m", nearness.MOST_REACH_M))
                 except InputError as error:
                     at_fault = title if getattr(self, title, None) == item.file else "rules"
@@ -161,14 +162,14 @@ class Suitability(BlockOperation):
             classes = self._cover.obstacles(wide, self.cropland == "exclude", found.max_cover_share)
             broken += [(name, classes == n) for n, name in enumerate(self._cover_reasons, start=1)]
         reasons, inner = found.reasons(self._cover_reasons), window.within(wide.window)
+        reason, broken = rules.first_reason(reasons, broken, np.zeros(wide.window.shape, np.uint8)), []
         if found.min_width_m:
-            free = (rules.first_reason(reasons, broken) == 0) & ~np.isnan(land["slope"])
-            broken.append(("too narrow", too_narrow(free, wide, found.min_width_m)))
+            free = (reason == 0) & ~np.isnan(land["slope"])
+            broken.append(("too narrow", too_narrow(free, wide, found.min_width_m)[inner]))
         land, away_m = ({name: values[inner] for name, values in arrays.items()} for arrays in (land, away_m))
         land |= {kind: block.layer(kind)[0] for kind in ("shading_loss", "pv_yield")}
         land["capacity_density"] = self._density_mwp_ha(block, land)
-        broken = [*((name, mask[inner]) for name, mask in broken), *rules.light_breaches(found, land).items()]
-        reason = rules.first_reason(reasons, broken)
+        reason = rules.first_reason(reasons, [*broken, *rules.light_breaches(found, land).items()], reason[inner])
         return {
             "capacity_density": land["capacity_density"],
             "suitability": rules.score(found, land, away_m) * (reason == 0),
@@ -182,6 +183,9 @@ class Suitability(BlockOperation):
             slope, aspect = block.layer("slope")[0], block.layer("aspect")[0]
         else:
             slope, aspect = ground_deg(block, grid.window)
+            if (key := ("ground", block.grid.window)) not in block.shared:  # where `ground_deg` looks for the block's
+                inner = block.grid.window.within(grid.window)
+                block.shared[key] = slope[inner].copy(), aspect[inner].copy()
         lat, marks = ground.pixel_lonlat(grid)[1].astype(np.float32), block.terrain_flags(grid.window)
         land = {
             "slope": slope,

@@ -35,18 +35,22 @@ class Overlay:
     digest: str
     values: tuple[float, ...] | None
 
+    @lru_cache(maxsize=16)  # noqa: B019 (as `_indexed` does)
     def shapes(self) -> ShapesIn:
+        """The same function for every block, so that what `nearness` keeps of it is found again."""
         if raster.is_raster(self.file):
             return partial(_raster_shapes, raster.open_raster(Path(self.file)), self.values)
         return partial(_vector_shapes, _indexed(self.file, self.digest, self.title)[0])
 
     def warnings(self, region_deg: shapely.Geometry, reach_m: float) -> list[str]:
         """It reads the file, so that a bad one stops a run before any work."""
+        if self.file == TOWNS:
+            return []
         name = f"'{self.title}' ({Path(self.file).name})"
         if not raster.is_raster(self.file):
             tree, said = _indexed(self.file, self.digest, self.title)
             near = region_deg.envelope.buffer(reach_m / 111e3 / max(np.cos(np.radians(region_deg.centroid.y)), 0.1))
-            if self.file == TOWNS or len(_vector_shapes(tree, near.bounds)):
+            if len(_vector_shapes(tree, near.bounds)):
                 return said
             hint = swap_hint(tree.geometries, near)
             return [*said, f"{name} has no shape in or near the region. {hint or 'Check that it is the right file.'}"]
