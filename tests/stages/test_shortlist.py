@@ -17,6 +17,7 @@ from sunshed.dag.cluster import Cluster
 from sunshed.geo.grid import Window
 from sunshed.siting import compact
 from sunshed.stages import _sums
+from sunshed.store.files import FileStore
 
 PIXEL_HA = 92.47 * 74.57 / 1e4  # on the demo's terrain
 
@@ -159,6 +160,20 @@ def test_zones_read_less_for_new_costs_and_are_always_those_of_a_first_run(out, 
     sunshed.run("prospect", second, out=out)
     assert (out / "zones.csv").read_bytes() == (tmp_path / "anew/zones.csv").read_bytes()
     assert ("ghi" in names) == (change != "costs")
+
+
+def test_new_rules_read_no_heights_or_slopes_and_give_what_a_first_run_does(out, tmp_path, monkeypatch):
+    first = {"dem": "sample:jacksboro", "sky": "clear", "system": "default", "block": 256}
+    second = first | {"rules": {"extends": "prospect", "min_width_m": 200}}
+    dag = {"extends": "prospect", "stages": dict.fromkeys(("parcels", "qgis", "report"))}
+    sunshed.run(dag, second, out=tmp_path / "anew")
+    sunshed.run(dag, first, out=out)
+    names, read_layer = set(), FileStore.read
+    monkeypatch.setattr(FileStore, "read", lambda *call: names.add(call[1].name) or read_layer(*call))
+    sunshed.run(dag, second, out=out)
+    assert "pv_yield" in names and not names & {"elevation", "slope", "aspect"}
+    for name in ("suitability.tif", "lcoe.tif", "zones.csv"):
+        assert (out / name).read_bytes() == (tmp_path / "anew" / name).read_bytes()
 
 
 def test_a_run_that_stopped_among_its_blocks_ends_with_the_same_zones(out, tmp_path, monkeypatch):
