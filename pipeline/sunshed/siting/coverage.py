@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel, load16, to_double, total
+from sunshed.core.simd import any_greater, kernel, like, load16, load32, to_double, total
 from sunshed.geo.grid import Window
 
 _COPIES = 8  # of each class's sum, as neighbours of one class would wait for the same one
@@ -64,7 +64,7 @@ def _sums(
 ) -> Array:
     count, height, width = fields.shape
     out = np.zeros((len(shape_starts) - 1, count + kinds))
-    by_class = np.zeros((kinds + 1, _COPIES))
+    by_class, bits = np.zeros((kinds + 1, _COPIES)), cells.view(np.int64)
     for shape in range(len(out)):
         top, bottom, left, right = height, 0, width, 0
         for n in range(ring_starts[shape_starts[shape]], ring_starts[shape_starts[shape + 1]]):
@@ -84,6 +84,8 @@ def _sums(
             covered, start, steps = 0.0, left, cells[row]
             while start < right:  # a run of pixels that are covered alike
                 covered, end = covered + steps[np.uint64(start)], start + 1
+                while end + 32 <= right and _all_zero(bits, row * (width + 1) + end):
+                    end += 32
                 while end < right and steps[np.uint64(end)] == 0:
                     end += 1
                 if covered > 1e-12:
@@ -98,6 +100,13 @@ def _sums(
             out[shape, count + n // _COPIES] += by_class[n // _COPIES, n % _COPIES]
         by_class.fill(0)
     return out
+
+
+@kernel
+def _all_zero(values: Array, start: int) -> bool:
+    """Of 32 whole numbers from a flat place."""
+    found = load32(values, start)
+    return not (any_greater(found, like(found, 0)) | any_greater(like(found, 0), found))
 
 
 @kernel

@@ -37,7 +37,7 @@ PRICED = {
     "main_obstacle": "The rule that takes most of it; or else too narrow, or smaller than the target",
 }
 TOTALS = ("mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh")
-SPENDING = ("slope", "suitability", "capacity_density", "pv_yield", "lcoe")
+SPENDING = ("exclusion", "capacity_density", "pv_yield", "lcoe")
 _RAD = np.float32(np.pi / 180)
 _FAINT = np.float32(1e-9)  # the weight of excluded land in means of the usable: it tells only where all is excluded
 
@@ -59,26 +59,29 @@ def meanings(columns: Iterable[str], priced: bool) -> dict[str, str]:
 
 
 def summands(layers: dict[str, Array], area_m2: Array) -> Array:
-    """What each pixel adds, as (fields, rows, columns). With a cost of energy, means are of the usable land.
-
-    From the layers of `SPENDING` alone, only the fields up to what is spent.
-    """
-    hectares = (area_m2 / 1e4).astype(np.float32) * ~np.isnan(layers["slope"])
-    usable_ha, means, whole = (layers["suitability"] > 0) * hectares, mean_columns(layers), "aspect" in layers
-    out = np.empty((len(TOTALS) + (4 + len(means) if whole else 1), *hectares.shape), np.float32)
-    out[0], out[1] = hectares, usable_ha
+    """What each pixel adds, as (fields, rows, columns). With a cost of energy, means are of the usable land."""
+    means, slope = mean_columns(layers), layers["slope"]
+    out = np.empty((len(TOTALS) + 4 + len(means), *slope.shape), np.float32)
+    hectares = np.multiply((area_m2 / 1e4).astype(np.float32), ~np.isnan(slope), out[0])
+    usable_ha = np.multiply(layers["suitability"] > 0, hectares, out[1])
     _weigh(layers["capacity_density"], usable_ha, out[2])
     _weigh(layers["pv_yield"], out[2], out[3])
     _weigh(layers["lcoe"] if "lcoe" in layers else np.zeros_like(hectares), out[3], out[4])
-    if not whole:
-        return out
     out[5] = weight = usable_ha + _FAINT * hectares if "lcoe" in layers else hectares
-    fall, aspect = weight * np.tan(layers["slope"] * _RAD), np.fmax(layers["aspect"], 0) * _RAD
+    fall, aspect = weight * np.tan(slope * _RAD), layers["aspect"] * _RAD
     _weigh(np.sin(aspect), fall, out[6])
     _weigh(np.cos(aspect), fall, out[7])
     for field, kind in zip(out[8:], means, strict=True):
         _weigh(layers[kind], weight, field)
     return out
+
+
+def spending(layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
+    """From the layers of `SPENDING`, the one field of `summands` that costs change, which follows the `TOTALS`."""
+    usable_ha = (area_m2 / 1e4).astype(np.float32) * (layers["exclusion"] == 0)
+    spent = np.empty((1, *usable_ha.shape), np.float32)
+    _weigh(layers["lcoe"], usable_ha * layers["capacity_density"] * layers["pv_yield"], spent[0])
+    return spent, layers["exclusion"], 0
 
 
 @kernel

@@ -158,9 +158,9 @@ def _reasons(stage: Stage) -> list[str]:
 def _sums(stage: Stage, shapes_deg: Array, entries: dict[str, Entry], blocks: list[Window]) -> Sums:
     kinds, reasons = summed_kinds(stage), len(_reasons(stage))
     count, layers = 8 + len(mean_columns(kinds)) + reasons, [stage.entry(kind, entries) for kind in kinds]
-    return Sums(shapes_deg, layers, partial(classed_summands, reasons), count, blocks)
+    return Sums(shapes_deg, layers, partial(_summands, reasons), count, blocks)
 
 
-def classed_summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
+def _summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
     classes = layers.pop("exclusion") if reasons else np.zeros(layers["slope"].shape, np.uint8)
     return summands(layers, area_m2), classes, reasons

@@ -42,7 +42,7 @@ class Sums:
         }
         self._columns = [np.zeros(len(shapes_deg)) for _ in range(count)]
         self._turns, self._early = list(self._members)[::-1], dict[Window, Array]()
-        self.known: list[Array] = []  # further columns, from an earlier run
+        self.before, self.after = list[Array](), list[Array]()  # further columns, from an earlier run
         self.taken: list[list[float]] = []  # all of them, if the shapes are few
 
     def add(self, block: Window, found: Array) -> None:
@@ -58,7 +58,7 @@ class Sums:
         shared = results.store, self.entries
         for block, found in results.map("Measuring polygons", _from_store, shared, list(self.tasks.items())):
             self.add(block, found)
-        columns, self._columns = self._columns + self.known, []
+        columns, self._columns = self.before + self._columns + self.after, []
         self.taken = [column.tolist() for column in columns if len(column) <= _MOST_KEPT]
         return columns
 

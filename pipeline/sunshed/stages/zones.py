@@ -1,6 +1,5 @@
 """Totals by province or other zone."""
 
-from functools import partial
 from hashlib import sha256
 from typing import Any
 
@@ -13,9 +12,9 @@ from sunshed.geo.area import to_lattice
 from sunshed.geo.grid import Window
 from sunshed.geo.packed import unpacked
 from sunshed.report.tables import shown_rows
-from sunshed.siting.figures import SPENDING, TOTALS
+from sunshed.siting.figures import SPENDING, TOTALS, spending
 from sunshed.stages._base import Results, Stage
-from sunshed.stages._polygons import PolygonOperation, classed_summands, summed_kinds
+from sunshed.stages._polygons import PolygonOperation, summed_kinds
 from sunshed.stages._sums import Sums
 from sunshed.store.layers import Entry
 
@@ -35,9 +34,9 @@ class Zones(PolygonOperation):
         """Where only the costs are new, most of the last run's sums still hold."""
         if not (prepared and last.get("_sums") and last["_sums_key"] == self._key(stage, prepared, entries, blocks)):
             return super().gather(stage, prepared, entries, blocks, last)
-        layers, count = [stage.entry(kind, entries) for kind in SPENDING], len(TOTALS) + 1
-        sums = Sums(prepared[1], layers, partial(classed_summands, 0), count, blocks)
-        sums.known = list(np.array(last["_sums"][count:]))
+        sums = Sums(prepared[1], [stage.entry(kind, entries) for kind in SPENDING], spending, 1, blocks)
+        known = list(np.array(last["_sums"]))
+        sums.before, sums.after = known[: len(TOTALS)], known[len(TOTALS) + 1 :]
         return sums
 
     def _key(self, stage: Stage, prepared: Any, entries: dict[str, Entry], blocks: list[Window]) -> str:
