@@ -17,6 +17,7 @@ from sunshed.geo.grid import Window
 _TRIED_ANYWAY = 48  # of a window's best seeds; the others only where no site is near
 _TIDY = 1.004  # a square site wins unless a shaped one is this much cheaper
 _MOST_PERIMETER = 2.0  # over that of a square of its area
+_NO_SCORE = 0x7F800000  # the bits of infinity
 _SURPLUS = 1 + 1e-5  # so that rounding leaves no site short
 
 
@@ -103,24 +104,29 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
 
 
 def _untried(seeds: Array, passed: Array) -> Iterator[tuple[int, int, int]]:
-    """Their numbers and places, while `passed` grows. Nearly all are passed, so it sifts many at once."""
-    for start in range(0, len(seeds), 1024):
-        numbers = np.arange(start, min(start + 1024, len(seeds)))
-        numbers = numbers[(numbers < _TRIED_ANYWAY) | ~passed[*seeds[start : start + 1024].T]]
-        for n, (row, col) in zip(numbers.tolist(), seeds[numbers].tolist(), strict=True):
-            if n < _TRIED_ANYWAY or not passed[row, col]:
-                yield n, row, col
+    """Their numbers and places, while `passed` grows."""
+    n = -1
+    while (n := n + 1 if n + 1 < _TRIED_ANYWAY else _next_open(seeds, n + 1, passed.ravel())) < len(seeds):
+        row, col = divmod(int(seeds[n]), passed.shape[1])
+        yield n, row, col
+
+
+@kernel
+def _next_open(seeds: Array, n: int, passed: Array) -> int:
+    while n < len(seeds) and passed[seeds[n]]:
+        n += 1
+    return n
 
 
 def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Array:
-    """The best pixel of each cell half a site wide, the best first."""
+    """The best pixel of each cell half a site wide, the best first, as flat places in the land."""
     rows, cols = (round(side_m / size) // 2 for size in land.pixel_m)
     top, left = core.row - land.window.row, core.col - land.window.col
     arrays, reach = (land.mwp, land.mwh, land.lcoe), reach_px(side_m, land.pixel_m)
     score = _scores(*arrays, top, left, *core.shape, rows, cols, *reach, np.float32(target_mwp))
-    seeds, scores = _least_in_cells(score, max(rows, 1), max(cols, 1))
-    keys = scores.view(np.int32).astype(np.int64) << 32 | np.arange(len(scores))  # a stable sort is ten times slower
-    return seeds.take(np.sort(keys) & 0xFFFFFFFF, axis=0) + np.array([top, left])
+    seeds, keys = _least_in_cells(score, max(rows, 1), max(cols, 1), top, left, land.window.width)
+    keys.sort()  # a stable sort of the scores is ten times slower
+    return seeds.take(keys & 0xFFFFFFFF)
 
 
 @kernel
@@ -173,22 +179,23 @@ def _scores(
 
 
 @kernel
-def _least_in_cells(score: Array, height: int, width: int) -> tuple[Array, Array]:
-    across = -(-score.shape[1] // width)
-    least = np.full(-(-score.shape[0] // height) * across, np.inf, np.float32)
-    places = np.zeros((len(least), 2), np.int64)
-    lowest, rows = np.empty(score.shape[1], np.float32), np.zeros(score.shape[1], np.int32)
-    for top in range(0, score.shape[0], height):
-        lowest.fill(np.inf)
-        for row in range(top, min(top + height, score.shape[0])):  # down the columns first, which vectorises
-            for col in range(score.shape[1]):
-                lower = score[row, col] < lowest[col]
-                lowest[col], rows[col] = score[row, col] if lower else lowest[col], row if lower else rows[col]
-        for col in range(score.shape[1]):
-            n = top // height * across + col // width
-            if (lowest[col], rows[col]) < (least[n], places[n, 0]):
-                least[n], places[n, 0], places[n, 1] = lowest[col], rows[col], col
-    return places[least < np.inf], least[least < np.inf]
+def _least_in_cells(score: Array, height: int, width: int, top: int, left: int, stride: int) -> tuple[Array, Array]:
+    """Of cells with a finite score, the flat places of their least; and its bits above the cell's number."""
+    bits, (rows, cols), count = score.view(np.int32), score.shape, 0  # positive floats are in the order of their bits
+    places, keys = np.empty((2, -(-rows // height) * -(-cols // width)), np.int64)
+    lowest = np.empty(cols, np.int64)
+    for first in range(0, rows, height):
+        lowest.fill(_NO_SCORE << 32)
+        for row in range(first, min(first + height, rows)):  # down the columns first, which vectorises
+            for col in range(cols):
+                lowest[col] = min(lowest[col], np.int64(bits[row, col]) << 32 | (top + row) * stride + left + col)
+        for start in range(0, cols, width):
+            least = lowest[np.uint64(start)]
+            for col in range(start + 1, min(start + width, cols)):
+                least = min(least, lowest[np.uint64(col)])
+            places[count], keys[count] = least & 0xFFFFFFFF, least >> 32 << 32 | count
+            count += least >> 32 < _NO_SCORE
+    return places[:count], keys[:count]
 
 
 @kernel

@@ -9,7 +9,7 @@ from sunshed.core.arrays import Array
 from sunshed.core.simd import kernel
 from sunshed.geo import ground
 from sunshed.geo.area import outline_of
-from sunshed.geo.grid import Grid, Window
+from sunshed.geo.grid import Grid, Window, paste
 from sunshed.siting import compact
 from sunshed.solar.climate import unit_vectors
 from sunshed.stages._base import Results
@@ -69,28 +69,33 @@ def _in_tile(search: _Search, tile: Window) -> list[compact.Site]:
     )
 
 
-def _land(search: _Search, coarse: Grid) -> Array:
+def _land(search: _Search, coarse: Grid) -> list[Array]:
     """Capacity, energy and cost. A coarse pixel is usable if all of it is."""
-    out, factor = np.zeros((3, *coarse.window.shape), np.float32), search.factor
-    for part in coarse.window.split(max(2 * _TILE_PX // factor, 1)):
-        fine = search.entries[0].grid.at(_finer(part, factor))
-        if np.isnan(lcoe := search.store.read(search.entries[0], fine.window)[0]).all():
-            continue
-        pv_yield, density = (search.store.read(entry, fine.window)[0] for entry in search.entries[1:])
-        density *= (ground.pixel_area_m2(fine) / 1e4).astype(np.float32)
-        sums = [density, np.multiply(pv_yield, density, pv_yield), np.multiply(lcoe, pv_yield, lcoe)]
-        if factor > 1:
-            sums = [values.reshape(part.height, factor, part.width, factor).sum(axis=(1, 3)) for values in sums]
-        _place(*sums, part.row - coarse.window.row, part.col - coarse.window.col, out)
-    return out
+    if (factor := search.factor) == 1:
+        sums = _spending(search, coarse.window)
+    else:
+        sums = list(np.empty((3, *coarse.window.shape), np.float32))
+        for part in coarse.window.split(max(2 * _TILE_PX // factor, 1)):
+            for out, values in zip(sums, _spending(search, _finer(part, factor)), strict=True):
+                paste(out, coarse.window, values.reshape(part.height, factor, part.width, factor).sum((1, 3)), part)
+    _settle(*(values.ravel() for values in sums))
+    return sums
+
+
+def _spending(search: _Search, window: Window) -> list[Array]:
+    """Each pixel's capacity, energy and what that costs; the last is NaN on excluded land."""
+    if np.isnan(lcoe := search.store.read(search.entries[0], window)[0]).all():
+        return [lcoe] * 3
+    pv_yield, density = (search.store.read(entry, window)[0] for entry in search.entries[1:])
+    density *= (ground.pixel_area_m2(search.entries[0].grid.at(window)) / 1e4).astype(np.float32)
+    return [density, np.multiply(pv_yield, density, pv_yield), np.multiply(lcoe, pv_yield, lcoe)]
 
 
 @kernel
-def _place(mwp: Array, mwh: Array, spent: Array, top: int, left: int, out: Array) -> None:
-    for row in range(mwp.shape[0]):
-        power, yearly, costs = out[0, top + row, left:], out[1, top + row, left:], out[2, top + row, left:]
-        for col in range(mwp.shape[1]):
-            cost, none = spent[row, col] / mwh[row, col], np.float32(0)
-            power[col] = mwp[row, col] if cost == cost else none
-            yearly[col] = mwh[row, col] if cost == cost else none
-            costs[col] = cost if cost == cost else none
+def _settle(mwp: Array, mwh: Array, spent: Array) -> None:
+    """In place: what is spent becomes the cost of a MWh, and land that has none holds nothing."""
+    for n in range(len(mwp)):
+        cost, none = spent[n] / mwh[n], np.float32(0)
+        mwp[n] = mwp[n] if cost == cost else none
+        mwh[n] = mwh[n] if cost == cost else none
+        spent[n] = cost if cost == cost else none
