@@ -26,6 +26,7 @@ from sunshed.store.layers import Entry
 from sunshed.terrain.flags import WATER
 
 _BARS = 32
+_FEW = 4  # maps, which are not worth shading the terrain twice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,7 +113,7 @@ def _drawn(sources: Sources, entries: list[Entry], folder: Path, mapper: Mapper)
 
     def make(names: list[str]) -> dict[str, Arrays]:
         lacking = [entry for entry in entries if entry.name in names]
-        halves = [lacking[n::2] for n in range(min(len(lacking), 2))]
+        halves = [lacking[::2], lacking[1::2]] if len(lacking) > _FEW else [lacking]
         return {name: d for part in mapper("Drawing maps", _draw, sources, halves) for name, d in part.items()}
 
     return kept(folder, {entry.name: key(entry) for entry in entries}, make)

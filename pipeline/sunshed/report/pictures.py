@@ -1,6 +1,7 @@
 """A layer as a picture over hillshade, and the frame of ticks around it."""
 
 import io
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,8 @@ def hillshade(terrain_m: Array, grid: Grid, factor: int) -> Array:
     if min(terrain_m.shape) < 2:
         return np.ones(terrain_m.shape, np.float32)
     down, right = np.gradient(terrain_m, *(np.float32(size * factor) for size in ground.pixel_size_m(grid)))
-    rise = np.nan_to_num(np.sign(grid.lattice.a) * right - np.sign(grid.lattice.e) * down).astype(np.float32)
+    rise = math.copysign(1, grid.lattice.a) * right - math.copysign(1, grid.lattice.e) * down
+    rise[np.isnan(rise)] = 0
     typical = max(float(np.abs(rise[::4, ::4]).mean()), 0.02)  # so that hills show as well as mountains
     return 0.95 + 0.22 * np.tanh(rise / np.float32(4 * typical))
 
