@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,9 +79,12 @@ class _Task:
 
     def __call__(self, read: Reader) -> Array:
         grid, block, shapes_deg = self.grid, self.block, self.shapes_deg
-        groups = [[Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)]]
+        if len(shapes_deg) <= _FEW:
+            groups = [[_kept_outlines(grid, *shapes_deg)]]
+        else:
+            groups = [[Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)]]
         if 1 < len(shapes_deg) <= _FEW:  # sites lie far apart, and the land between them need not be read
-            lone = [[Outlines.of(shape)] for shape in _in_pixels(shapes_deg, grid)[:, None]]
+            lone = [[_kept_outlines(grid, shape)] for shape in shapes_deg]
             groups = lone if sum(_around(group, block).pixels for group in lone) < block.pixels / 16 else groups
         return np.concatenate([self._sums(group, read) for group in groups])
 
@@ -108,6 +112,12 @@ def _with_short_edges(shapes_deg: Array) -> Array:
 
 def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
     return to_lattice(unpacked(shapes_deg), grid)
+
+
+@lru_cache(maxsize=16)
+def _kept_outlines(grid: Grid, *shapes_deg: bytes) -> Outlines:
+    """A zone spans many blocks."""
+    return Outlines.of(_in_pixels(np.array(shapes_deg, object), grid))
 
 
 def _around(outlines: list[Outlines], block: Window) -> Window:
