@@ -69,6 +69,18 @@ def test_the_first_site_is_within_a_percent_of_the_best_rectangle_or_disc(seed):
     assert usable[inside].all() and cost[inside].mean() == pytest.approx(first.lcoe, rel=0.001)
 
 
+@pytest.mark.parametrize("spacing_m", [0, 1000])
+def test_later_candidates_make_room_for_those_tried_first(spacing_m):
+    rows, cols = np.mgrid[:90, :90]
+    cost, usable = (50 + np.hypot(rows - 45.2, cols - 45.1) / 10).astype(np.float32), np.ones((90, 90), np.float32)
+    land, core = compact.Land(Window(0, 0, 90, 90), (100, 100), usable, usable, cost), Window(7, 7, 76, 76)
+    first = {divmod(seed, 90) for seed in compact._seeds(land, core, 36, 600)[: compact._TRIED_ANYWAY]}
+    found = compact.sites(land, core, 36, 600, spacing_m, 20)
+    taken = shapely.union_all([site.outline for site in found if site.corner in first])
+    later = [site.outline for site in found if site.corner not in first]
+    assert len(later) == 20 and shapely.area(shapely.intersection(later, taken)).max() < 1e-6
+
+
 def test_sites_have_the_size_stand_apart_and_are_the_same_everywhere(prospected):
     (folder, dsn), out = prospected, prospected[0] / "files"
     sites = geopandas.read_file(out / "parcels.gpkg")

@@ -78,7 +78,7 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
     near = [int(spacing_m / 3 / size) for size in land.pixel_m]
     mwp, mwh = land.mwp, land.mwh
     for n, row, col in _untried(_seeds(land, core, target_mwp, side_m), passed):
-        if n == _TRIED_ANYWAY:  # from here on, sites make room for those before them
+        if n >= _TRIED_ANYWAY and mwp is land.mwp:  # from here on, sites make room for those before them
             mwp = mwp.copy()
             for _, pixels, _ in found:
                 mwp[*pixels.T] = 0

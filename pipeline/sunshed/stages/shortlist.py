@@ -37,6 +37,9 @@ class Shortlist(PolygonOperation):
     cpu_ns_per_pixel = 55
     noun = "parcel"
 
+    def corrections(self, stage: Stage) -> list[str]:
+        return ["room for earlier sites"] * (not self.source and self.site_spacing_km != 0)
+
     def tables(self, stage: Stage) -> list[str]:
         return super().tables(stage) + [f"groups{stage.suffix}"] * bool(self.source)
 
