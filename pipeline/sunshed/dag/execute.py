@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sunshed.core.arrays import reuse_memory
 from sunshed.dag import block, describe, estimate, forking
 from sunshed.dag.cluster import Cluster
 from sunshed.dag.load import Dag
@@ -56,8 +57,7 @@ def run_dag(
                 forking.start_server()  # now, so that its imports run beside ours
             if small:
                 forking.dismiss()
-                # Once glibc has freed so large an array, it keeps the smaller ones of each block for the next.
-                np.empty(31 << 20, np.uint8)
+                reuse_memory()
             count = 0 if small else min(workers(), most_tasks)
             cluster = stack.enter_context(Cluster(count, scheduler, bars))
             return _execute(planned, folder, cluster, waiting, started)
