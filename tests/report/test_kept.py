@@ -49,7 +49,7 @@ def test_nothing_outdated_is_shown_or_kept(out, dem, tmp_path, change):
 
 def test_what_is_lost_or_damaged_is_made_and_kept_again(out, dem, drawn):
     before = (out / "report.html").read_bytes()
-    for folder in ("pictures", "tallies"):
+    for folder in ("pictures", "scales", "tallies"):
         lost, cut, emptied, altered = sorted((out / ".sunshed" / folder).iterdir())[:4]
         lost.unlink()
         cut.write_bytes(cut.read_bytes()[:-30])

@@ -92,7 +92,8 @@ def compute_block(
         with block.watch.part(report.name):
             layers = [plan.entries[name].layer for name in names if is_tallied(plan.entries[name].layer)]
             values = ((layer, block.arrays.get(layer.name, layer.empty((0, 0))[:0])) for layer in layers)
-            tallies = tally(plan.survey.area, window, block.fetch(TERRAIN_FLAGS)[0], values)
+            is_new = bool(plan.lacking(TERRAIN_FLAGS))  # otherwise the report has kept the areas
+            tallies = tally(plan.survey.area, window, block.fetch(TERRAIN_FLAGS)[0], values, with_area=is_new)
     gathered = {}
     for name, gather in gatherers.items():
         with block.watch.part(name):

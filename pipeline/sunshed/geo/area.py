@@ -65,7 +65,9 @@ class Area:
             return np.ones(window.shape, np.bool_)
         mask = np.zeros(window.shape, np.bool_)
         for tile in window.split(TILE_PX):  # by tile, so that the size of a block cannot tip a close call
-            if self.shape.intersects(outline_of(tile)):
+            if self.shape.contains(outline_of(tile)):
+                mask[tile.within(window)] = True
+            elif self.shape.intersects(outline_of(tile)):
                 part = shapely.clip_by_rect(self.shape, *outline_of(tile.padded(2, 2)).bounds)
                 shift = Affine.translation(tile.col, tile.row)
                 touched = rasterize([part], tile.shape, transform=shift, all_touched=True, dtype="uint8")

@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS, Geod, Transformer
 
 from sunshed.core.arrays import Array
-from sunshed.geo.grid import Grid, Window, centres
+from sunshed.geo.grid import TILE_PX, Grid, Window, centres
 
 WGS84 = Geod(ellps="WGS84")
 NODE_PX = 32  # on a projected grid, exact geodesy this often and linear in between
@@ -103,7 +103,10 @@ def pixels_per_metre(grid: Grid) -> Array:
     """(4, rows, columns or 1): columns per metre east and north, then rows per metre east and north."""
 
     if rows_are_parallels(grid):
-        return _by_row(grid.at(Window(grid.window.row, 0, grid.window.height, 1)))
+        w = grid.window
+        tops = range(w.row // TILE_PX * TILE_PX, w.row_end, TILE_PX)
+        rows = np.concatenate([_by_row(grid.at(Window(top, 0, TILE_PX, 1))) for top in tops], axis=1)
+        return rows[:, w.row - tops[0] : w.row_end - tops[0]]
     return spread(grid, partial(_linear_frames, grid))
 
 

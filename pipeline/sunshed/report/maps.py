@@ -1,8 +1,7 @@
 """report.html: maps, distributions and assumptions in one file."""
 
 import base64
-import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +65,8 @@ def maps_page(
     if water_km2 and not land_km2:  # level all over, which is more likely a made-up DEM than a sea
         sources, land_km2, water_km2 = replace(sources, land_only=False), water_km2, 0
         spreads = sources.read(blocks, mapper)
-    drawn = _drawn(sources, mapped, folder / "pictures", mapper)
+    scales = styles.kept_scales(sources.store, ordered, folder)
+    drawn = _drawn(sources, mapped, scales, folder / "pictures", mapper)
     frame = pictures.Frame.around(grid)
     lines = [frame.place(line, grid) for table in tables for line in table.get("_outlines", ())]
     page = render(
@@ -80,7 +80,7 @@ def maps_page(
         place=_place(grid, land_km2),
         terrain=listed(dict.fromkeys(Path(source["path"]).name for source in sources.terrain.notes["_inputs"]), 4),
         warnings=[*earlier, *warnings, *(warning for table in tables for warning in table.get("warnings", ()))],
-        sheets=[_sheet(e, drawn[e.name], spreads[e.name].get(0)) for e in mapped],
+        sheets=[_sheet(e, scales[e.name], drawn[e.name]["jpeg"], spreads[e.name].get(0)) for e in mapped],
         months=[(e.layer, [spreads[e.name][m].mean for m in range(12)]) for e in monthly if spreads[e.name]],
         skies=list(dict.fromkeys(entry.notes["sky"] for entry in ordered if "sky" in entry.notes)),
         assumptions=_assumptions(ordered),
@@ -104,7 +104,9 @@ def _weight_at(spread: Spread | None, value: int) -> float:
     return float(spread.weights[spread.values == value].sum()) if spread else 0.0
 
 
-def _drawn(sources: Sources, entries: list[Entry], folder: Path, mapper: Mapper) -> dict[str, Arrays]:
+def _drawn(
+    sources: Sources, entries: list[Entry], scales: dict[str, styles.Scale], folder: Path, mapper: Mapper
+) -> dict[str, Arrays]:
     def key(entry: Entry) -> str:
         style = styles.style_of(entry.layer)
         shown = entry, sources.terrain, sources.flags, *([sources.mapped] if style.blank else [])
@@ -114,13 +116,15 @@ def _drawn(sources: Sources, entries: list[Entry], folder: Path, mapper: Mapper)
     def make(names: list[str]) -> dict[str, Arrays]:
         lacking = [entry for entry in entries if entry.name in names]
         halves = [lacking[::2], lacking[1::2]] if len(lacking) > _FEW else [lacking]
-        return {name: d for part in mapper("Drawing maps", _draw, sources, halves) for name, d in part.items()}
+        return {
+            name: d for part in mapper("Drawing maps", _draw, (sources, scales), halves) for name, d in part.items()
+        }
 
     return kept(folder, {entry.name: key(entry) for entry in entries}, make)
 
 
-def _draw(sources: Sources, entries: list[Entry]) -> dict[str, Arrays]:
-    """Each one's JPEG, and its scale as JSON."""
+def _draw(shared: tuple[Sources, dict[str, styles.Scale]], entries: list[Entry]) -> dict[str, Arrays]:
+    sources, scales = shared
     store, grid = sources.store, sources.area.grid
     factor = styles.factor_for(entries[0], 2800)
     window, outer = overviews.window(grid, factor), sources.terrain.grid.window
@@ -138,14 +142,12 @@ def _draw(sources: Sources, entries: list[Entry]) -> dict[str, Arrays]:
     mapped = ~np.isnan(seen(sources.mapped, window)) if any(styles.style_of(e.layer).blank for e in entries) else None
     found = {}
     for entry in entries:
-        scale = styles.scale_of(store, entry)
-        jpeg = pictures.picture(seen(entry, window), scale, shade, water, grid, mapped)
-        found[entry.name] = {"jpeg": np.frombuffer(jpeg, np.uint8), "scale": json.dumps(asdict(scale))}
+        jpeg = pictures.picture(seen(entry, window), scales[entry.name], shade, water, grid, mapped)
+        found[entry.name] = {"jpeg": np.frombuffer(jpeg, np.uint8)}
     return found
 
 
-def _sheet(entry: Entry, drawn: Arrays, spread: Spread | None) -> dict[str, Any]:
-    scale = styles.Scale(**json.loads(str(drawn["scale"])))
+def _sheet(entry: Entry, scale: styles.Scale, jpeg: Array, spread: Spread | None) -> dict[str, Any]:
     layer, style, low, high = entry.layer, styles.style_of(entry.layer), scale.values[0], scale.values[-1]
     sheet: dict[str, Any] = {
         "layer": layer,
@@ -155,7 +157,7 @@ def _sheet(entry: Entry, drawn: Arrays, spread: Spread | None) -> dict[str, Any]
         "scale": scale,
         "about": style.about,
         "solar": style.group == "Solar",
-        "picture": "data:image/jpeg;base64," + base64.b64encode(drawn["jpeg"]).decode(),
+        "base64": base64.b64encode(jpeg.data).decode(),
         "spread": None,
         "classes": [],
         "ticks": [(share, f"{value:,g}") for share, value in pictures.ticks(low, high, 6)],

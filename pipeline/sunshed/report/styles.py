@@ -1,14 +1,18 @@
 """Colours and their limits, from config/styles.yaml, for the report and QGIS alike."""
 
-from dataclasses import dataclass
-from functools import cache, lru_cache
+import json
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
+from sunshed import __version__
 from sunshed.core.arrays import Array
+from sunshed.core.keys import fingerprint
 from sunshed.core.model import Model
 from sunshed.formats import yaml_file
-from sunshed.geo.grid import Grid
+from sunshed.report.kept import Arrays, kept
 from sunshed.store import overviews
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry, Layer
@@ -86,17 +90,6 @@ class Scale:
         return self.palette().take(self.levels(values), axis=0)
 
 
-@lru_cache(maxsize=64)  # the report and QGIS both ask
-def _usual_range(store: Store, layer: Layer, grid: Grid, key: str) -> tuple[float, float]:
-    entry = Entry(layer, grid, key)
-    factor = factor_for(entry, 256 if layer.bands else 1400)
-    sample = store.read(entry, overviews.window(grid, factor), factor).ravel()
-    sample = sample[:: max(len(sample) // 100_000, 1)]
-    sample = sample[np.isfinite(sample) & (sample != layer.nodata)] * layer.scale
-    sample.sort()  # which more than halves the time of the percentiles
-    return tuple(np.percentile(sample, [2, 98])) if sample.size else (0.0, 1.0)
-
-
 def scale_of(store: Store, entry: Entry) -> Scale:
     layer, style = entry.layer, style_of(entry.layer)
     if layer.classes:
@@ -105,7 +98,12 @@ def scale_of(store: Store, entry: Entry) -> Scale:
             for n, (value, text) in enumerate(layer.classes)
         ]
         return Scale([value for value, _ in layer.classes], colours, [text for _, text in layer.classes], coded=True)
-    low, high = _usual_range(store, layer, entry.grid, entry.key)
+    factor = factor_for(entry, 256 if layer.bands else 1400)
+    sample = store.read(entry, overviews.window(entry.grid, factor), factor).ravel()
+    sample = sample[:: max(len(sample) // 100_000, 1)]
+    sample = sample[np.isfinite(sample) & (sample != layer.nodata)] * layer.scale
+    sample.sort()  # which more than halves the time of the percentiles
+    low, high = np.percentile(sample, [2, 98]) if sample.size else (0.0, 1.0)
     step = round_step(max(high - low, abs(high) / 100, 0.01), 20)
     fixed_low, fixed_high = style.limits
     low = np.floor(low / step) * step if fixed_low is None else fixed_low
@@ -113,3 +111,15 @@ def scale_of(store: Store, entry: Entry) -> Scale:
     values = np.linspace(min(low, high - step) if fixed_low is None else low, max(high, low + step), len(style.ramp))
     labels = [f"{value:.4g}" if abs(value) < 1e4 else f"{value:.0f}" for value in values]
     return Scale(values.round(6).tolist(), style.ramp, labels, coded=False, blank=style.blank)
+
+
+def kept_scales(store: Store, entries: list[Entry], folder: Path) -> dict[str, Scale]:
+    """By layer. The report and QGIS share them, from run to run."""
+
+    def make(names: list[str]) -> dict[str, Arrays]:
+        return {e.name: {"json": json.dumps(asdict(scale_of(store, e)))} for e in entries if e.name in names}
+
+    keys = {e.name: fingerprint(e.key, e.layer, style_of(e.layer).keyed(), __version__) for e in entries}
+    return {
+        name: Scale(**json.loads(str(found["json"]))) for name, found in kept(folder / "scales", keys, make).items()
+    }

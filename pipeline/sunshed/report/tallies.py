@@ -28,13 +28,21 @@ def is_tallied(layer: Layer) -> bool:
 
 
 def tally(
-    area: Area, block: Window, marks: Array, layers: Iterable[tuple[Layer, Array]], land_only: bool = True
+    area: Area,
+    block: Window,
+    marks: Array,
+    layers: Iterable[tuple[Layer, Array]],
+    with_area: bool,
+    land_only: bool = True,
 ) -> Tallies:
     water = marks & WATER > 0
     pixel_m2 = ground.pixel_area_m2(area.grid.at(block)).astype(np.float32)
     area_m2 = np.ascontiguousarray(np.broadcast_to(pixel_m2, block.shape))
     land_m2 = area_m2 * ~water if land_only else area_m2
-    found = {AREA: [Spread.of(np.add(water, marks == BYTE_NODATA, dtype=np.float32), area_m2 * area.inside(block), 1)]}
+    found = {}
+    if with_area:
+        kinds = np.add(water, marks == BYTE_NODATA, dtype=np.float32)
+        found[AREA] = [Spread.of(kinds, area_m2 * area.inside(block), 1)]
     for layer, bands in layers:
         values = np.where(bands == BYTE_NODATA, np.float32(np.nan), bands) if layer.classes else bands
         width = 0.5 if layer.unit == "m" else 2 * layer.step or 1
@@ -64,7 +72,7 @@ class Counted:
 
     def _in_block(self, block: Window) -> Tallies:
         layers = ((entry.layer, self.store.read(entry, block)) for entry in self.entries)
-        return tally(self.area, block, self.store.read(self.flags, block)[0], layers, self.land_only)
+        return tally(self.area, block, self.store.read(self.flags, block)[0], layers, True, self.land_only)
 
     def kept(self, fresh: Tallies, folder: Path, blocks: list[Window], mapper: Mapper) -> Tallies:
         """Those that are fresh or in the folder, and the rest from the store."""

@@ -19,9 +19,9 @@ class Qgis(FinalOperation):
 
     def finish(self, results: Results) -> dict[str, Any]:
         layers = [qgis.vector(table, results.home.address(table["table"], True)) for table in results.tables[::-1]]
+        scales = styles.kept_scales(results.store, results.shown, results.drafts.parent)
         for entry in styles.in_order(results.shown):
-            scale = styles.scale_of(results.store, entry)
-            layers.append(qgis.raster(entry.layer, scale, results.home.address(entry.name)))
+            layers.append(qgis.raster(entry.layer, scales[entry.name], results.home.address(entry.name)))
         for layer in layers:
             (results.drafts / f"{layer.name}.qml").write_text(render("style.qml", layer=layer).strip(), "utf-8")
         project = qgis.project_xml(results.title, results.area.grid, layers)

@@ -1,7 +1,5 @@
 """Slope and aspect."""
 
-import numpy as np
-
 from sunshed.core.arrays import Array
 from sunshed.geo import ground
 from sunshed.geo.grid import Window
@@ -13,10 +11,12 @@ _ASPECT_STEP_DEG = 2**-6
 
 
 def ground_deg(block: Block, window: Window | None = None) -> tuple[Array, Array]:
-    grid = block.grid.at(window or block.grid.window)
-    if (key := ("ground", grid.window)) not in block.shared:
-        block.shared[key] = slope_aspect_deg(block.terrain(grid.window.padded(1, 1)), ground.pixels_per_metre(grid))
-    return block.shared[key]
+    """Slope and aspect, worked out once for a window and all within it."""
+    grid, found = block.grid.at(window or block.grid.window), block.shared.setdefault("ground", {})
+    if (held := next((held for held in found if held.contains(grid.window)), grid.window)) not in found:
+        found[held] = slope_aspect_deg(block.terrain(held.padded(1, 1)), ground.pixels_per_metre(grid))
+    slope, aspect = (values[grid.window.within(held)] for values in found[held])
+    return slope, aspect
 
 
 class SlopeAspect(BlockOperation):
@@ -30,5 +30,6 @@ class SlopeAspect(BlockOperation):
         ]
 
     def compute(self, block: Block) -> dict[str, Array]:
-        slope, aspect = ground_deg(block)
-        return {"slope": slope.copy(), "aspect": np.where(aspect >= 360 - _ASPECT_STEP_DEG / 2, np.float32(0), aspect)}
+        slope, aspect = (values.copy() for values in ground_deg(block))
+        aspect[aspect >= 360 - _ASPECT_STEP_DEG / 2] = 0
+        return {"slope": slope, "aspect": aspect}

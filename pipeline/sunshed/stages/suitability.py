@@ -183,9 +183,6 @@ class Suitability(BlockOperation):
             slope, aspect = block.layer("slope")[0], block.layer("aspect")[0]
         else:
             slope, aspect = ground_deg(block, grid.window)
-            if (key := ("ground", block.grid.window)) not in block.shared:  # where `ground_deg` looks for the block's
-                inner = block.grid.window.within(grid.window)
-                block.shared[key] = slope[inner].copy(), aspect[inner].copy()
         lat, marks = ground.pixel_lonlat(grid)[1].astype(np.float32), block.terrain_flags(grid.window)
         land = {
             "slope": slope,
