@@ -181,11 +181,12 @@ class _Block:
 
     def fetch(self, name: str) -> Array:
         if name not in self.arrays:
-            stage = self.makers[name]
-            if self.plan.holders.get(name) or not isinstance(stage.operation, BlockOperation):
-                self.arrays[name] = _home(self.plan, name).read(self.plan.entries[name], self.grid.window)
-            else:
+            stage, held = self.makers[name], self.plan.holders.get(name)
+            if isinstance(stage.operation, BlockOperation) and (not held or stage.operation._is_at_hand(self)):
+                self._needed.add(name)
                 self._compute(stage, stage.operation)
+            else:
+                self.arrays[name] = _home(self.plan, name).read(self.plan.entries[name], self.grid.window)
         return self.arrays[name]
 
     def _compute(self, stage: Stage, operation: BlockOperation) -> None:

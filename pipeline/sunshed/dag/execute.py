@@ -5,7 +5,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -137,14 +136,6 @@ def _check_for_ground(plan: Plan) -> None:
         )
 
 
-def _without_ground(plan: Plan) -> Plan:
-    """As if heights were not stored, for a block has its terrain anyway; and slopes, where the rules derive them."""
-    rules = [getattr(s.operation, "rules") for s in plan.computed() if s.operation_name == "suitability"]  # noqa: B009
-    derived = ["elevation", *["slope_aspect"] * any(own.min_width_m for own in rules)]
-    names = {layer.name for stage in plan.dag.stages if stage.operation_name in derived for layer in stage.layers}
-    return replace(plan, holders={n: held for n, held in plan.holders.items() if n not in names or plan.lacking(n)})
-
-
 class _Finals:
     """The stale final stages, which run when the layers are sealed."""
 
@@ -168,7 +159,6 @@ class _Finals:
         at_hand = {name for name, holders in plan.holders.items() if holders or written[name] == len(plan.blocks)}
         riding = {name: own.tasks for name, own in self.gatherings.items() if at_hand.issuperset(own.entries)}
         items = [(b, names, {name: own[b] for name, own in riding.items() if b in own}) for b, names in tasks]
-        plan = _without_ground(plan)
         for window, seconds, part, gathered in self.cluster.map("Computing layers", block.compute_block, plan, items):
             for name, found in gathered.items():
                 self.gatherings[name].add(window, found)

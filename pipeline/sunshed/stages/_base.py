@@ -136,6 +136,10 @@ class BlockOperation(Operation):
     def compute(self, block: Block) -> dict[str, Array]:
         """Arrays by kind, (rows, columns) or with bands first. They are handed over, not copied."""
 
+    def _is_at_hand(self, block: Block) -> bool:
+        """Whether computing its layers again costs less than reading them."""
+        return False
+
 
 class Gathering(Protocol):
     """What a final operation wants from each block. Where blocks are computed anyway, it is taken from memory."""

@@ -11,5 +11,8 @@ class Elevation(BlockOperation):
     def layers(self) -> list[Layer]:
         return [Layer("elevation", "Elevation", "m", step=2**-8)]
 
+    def _is_at_hand(self, block: Block) -> bool:
+        return True
+
     def compute(self, block: Block) -> dict[str, Array]:
         return {"elevation": block.terrain(block.grid.window).copy()}

@@ -29,6 +29,9 @@ class SlopeAspect(BlockOperation):
             Layer("aspect", "Aspect", "degrees", step=_ASPECT_STEP_DEG, averaged=False),
         ]
 
+    def _is_at_hand(self, block: Block) -> bool:
+        return bool(block.shared.get("ground"))
+
     def compute(self, block: Block) -> dict[str, Array]:
         slope, aspect = (values.copy() for values in ground_deg(block))
         aspect[aspect >= 360 - _ASPECT_STEP_DEG / 2] = 0

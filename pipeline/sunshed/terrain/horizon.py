@@ -251,8 +251,8 @@ def _march_near(
 
 
 @kernel
-def _part(units: Any, eye: Any, weight: int) -> Any:
-    return multiply_high(subtract_saturating(units, eye), weight)
+def _part(units: Array, at: int, eye: Any, weight: int) -> Any:
+    return multiply_high(subtract_saturating(_tile(units, at), eye), weight)
 
 
 @kernel
@@ -277,21 +277,17 @@ def _march_far(
         eye, steepest = subtract_saturating(_tile(units, here), -observer_units), _load_whole(tangents, place)
         if beside:  # a loop for each case, as a branch in it costs a tenth
             for s in range(np.uint64(len(offsets))):
-                a, b = _tile(units, here + offsets[s, 0]), _tile(units, here + offsets[s, 1])
-                steepest = maximum(
-                    steepest, _part(a, eye, weights[s, 0]) + _part(b, eye, weights[s, 1]) - weights[s, 2]
-                )
+                to_a = _part(units, here + offsets[s, 0], eye, weights[s, 0])
+                to_b = _part(units, here + offsets[s, 1], eye, weights[s, 1])
+                steepest = maximum(steepest, to_a + to_b - weights[s, 2])
         elif below:  # the rows which A and B share are loaded once
             for s in range(np.uint64(len(offsets))):
-                a, b = _tile(units, here + offsets[s, 0]), _tile(units, here + offsets[s, 0] + width)
-                steepest = maximum(
-                    steepest, _part(a, eye, weights[s, 0]) + _part(b, eye, weights[s, 1]) - weights[s, 2]
-                )
+                to_a = _part(units, here + offsets[s, 0], eye, weights[s, 0])
+                to_b = _part(units, here + offsets[s, 0] + width, eye, weights[s, 1])
+                steepest = maximum(steepest, to_a + to_b - weights[s, 2])
         else:
             for s in range(np.uint64(len(offsets))):
                 for row in range(ROWS):
                     prefetch(units, here + offsets[s, 0] + row * width + 3 * COLS)
-                steepest = maximum(
-                    steepest, _part(_tile(units, here + offsets[s, 0]), eye, weights[s, 0]) - weights[s, 2]
-                )
+                steepest = maximum(steepest, _part(units, here + offsets[s, 0], eye, weights[s, 0]) - weights[s, 2])
         store(tangents, place, steepest)
