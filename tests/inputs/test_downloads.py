@@ -105,6 +105,8 @@ def test_a_collar_of_zeros_and_a_site_in_a_void(run, out, tmp_path):
     inside = np.hypot(*np.mgrid[-60:60, -72:78]) < 50
     dem = write_tif(tmp_path / "d.tif", HEIGHTS * inside)
     assert "set nodata to 0" in said(ground(dem))
+    for tilt in (20, 30):  # the second run finds the doubt with its stored terrain
+        assert any("set nodata to 0" in warning for warning in run(dem=dem, tilt=tilt, **NEAR)["warnings"])
     assert not any("nodata" in warning for warning in run(dem=dem, nodata=0, **NEAR)["warnings"])
     assert np.isnan(read(out, "poa")[~inside]).mean() > 0.99 and np.nanmax(read(out, "slope")) < 60
     voided = np.where(np.hypot(*np.mgrid[-60:60, -72:78]) < 9, np.float32(np.nan), HEIGHTS)
