@@ -56,10 +56,12 @@ def run_dag(
                 forking.start_server()  # now, so that its imports run beside ours
             if small:
                 forking.dismiss()
+            reads_here = may_stay and not scheduler and planned.survey.at_hand  # each worker would unpack it again
+            if small or reads_here:
                 reuse_memory()
             count = 0 if small else min(workers(), most_tasks)
             cluster = stack.enter_context(Cluster(count, scheduler, bars))
-            return _execute(planned, folder, cluster, waiting, started)
+            return _execute(planned, folder, cluster, waiting, started, reads_here)
     except OSError as error:
         if error.errno not in DISK_FULL:
             raise
@@ -69,7 +71,9 @@ def run_dag(
         ) from None
 
 
-def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, started: float) -> dict[str, Any]:
+def _execute(
+    plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, started: float, reads_here: bool
+) -> dict[str, Any]:
     stale = {store: [e for name, e in plan.entries.items() if store in plan.lacking(name)] for store in plan.stores}
     finals = _Finals(plan, folder, cluster, waiting)
     for store, entries in stale.items():
@@ -79,8 +83,8 @@ def _execute(plan: Plan, folder: Folder, cluster: Cluster, waiting: Waiting, sta
     if any(isinstance(store, FileStore) for store in plan.stores):
         _check_shared(folder, cluster)
     # Workers read the DEM if they see it. Those that share only a database get it from workers on this machine.
-    with Cluster(cluster.workers, None, cluster.progress) as local:
-        readers = cluster if cluster.sees([source["path"] for source in plan.survey.inputs]) else local
+    with Cluster(0 if reads_here else cluster.workers, None, cluster.progress) as local:
+        readers = local if reads_here or not cluster.sees([s["path"] for s in plan.survey.inputs]) else cluster
         reading = partial(readers.map, "Reading terrain", block.ingest_block)
         seconds = _write(plan, cluster, reading, plan.terrain_blocks, terrain[:2])
         for far in plan.survey.entries[2:]:

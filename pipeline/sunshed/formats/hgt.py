@@ -58,6 +58,11 @@ class Tile:
         packed = self.member is not None or self.path.suffix.lower() == ".gz"
         return f"crc32:{self.stamp[0] if packed else zlib.crc32(self.path.read_bytes()):08x}"
 
+    @property
+    def is_unpacked(self) -> bool:
+        """In this process."""
+        return self in _unpacked
+
     def read(self, rows: slice, cols: slice) -> Array:
         with _unpacking:
             heights = _unpacked.pop(self) if self in _unpacked else _unpack(self)

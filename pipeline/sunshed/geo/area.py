@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,11 @@ def trimmed(shape: shapely.Geometry) -> shapely.Geometry:
     return shape.buffer(-_SLIVER_PX, join_style="mitre")
 
 
+def _cuts(start: int, end: int, side_px: int) -> list[tuple[int, int]]:
+    """A sliver at the end joins the block before it, for it would need as wide a margin as any."""
+    return list(pairwise([start, *range(start + side_px, end - side_px // 8, side_px), end]))
+
+
 @dataclass(frozen=True)
 class Area:
     """Every pixel that `shape`, in lattice columns and rows, overlaps."""
@@ -53,7 +59,9 @@ class Area:
     def blocks(self, window: Window, side_px: int, halo_px: tuple[int, int] = (0, 0)) -> list[Window]:
         """The blocks of a window that come within a halo of the area, in an order that keeps neighbours close."""
         shapely.prepare(self.shape)
-        near = [b for b in window.split(side_px) if self.shape.intersects(outline_of(b.padded(*halo_px)))]
+        rows, cols = _cuts(window.row, window.row_end, side_px), _cuts(window.col, window.col_end, side_px)
+        blocks = (Window(top, left, bottom - top, right - left) for top, bottom in rows for left, right in cols)
+        near = [b for b in blocks if self.shape.intersects(outline_of(b.padded(*halo_px)))]
         return sorted(near, key=lambda b: ((b.col - window.col) // (4 * side_px), b.row, b.col))
 
     def inside(self, window: Window) -> Array:

@@ -118,7 +118,8 @@ def _alternatives(setting: Setting) -> dict[str, Any]:
     best = best_plane_deg(exposure, weights, 0.8 * abs(options.lat), Plane().facing_deg(options.lat >= 0))
 
     def outcome(mount: str = "fixed", system: System | None = None, **changes: Any) -> dict[str, Any]:
-        other = replace(setting.mounted(mount, system), **changes)
+        is_own = (mount, system, changes) == (setting.mount, None, {})  # then its powers are known
+        other = setting if is_own else replace(setting.mounted(mount, system), **changes)
         found = energies(other.by_month().sum(skipna=False))
         plane = {"tilt": other.tilt_deg, "azimuth": other.azimuth_deg} if other.mount == "fixed" else {}
         return plane | {name: found[name] for name in ("poa", "shading_loss", "pv_yield")}

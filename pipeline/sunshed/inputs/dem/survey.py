@@ -12,7 +12,7 @@ from sunshed.core.keys import fingerprint
 from sunshed.core.work import Tracker
 from sunshed.errors import OptionError, listed
 from sunshed.formats import raster
-from sunshed.formats.hgt import Corner, tile_name
+from sunshed.formats.hgt import Corner, Tile, tile_name
 from sunshed.geo import ground
 from sunshed.geo.area import Area, lonlat_outline, on_lattice, trimmed, window_around
 from sunshed.geo.grid import Window
@@ -48,6 +48,7 @@ class Survey:
     reader: Callable[[Window], dict[str, Array]] | None  # None where only the stored terrain is at hand
     covers: Callable[[Window], bool] | None = None  # false where `reader` would find nothing
     far_reader: Callable[[Window], dict[str, Array]] | None = None
+    at_hand: bool = False  # a few tiles, which checking them has left unpacked in this process
 
 
 def survey_dem(options: DemOptions, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
@@ -120,7 +121,10 @@ def _from_files(
     beyond = far if options.far_dem else None
     reader, covers = partial(read_terrain, dem, beyond), None if beyond else dem.covers
     far_reader = partial(read_far, far) if far else None
-    return Survey(area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, covers, far_reader)
+    at_hand = not (far or isinstance(dem, Resampled)) and all(isinstance(s, Tile) and s.is_unpacked for s in digests)
+    return Survey(
+        area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, covers, far_reader, at_hand
+    )
 
 
 def _content_key(options: DemOptions, layout: Layout, digests: dict[Source, str], far: Far | None) -> str:
