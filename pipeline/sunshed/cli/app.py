@@ -34,8 +34,8 @@ def commands(first_word: str = "") -> typer.Typer:
     )
     for command in (maps.run, maps.plan, maps.dags, view.view):
         app.command()(command)
-    if first_word not in ("run", "plan"):  # the studies' many flags take time to set up
+    if first_word not in ("run", "plan"):
         from sunshed.cli import studies
 
-        studies.add_commands(app)
+        studies.add_commands(app, first_word)
     return app

@@ -39,11 +39,13 @@ STATION_COMMANDS = {
 }
 
 
-def add_commands(app: typer.Typer) -> None:
+def add_commands(app: typer.Typer, first_word: str) -> None:
+    """Their many flags take time to set up, so one that is named comes alone."""
     station = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
     for parent, commands in ((app, COMMANDS), (station, STATION_COMMANDS)):
         for name, (about, example) in commands.items():
-            parent.command(name, help=f"{about}\n\n\b\nExample:\n  sunshed {example}")(_command(name))
+            if name == first_word or first_word not in COMMANDS:
+                parent.command(name, help=f"{about}\n\n\b\nExample:\n  sunshed {example}")(_command(name))
     about = "Work with a station's measurements.\n\n\b\nExample:\n  sunshed station fit sample:sand_point"
     app.add_typer(station, name="station", help=about)
 

@@ -69,7 +69,7 @@ def load(
     if isinstance(data := held(name), dict):
         path, document = Path(name), Document(deepcopy(data), {(): Place(Path(name))})
     elif path.is_file():
-        document = _read(path)
+        document = _read(path, _QUICK if path in known.values() else _Shallow)
     else:
         unknown = f"'{name}' is neither a file nor one of those in {folder}/. {suggest(path.stem, known)}"
         raise InputError(f"{_via[-1]}: {unknown}") if _via else UnknownNameError(unknown)
@@ -117,11 +117,14 @@ class _Shallow(yaml.SafeLoader):
         return event
 
 
-def _read(path: Path) -> Document:
+_QUICK = getattr(yaml, "CSafeLoader", _Shallow)  # for our own files: it has no limit, and other messages
+
+
+def _read(path: Path, loader: type) -> Document:
     data = read_bytes(path, MOST_BYTES)
     text = data.decode(unicode_encoding(data), errors="replace")  # a legacy code page is harmless in comments
     try:
-        root = yaml.compose(text, _Shallow)
+        root = yaml.compose(text, loader)
     except RecursionError:
         raise InputError(f"{path} is nested more than {MOST_DEPTH} levels deep.") from None
     except yaml.MarkedYAMLError as error:

@@ -44,7 +44,9 @@ def tally(
         kinds = np.add(water, marks == BYTE_NODATA, dtype=np.float32)
         found[AREA] = [Spread.of(kinds, area_m2 * area.inside(block), 1)]
     for layer, bands in layers:
-        values = np.where(bands == BYTE_NODATA, np.float32(np.nan), bands) if layer.classes else bands
+        values = bands.astype(np.float32) if layer.classes else bands
+        if layer.classes:
+            values[bands == BYTE_NODATA] = np.nan
         width = 0.5 if layer.unit == "m" else 2 * layer.step or 1
         found[layer.name] = [Spread.of(band, area_m2 if layer.classes else land_m2, width) for band in values]
     return {name: {n: spread for n, spread in enumerate(spreads) if spread} for name, spreads in found.items()}

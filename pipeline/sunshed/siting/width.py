@@ -15,7 +15,7 @@ def too_narrow(free: Array, grid: Grid, width_m: float) -> Array:
     for side in np.unique(sides):  # more than one only where the size of pixels crosses a rounding
         shape = divmod(int(side), 65536)
         corners = np.pad(_over_boxes(np.logical_and, free, shape), [(n - 1, n - 1) for n in shape])
-        np.copyto(narrow, free & ~_over_boxes(np.logical_or, corners, shape), where=sides == side)
+        narrow |= free & ~_over_boxes(np.logical_or, corners, shape) & (sides == side)
     return narrow
 
 

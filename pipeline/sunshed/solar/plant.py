@@ -73,6 +73,10 @@ class Exposure:
         return sun_is_visible(self.steps, self.horizon_deg)
 
     @cached_property
+    def _sectors_deg(self) -> Array:
+        return horizon_toward(self.horizon_deg, _SECTORS_DEG)[:, None]
+
+    @cached_property
     def _columns(self) -> list[Array]:
         return [self.steps[name].to_numpy() for name in ("dni", "dhi", "extra", "up", "zenith")]
 
@@ -134,7 +138,7 @@ class Exposure:
             first = np.nonzero(np.diff(np.maximum.accumulate(again), prepend=-1))[0]
             views = [self._views(facing[:, part]) for part in np.array_split(first, len(first) // 2000 + 1)]
             return [np.concatenate(parts)[again] for parts in zip(*views, strict=True)]
-        terrain, azimuth = horizon_toward(self.horizon_deg, _SECTORS_DEG)[:, None], np.radians(_SECTORS_DEG)
+        terrain, azimuth = self._sectors_deg, np.radians(_SECTORS_DEG)
         ahead = np.column_stack([np.sin(azimuth), np.cos(azimuth)]).astype(np.float32) @ facing[:2]
         angle = np.maximum(np.radians(terrain).astype(np.float32), np.arctan2(-ahead, facing[2]))
         view = (ahead * (np.pi / 2 - angle - np.sin(2 * angle) / 2) + facing[2] * np.cos(angle) ** 2).mean(axis=0)

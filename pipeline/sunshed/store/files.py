@@ -5,6 +5,7 @@ import os
 import shutil
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,7 @@ class FileStore(Store):
     def path(self, name: str) -> Path:
         return (self.folder.private if name.startswith("_") else self.folder.path) / f"{name}.tif"
 
-    @property
+    @cached_property
     def _staging(self) -> Path:
         return self.folder.private / "staging"
 
@@ -45,7 +46,7 @@ class FileStore(Store):
         return self._staging / f"{entry.name}-{entry.key}"
 
     def _sealed(self, entry: Entry) -> Path:
-        return self._parts(entry).with_suffix(".tif")
+        return self._staging / f"{entry.name}-{entry.key}.tif"
 
     def _draft(self, entry: Entry) -> Path:
         """The file that sealing moves the parts into."""
@@ -160,7 +161,7 @@ class FileStore(Store):
         out = np.empty((layer.count, *window.shape), layer.dtype) if common == window else layer.empty(window.shape)
         if common is None:
             return out
-        path = self._sealed(entry) if self._sealed(entry).exists() else self.path(entry.name)
+        path = sealed if (sealed := self._sealed(entry)).exists() else self.path(entry.name)
         level = [1, *overviews.factors(entry.grid)].index(factor)
         bands = [*range(layer.count)] if band is None else [band]
         inner = out if common == window else np.empty((layer.count, *common.shape), layer.dtype)
