@@ -143,3 +143,17 @@ def test_every_worker_takes_part_from_the_first_task(scheduler):
     with Cluster(2, scheduler, progress_bars(False)) as cluster:
         counts = sorted(len(set(cluster.map("Asking", who, None, range(4)))) for _ in range(7))
     assert counts[3] == 2
+
+
+def test_a_few_tiles_are_read_by_the_driver_which_has_unpacked_them(tmp_path, monkeypatch):
+    heights, dag = (
+        hills(1201, 3601).round(),
+        {"stages": {"ingest": {"parameters": True}, "elevation": {"reads": ["ingest"]}}},
+    )
+    for n in range(3):
+        write_hgt(tmp_path / f"N38E03{7 + n}.hgt", heights[:, 1200 * n : 1200 * n + 1201])
+    workers, spread = {}, Cluster.map
+    monkeypatch.setattr(Cluster, "map", lambda *call: workers.update({call[1]: call[0].workers}) or spread(*call))
+    sunshed.run(dag, {"dem": tmp_path / "*.hgt"}, out=tmp_path / "out")
+    assert workers["Reading terrain"] == 0 < workers["Computing layers"]
+    np.testing.assert_array_equal(read(tmp_path / "out", "elevation"), heights)

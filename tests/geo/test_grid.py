@@ -1,9 +1,11 @@
 import numpy as np
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
 from made import degrees
 from sunshed.geo import ground
+from sunshed.geo.area import Area
 from sunshed.geo.grid import Grid, Window, paste
 
 windows = st.builds(Window, st.integers(-40, 40), st.integers(-40, 40), st.integers(1, 40), st.integers(1, 40))
@@ -16,6 +18,14 @@ def pixels(window):
 @given(windows, st.integers(1, 50))
 def test_blocks_cover_a_window_once(window, side):
     assert sorted(pixel for block in window.split(side) for pixel in pixels(block)) == sorted(pixels(window))
+
+
+def test_a_sliver_joins_the_block_before_it():
+    window = Window(5, -7, 2 * 16 + 2, 16 + 3)
+    area = Area(Grid("EPSG:4326", degrees(), window), shapely.box(-7, 5, 12, 39))
+    assert area.blocks(window, 16) == [
+        Window(r, c, h, w) for r, h in ((5, 16), (21, 18)) for c, w in ((-7, 16), (9, 3))
+    ]
 
 
 @given(windows, windows)
