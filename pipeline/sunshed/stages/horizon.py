@@ -18,7 +18,7 @@ class Horizon(BlockOperation, HorizonOptions):
     )
 
     needs = (TERRAIN,)
-    cpu_ns_per_pixel = 500
+    cpu_ns_per_pixel = 350
 
     def layers(self) -> list[Layer]:
         bands = tuple(f"azimuth {azimuth:g}" for azimuth in azimuths_deg(self.directions))

@@ -48,7 +48,7 @@ class Irradiance(BlockOperation, SkyOptions, PlaneOptions):
     monthly: bool = MONTHLY
 
     needs = (TERRAIN, "horizon")
-    cpu_ns_per_pixel = 300
+    cpu_ns_per_pixel = 220
 
     _climate: Climate = PrivateAttr()
     _contents_key: str = PrivateAttr()

@@ -20,7 +20,7 @@ class PvYield(Follower):
     system: System = SYSTEM
     monthly: bool = MONTHLY
 
-    cpu_ns_per_pixel = 70
+    cpu_ns_per_pixel = 40
 
     _load = field_validator("system", mode="before")(load_system)
 
