@@ -87,7 +87,7 @@ def year_track(latitude_deg: float, sectors: int) -> YearTrack:
     sun = _seen_from(latitude_deg, _mornings().reshape(3, -1).compress(near_day.ravel(), axis=1))
     day_hours = 24 / STEPS_A_DAY * _days()[1] / extraterrestrial_w_m2()[MONTH_OF_DAY]
     month, hours = (by_day.repeat(near_day.sum(axis=1)) for by_day in (MONTH_OF_DAY, day_hours))
-    sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64) % sectors
+    sector = np.rint(np.arctan2(sun[0], sun[1]) * (sectors / (2 * np.pi))).astype(np.int64)
     bins, sums = _binned(month, sector, sectors, sun, np.arcsin(sun[2]) / _RAD, hours)
     (month, slot), bin_hours = np.divmod(bins, sectors * angles.CODES), sums[:, 4]
     below, share = knot_position(sums[:, 3] / bin_hours)
@@ -110,24 +110,17 @@ def _binned(
 
     And each one's sums of hours times the sun's vector, times its height, and alone.
     """
-    rows, found, count = np.full((12, sectors, angles.CODES), -1, np.int32), np.empty((len(hours), 5)), 0
-    for n in range(len(hours)):
-        if height_deg[n] > 0:
-            place = month[n], sector[n], min(int(height_deg[n] / angles.STEP_DEG), angles.NODATA - 1)
+    rows, found, count = np.full(12 * sectors * angles.CODES, -1, np.int32), np.zeros((2 * len(hours), 5)), 0
+    for side in (1, -1):
+        for n in np.nonzero(height_deg > 0)[0]:
+            code = min(int(height_deg[n] / angles.STEP_DEG), angles.NODATA - 1)
+            place = (month[n] * sectors + side * sector[n] % sectors) * angles.CODES + code
             if rows[place] < 0:
-                rows[place], found[count], count = count, 0, count + 1
-            for k, value in enumerate((sun[0, n], sun[1, n], sun[2, n], height_deg[n], 1.0)):
+                rows[place], count = count, count + 1
+            for k, value in enumerate((side * sun[0, n], sun[1, n], sun[2, n], height_deg[n], 1.0)):
                 found[rows[place], k] += hours[n] * value
-    bins, sums, count = np.empty(2 * count, np.int64), np.zeros((2 * count, 5)), 0
-    for m, s in np.ndindex(12, sectors):
-        for code in range(angles.CODES):
-            both = rows[m, s, code], rows[m, sectors - s if s else 0, code]
-            if max(both) >= 0:
-                for side in range(2):
-                    for k in range(5 if both[side] >= 0 else 0):
-                        sums[count, k] += found[both[side], k] * (-1 if side and k == 0 else 1)
-                bins[count], count = (m * sectors + s) * angles.CODES + code, count + 1
-    return bins[:count], sums[:count]
+    bins = np.nonzero(rows >= 0)[0]
+    return bins, found[rows[bins]]
 
 
 @dataclass(frozen=True)
