@@ -44,9 +44,7 @@ def tally(
         kinds = np.add(water, marks == BYTE_NODATA, dtype=np.float32)
         found[AREA] = [Spread.of(kinds, area_m2 * area.inside(block), 1)]
     for layer, bands in layers:
-        values = bands.astype(np.float32) if layer.classes else bands
-        if layer.classes:
-            values[bands == BYTE_NODATA] = np.nan
+        values = np.where(bands == BYTE_NODATA, np.float32(np.nan), bands) if layer.classes else bands
         width = 0.5 if layer.unit == "m" else 2 * layer.step or 1
         found[layer.name] = [Spread.of(band, area_m2 if layer.classes else land_m2, width) for band in values]
     return {name: {n: spread for n, spread in enumerate(spreads) if spread} for name, spreads in found.items()}
@@ -74,7 +72,9 @@ class Counted:
 
     def _in_block(self, block: Window) -> Tallies:
         layers = ((entry.layer, self.store.read(entry, block)) for entry in self.entries)
-        return tally(self.area, block, self.store.read(self.flags, block)[0], layers, True, self.land_only)
+        return tally(
+            self.area, block, self.store.read(self.flags, block)[0], layers, with_area=True, land_only=self.land_only
+        )
 
     def kept(self, fresh: Tallies, folder: Path, blocks: list[Window], mapper: Mapper) -> Tallies:
         """Those that are fresh or in the folder, and the rest from the store."""

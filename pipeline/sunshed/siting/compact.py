@@ -105,10 +105,11 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
 
 def _untried(seeds: Array, passed: Array) -> Iterator[tuple[int, int, int]]:
     """Their numbers and places, while `passed` grows."""
-    n = -1
-    while (n := n + 1 if n + 1 < _TRIED_ANYWAY else _next_open(seeds, n + 1, passed.ravel())) < len(seeds):
+    n = 0
+    while n < len(seeds):
         row, col = divmod(int(seeds[n]), passed.shape[1])
         yield n, row, col
+        n = n + 1 if n + 1 < _TRIED_ANYWAY else _next_open(seeds, n + 1, passed.ravel())
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Rules for land, as the files in config/rules give them, and the score that follows."""
 
-from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -201,7 +200,7 @@ def light_breaches(rules: Rules, land: dict[str, Array]) -> dict[str, Array]:
     return broken | {"no room for rows": land["capacity_density"] == 0}
 
 
-def first_reason(reasons: list[str], broken: Iterable[tuple[str, Array]], earlier: Array) -> Array:
+def first_reason(reasons: list[str], broken: list[tuple[str, Array]], earlier: Array) -> Array:
     """Its number, or 0, among these and the reasons found `earlier`."""
     negated = -earlier  # modulo 256, so the first is the greatest and none the least
     for name, mask in broken:

@@ -79,13 +79,12 @@ class _Task:
 
     def __call__(self, read: Reader) -> Array:
         grid, block, shapes_deg = self.grid, self.block, self.shapes_deg
-        if len(shapes_deg) <= _FEW:
-            groups = [[_kept_outlines(grid, *shapes_deg)]]
-        else:
-            groups = [[Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)]]
-        if 1 < len(shapes_deg) <= _FEW:  # sites lie far apart, and the land between them need not be read
-            lone = [[_kept_outlines(grid, shape)] for shape in shapes_deg]
-            groups = lone if sum(_around(group, block).pixels for group in lone) < block.pixels / 16 else groups
+        if len(shapes_deg) > _FEW:
+            return self._sums([Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)], read)
+        lone = [[_kept_outlines(grid, shape)] for shape in shapes_deg]
+        # Sites lie far apart, and the land between them need not be read.
+        apart = sum(_around(group, block).pixels for group in lone) < block.pixels / 16
+        groups = lone if apart else [[outlines for (outlines,) in lone]]
         return np.concatenate([self._sums(group, read) for group in groups])
 
     def _sums(self, outlines: list[Outlines], read: Reader) -> Array:
@@ -115,9 +114,9 @@ def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _kept_outlines(grid: Grid, *shapes_deg: bytes) -> Outlines:
+def _kept_outlines(grid: Grid, shape_deg: bytes) -> Outlines:
     """A zone spans many blocks."""
-    return Outlines.of(_in_pixels(np.array(shapes_deg, object), grid))
+    return Outlines.of(_in_pixels(np.array([shape_deg], object), grid))
 
 
 def _around(outlines: list[Outlines], block: Window) -> Window:

@@ -4,7 +4,6 @@ import os
 import struct
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 
@@ -61,12 +60,12 @@ def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -
         top, left = window.row // TILE_PX * TILE_PX, window.col // TILE_PX * TILE_PX
         # A window that cuts tiles, as one with a margin does, shares them with the next.
         places, tile_at = [], _kept_tile if (top, left) != (window.row, window.col) and len(bands) == 1 else _tile
-        for row, col in product(range(top, window.row_end, TILE_PX), range(left, window.col_end, TILE_PX)):
-            rows = slice(max(row - window.row, 0), min(row + TILE_PX - window.row, window.height))
-            cols = slice(max(col - window.col, 0), min(col + TILE_PX - window.col, window.width))
-            corners = max(window.row - row, 0), max(window.col - col, 0), rows.start, cols.start
-            shape = rows.stop - rows.start, cols.stop - cols.start
-            places.append(((row // TILE_PX, col // TILE_PX), (*corners, *shape), (rows, cols)))
+        for part in Window(top, left, window.row_end - top, window.col_end - left).split(TILE_PX):
+            common = part.overlap(window)
+            assert common is not None
+            rows, cols = common.within(window)
+            corners = common.row - part.row, common.col - part.col, rows.start, cols.start
+            places.append(((part.row // TILE_PX, part.col // TILE_PX), (*corners, *common.shape), (rows, cols)))
         restore = _restore_bytes if out.itemsize == 1 else _restore_floats
         row_bytes = TILE_PX * out.itemsize
         piece_px = _PIECE_BYTES // row_bytes

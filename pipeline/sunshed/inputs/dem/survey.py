@@ -97,8 +97,9 @@ def _from_files(
     content_key = _content_key(options, layout, digests, far)
     inputs = [{"path": str(source.path), "checksum": digest} for source, digest in digests.items()]
     two_level = is_two_level(grid, reach_m, options.far_dem)
-    same = stored and (stored.notes["_content_key"], stored.notes["_inputs"]) == (content_key, inputs)
-    doubted = stored.notes["_doubts"] if same and stored and "_doubts" in stored.notes else doubts(layout.sources)
+    earlier = stored.notes if stored else {}
+    same = "_doubts" in earlier and (earlier["_content_key"], earlier["_inputs"]) == (content_key, inputs)
+    doubted = earlier["_doubts"] if same else doubts(layout.sources)
     warnings = [*_warnings(options, layout), *doubted, *far_warnings]
     notes = {
         "_dem": options.dem,
