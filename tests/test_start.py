@@ -65,13 +65,27 @@ def test_a_small_job_loads_neither_dask_nor_most_of_scipy_nor_the_compiler(words
 
 def test_a_kernel_from_the_disk_runs_and_can_be_compiled_into_another(tmp_path):
     (tmp_path / "sums.py").write_text(
-        "import numpy\nfrom sunshed.core.simd import kernel\n"
+        "import numpy\nfrom sunshed.core.kernels import kernel\n"
         "@kernel\ndef squares(n): return numpy.arange(n) ** 2\n"
         "@kernel\ndef total(n): return squares(n).sum()\n"
     )
     start = f"import sys; sys.path.append({str(tmp_path)!r}); from sums import *; last = int(squares(4)[-1]); "
     assert _printed(start + "print([last, len(squares.stats.cache_hits)])") == [9, 0]
     assert _printed(start + "print([last, len(squares.stats.cache_hits), int(total(4))])") == [9, 1, 14]
+
+
+def test_a_kernel_is_compiled_again_when_what_it_takes_from_another_file_changes(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "import parts.inner as inner\nfrom parts.inner import step\nfrom sunshed.core.kernels import kernel\n"
+        "@kernel\ndef stepped(n): return step(n)\n"
+        "@kernel\ndef scaled(n): return n * inner.SCALE\n"
+    )
+    (tmp_path / "parts").mkdir()
+    inner = "from sunshed.core.kernels import kernel\nSCALE = {0}\n@kernel\ndef step(n): return n + {0}\n"
+    code = f"import sys; sys.path.append({str(tmp_path)!r}); from outer import *; print([stepped(3), scaled(3)])"
+    for number in (2, 10):
+        (tmp_path / "parts/inner.py").write_text(inner.format(number))
+        assert _printed(code) == [3 + number, 3 * number]
 
 
 def test_a_file_that_a_plug_in_leaves_open_is_still_written(tmp_path):

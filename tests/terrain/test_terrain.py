@@ -14,7 +14,6 @@ from scipy.ndimage import distance_transform_edt
 
 import brute_force
 from made import degrees, hills, plane
-from sunshed.core.simd import WIDE_REGISTERS
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window, paste
 from sunshed.terrain import horizon, search, voids, water
@@ -99,16 +98,18 @@ def test_skipping_far_stretches_loses_no_lone_peak(name, monkeypatch):
     assert 0.05 < (found > 0).mean() < 0.5
 
 
-@pytest.mark.skipif(not WIDE_REGISTERS, reason="needs AVX-512, to compare it with AVX2")
-def test_a_processor_with_narrower_registers_finds_the_same_horizons(tmp_path):
+def test_a_processor_with_other_registers_finds_the_same_horizons(tmp_path):
     grid = Grid("EPSG:4326", degrees(), Window(0, 0, 70, 90))
     arguments = hills(*terrain_window(grid, 9000).shape), grid, 16, 9000, 2
     script = (
-        "import pickle, sys; from sunshed.terrain import horizon as h; "
+        "import pickle, sys; from sunshed.core import simd; "
+        f"simd.WIDE_REGISTERS = {horizon.ROWS == 2}; from sunshed.terrain import horizon as h; "
         "pickle.dump((h.ROWS, h.horizon_codes(*pickle.load(sys.stdin.buffer))), sys.stdout.buffer)"
     )
-    avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+64bit,+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
-    said = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(arguments), env=os.environ | avx2)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    if horizon.ROWS == 4:
+        environment |= {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+64bit,+avx2,+fma"}
+    said = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(arguments), env=environment)
     rows, codes = pickle.loads(said)
     assert rows != horizon.ROWS
     np.testing.assert_array_equal(codes, horizon_codes(*arguments))

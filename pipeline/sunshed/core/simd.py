@@ -7,98 +7,20 @@ change its value. Loads and stores take a flat index into a C-ordered array and 
 """
 
 import operator
-import os
-import sys
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import cache, cached_property
 from typing import Any
 
 import numba
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import caching, cgutils, codegen, event
-from numba.core.runtime import rtsys
+from numba.core import cgutils, codegen
 from numba.extending import models, overload, register_model
 
-from sunshed.core.resources import ANNOUNCE_COMPILING, private_temporary_folder
+from sunshed.core.kernels import Kernel
 
-Kernel = Callable[..., Any]
 WIDE_REGISTERS = "+avx512bw" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())  # type: ignore[attr-defined]
 SQUARE = 16 if WIDE_REGISTERS else 8  # float32 values in a register
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
-
-
-class _Announcer(event.Listener):
-    """Numba sends this event only where it has found nothing on disk."""
-
-    def on_start(self, _: Any) -> None:
-        if os.environ.pop(ANNOUNCE_COMPILING, None):
-            print(
-                "Compiling for this processor. That takes up to a minute, and happens once.",
-                file=sys.stderr,
-                flush=True,
-            )
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Announcer())
-
-
-class _Packing(caching.CompileResultCacheImpl):
-    def reduce(self, result: Any) -> Any:
-        """Without the empty environments of numba's own functions, whose modules unpacking them would import."""
-        *rest, environments = super().reduce(result)
-        return *rest, tuple(environment for environment in environments if environment.consts)
-
-    def rebuild(self, context: Any, payload: Any) -> Any:
-        """Reading a kernel's bitcode takes most of the time, and serves only to compile others that call it."""
-        (name, kind, (code, bitcode)), described, *rest = payload
-        if not hasattr(codegen.JITCodeLibrary, "_get_module_for_linking"):
-            return super().rebuild(context, payload)
-        names_only = binding.parse_assembly(f'@"{described.llvm_cpython_wrapper_name}" = global i8 0').as_bitcode()
-        result = super().rebuild(context, ((name, kind, (code, names_only)), described, *rest))
-        result.library._get_module_for_linking = cache(lambda: binding.parse_bitcode(bitcode))
-        return result
-
-
-class _Cache(caching.FunctionCache):
-    """Numba's own loads all that it needs to compile, which takes longer than a small job. Running needs far less."""
-
-    _impl_class = _Packing
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-
-class _CacheWhenAsked:
-    """Finding a folder that can be written takes longer than defining a kernel, and a job runs few of them."""
-
-    def __init__(self, function: Kernel) -> None:
-        self._function = function
-
-    @cached_property
-    def _found(self) -> Any:
-        with suppress(RuntimeError):
-            return _Cache(self._function)
-        numba.config.CACHE_DIR = private_temporary_folder()  # type: ignore[attr-defined]  # as in a read-only container
-        with suppress(RuntimeError):
-            return _Cache(self._function)
-        return caching.NullCache()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._found, name)
-
-
-def kernel(function: Kernel) -> Kernel:
-    """Compile on first use, and keep the machine code on disk."""
-    compiled: Any = numba.njit(function, nogil=True, error_model="numpy")
-    compiled._cache = _CacheWhenAsked(function)
-    return compiled
 
 
 class Vector(types.Type):
@@ -232,6 +154,16 @@ maximum, minimum = _choose(">"), _choose("<")  # a NaN in the second operand is 
 multiply_high = _binary(_multiply_high)  # int16: floor(a·b / 65536)
 subtract_saturating = _binary(lambda builder, real, a, b: _call(builder, "llvm.ssub.sat", a, b))
 like = _binary(lambda builder, real, model, value: value)  # a scalar in all lanes of the model's type
+
+
+@intrinsic
+def like_pairs(_: Any, model: Any, pair: Any) -> Any:
+    """The two int16 of an int32, in all lanes. Unlike a lone int16, they are spread as they are loaded, for free."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(_filled(builder, ir.VectorType(args[1].type, model.lanes // 2), args[1]), args[0].type)
+
+    return model(model, types.int32), build
 
 
 @intrinsic

@@ -12,7 +12,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.dag.plan import Plan
 from sunshed.errors import SunshedError
 from sunshed.geo.grid import Grid, Window, paste

@@ -11,8 +11,8 @@ import shapely
 from affine import Affine
 
 from sunshed.core.arrays import Array
+from sunshed.core.kernels import kernel
 from sunshed.core.resources import shipped
-from sunshed.core.simd import kernel
 
 SRTM_LATITUDES = range(-56, 60)
 STEP_DEG = 0.001  # of the outlines' coordinates

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid
 from sunshed.report.styles import Scale, round_step

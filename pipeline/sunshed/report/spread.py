@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 _LANES = 256  # values that are binned side by side, which vectorises
 _COPIES = 8  # of each bin, as equal neighbours would wait for the same one

@@ -11,7 +11,7 @@ from affine import Affine
 from rasterio.features import shapes as polygons_of
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo.grid import Window
 
 _TRIED_ANYWAY = 48  # of a window's best seeds; the others only where no site is near

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from sunshed.core.arrays import Array
+from sunshed.core.kernels import kernel
 from sunshed.core.model import Model
-from sunshed.core.simd import kernel
 
 Money = Annotated[float, Field(ge=0)]
 Number = Array | float

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 CLASSES = ("open", "water", "wetland", "forest", "buildings", "ice", "cropland", "unknown")
 UNKNOWN = CLASSES.index("unknown")

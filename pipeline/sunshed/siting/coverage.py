@@ -10,7 +10,8 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import any_greater, kernel, like, load16, load32, to_double, total
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import any_greater, like, load16, load32, to_double, total
 from sunshed.geo.grid import Window
 
 _COPIES = 8  # of each class's sum, as neighbours of one class would wait for the same one

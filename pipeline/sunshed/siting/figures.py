@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
+from sunshed.core.trig import sin_cos
 
 MEANS = {
     "elevation": "elevation_m",
@@ -38,7 +39,7 @@ PRICED = {
 }
 TOTALS = ("mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh")
 SPENDING = ("exclusion", "capacity_density", "pv_yield", "lcoe")
-_RAD = np.float32(np.pi / 180)
+_NONE = np.float32(0)
 _FAINT = np.float32(1e-9)  # the weight of excluded land in means of the usable: it tells only where all is excluded
 
 
@@ -62,18 +63,43 @@ def summands(layers: dict[str, Array], area_m2: Array) -> Array:
     """What each pixel adds, as (fields, rows, columns). With a cost of energy, means are of the usable land."""
     means, slope = mean_columns(layers), layers["slope"]
     out = np.empty((len(TOTALS) + 4 + len(means), *slope.shape), np.float32)
-    hectares = np.multiply((area_m2 / 1e4).astype(np.float32), ~np.isnan(slope), out[0])
-    usable_ha = np.multiply(layers["suitability"] > 0, hectares, out[1])
-    _weigh(layers["capacity_density"], usable_ha, out[2])
-    _weigh(layers["pv_yield"], out[2], out[3])
-    _weigh(layers["lcoe"] if "lcoe" in layers else np.zeros_like(hectares), out[3], out[4])
-    out[5] = weight = usable_ha + _FAINT * hectares if "lcoe" in layers else hectares
-    fall, aspect = weight * np.tan(slope * _RAD), layers["aspect"] * _RAD
-    _weigh(np.sin(aspect), fall, out[6])
-    _weigh(np.cos(aspect), fall, out[7])
+    out[0] = area_m2 / 1e4
+    land = (layers[kind] for kind in ("slope", "aspect", "suitability", "capacity_density", "pv_yield"))
+    _sum_up(*(values.ravel() for values in (*land, layers.get("lcoe", slope[:0]))), out.reshape(len(out), -1))
     for field, kind in zip(out[8:], means, strict=True):
-        _weigh(layers[kind], weight, field)
+        _weigh(layers[kind], out[5], field)
     return out
+
+
+@kernel
+def _sum_up(
+    slope: Array, aspect: Array, suitability: Array, mwp_ha: Array, pv_yield: Array, lcoe: Array, out: Array
+) -> None:
+    """The first eight fields, from the hectares in the first. Loops with many arrays would not vectorise."""
+    hectares, usable_ha, mwp, mwh, spent, weight, east, north = (
+        out[0],
+        out[1],
+        out[2],
+        out[3],
+        out[4],
+        out[5],
+        out[6],
+        out[7],
+    )
+    for n in range(len(slope)):
+        hectares[n] = hectares[n] if slope[n] == slope[n] else _NONE
+        usable_ha[n] = hectares[n] if suitability[n] > 0 else _NONE
+    for n in range(len(slope)):
+        mwp[n] = _known(mwp_ha[n] * usable_ha[n])
+        mwh[n] = _known(pv_yield[n] * mwp[n])
+    for n in range(len(lcoe)):
+        spent[n], weight[n] = _known(lcoe[n] * mwh[n]), usable_ha[n] + _FAINT * hectares[n]
+    for n in range(0 if len(lcoe) else len(slope)):
+        spent[n], weight[n] = _NONE, hectares[n]
+    for n in range(len(slope)):
+        (rise, run), (sine, cosine) = sin_cos(slope[n]), sin_cos(aspect[n])
+        fall = weight[n] * rise / run
+        east[n], north[n] = _known(sine * fall), _known(cosine * fall)
 
 
 def spending(layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
@@ -89,8 +115,12 @@ def _weigh(values: Array, weights: Array, out: Array) -> None:
     """Their product, with 0 for NaN."""
     for row in range(out.shape[0]):
         for col in range(out.shape[1]):
-            product = values[row, col] * weights[row, col]
-            out[row, col] = product if product == product else 0
+            out[row, col] = _known(values[row, col] * weights[row, col])
+
+
+@kernel
+def _known(value: np.float32) -> np.float32:
+    return value if value == value else _NONE
 
 
 def figures(totals: Sequence[Array], kinds: list[str]) -> dict[str, Array]:

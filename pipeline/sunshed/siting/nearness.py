@@ -10,7 +10,7 @@ from pyproj import Proj
 from rasterio.features import rasterize
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window, paste
 

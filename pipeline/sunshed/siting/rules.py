@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from sunshed.core.arrays import Array
+from sunshed.core.kernels import kernel
 from sunshed.core.model import Model, option
-from sunshed.core.simd import kernel
+from sunshed.core.trig import tangent
 from sunshed.errors import listed
 from sunshed.siting.nearness import MOST_REACH_M
 from sunshed.siting.rows import Rows, density_mwp_ha, winter_declination_deg
@@ -32,7 +33,7 @@ class Layout(Model):
         if isinstance(tilt, str):  # tables on the ground shade nothing
             pitch_m = self.table_length_m * np.cos(np.radians(slope_deg)) + self.least_aisle_m
         else:
-            fall, aspect = np.tan(np.radians(slope_deg)), np.radians(np.nan_to_num(aspect_deg))
+            fall, aspect = tangent(slope_deg), np.radians(np.nan_to_num(aspect_deg))
             facing = np.float32(180) * (lat_deg >= 0) if azimuth == "equator" else np.float32(azimuth)
             field = Rows(self.table_length_m, np.float32(tilt), facing, fall * np.sin(aspect), fall * np.cos(aspect))
             winter = winter_declination_deg(lat_deg).astype(np.float32)

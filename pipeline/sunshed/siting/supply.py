@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 STEPS = 1000
 _STEP = 1.004  # from one class of cost to the next: 54 times the floor in all

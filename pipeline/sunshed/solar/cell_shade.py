@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo import ground
 from sunshed.geo.area import to_lattice
 from sunshed.geo.grid import Grid, azimuths_deg

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.trig import arctan_deg, tangent
 from sunshed.solar.system import Rows
 
 Number = Array | float
@@ -18,10 +19,10 @@ _RAD = np.pi / 180  # as a factor, it is several times as fast as np.radians
 
 def slopes_deg(slope_deg: Number, aspect_deg: Number, rows: Rows, facing_deg: Number) -> tuple[Array, Array]:
     """Along the rows and across them. For trackers these are pvlib's axis_tilt and cross_axis_tilt at azimuth 180."""
-    fall = np.tan(slope_deg * _RAD)
+    fall = tangent(slope_deg)
     turn = (np.where(np.isnan(aspect_deg), 0, aspect_deg) - (270 if rows.tracks else facing_deg)) * _RAD
     along, across = -fall * np.sin(turn), fall * np.cos(turn)
-    return np.arctan(along) / _RAD, np.arctan(across / np.sqrt(1 + along * along) if rows.tracks else across) / _RAD
+    return arctan_deg(along), arctan_deg(across / np.sqrt(1 + along * along) if rows.tracks else across)
 
 
 @dataclass(frozen=True)

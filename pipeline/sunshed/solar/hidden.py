@@ -6,20 +6,8 @@ A table's entry has 32 lanes: for each of a cell's two rows of nodes, 8 for the 
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import (
-    SQUARE,
-    fma,
-    joined,
-    kernel,
-    like,
-    load8,
-    load16,
-    load32,
-    maximum,
-    prefetch,
-    store,
-    transpose,
-)
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import SQUARE, fma, joined, like, load8, load16, load32, maximum, prefetch, store, transpose
 from sunshed.solar.lattice import LANES, STRIP_PX, blended
 from sunshed.terrain.angles import CODES
 

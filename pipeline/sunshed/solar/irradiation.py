@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.solar import skyview
 from sunshed.solar.field import Field, slopes_deg
 from sunshed.solar.hidden import Steps, direct_kwh_m2

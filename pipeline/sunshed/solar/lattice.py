@@ -11,7 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import fma, kernel, like, load4, load32, load64, minimum, prefetch, store
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import fma, like, load4, load32, load64, minimum, prefetch, store
 
 NODES_PER_DEG = 12
 # Two storeys of four, sharing the middle one; a single cubic would be 1% off. Higher ground counts as

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.core.year import MONTH_OF_DAY, monthly_mean
 from sunshed.solar.skyview import LEAST_SECTORS
 from sunshed.solar.sunpath import KNOTS_DEG, extraterrestrial_w_m2, year_track

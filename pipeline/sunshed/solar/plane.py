@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
+from sunshed.core.trig import arctan_deg
 from sunshed.geo.grid import azimuths_deg
 from sunshed.solar.lattice import HEIGHTS_M, Cell, node_latitude
 from sunshed.solar.sky import LAPSE_C_PER_M, NodeSky
@@ -59,7 +60,7 @@ def own_horizon(normals: Array, sectors: int) -> Array:
     """Horizon codes (sectors, n) of what planes (3, n) hide behind themselves."""
     azimuth = np.radians(azimuths_deg(sectors)).astype(np.float32)[:, None]
     east, north = -normals[:2] / np.maximum(normals[2], np.float32(1e-6))
-    return angles.encode(np.arctan(east * np.sin(azimuth) + north * np.cos(azimuth)) * np.float32(180 / np.pi))
+    return angles.encode(arctan_deg(east * np.sin(azimuth) + north * np.cos(azimuth)))
 
 
 @lru_cache(maxsize=64)

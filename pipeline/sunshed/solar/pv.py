@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, load64, maximum, minimum, store, total
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import bytes_to_float, fma, like, load32, load64, maximum, minimum, store, total
 from sunshed.solar.irradiation import FACTOR_LANES, CellLight
 from sunshed.solar.lattice import HEIGHTS_M, LANES
 from sunshed.solar.pv_days import EDGE_DEG, Days, days_of

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import fma, kernel, like, load4, load16, store, total
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import fma, like, load4, load16, store, total
 from sunshed.solar.field import Field
 from sunshed.solar.irradiation import CellLight
 from sunshed.solar.lattice import LANES, node_latitude

@@ -10,7 +10,8 @@ from functools import cache, lru_cache
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import fma, kernel, like, load8, store
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import fma, like, load8, store
 from sunshed.geo.grid import azimuths_deg
 from sunshed.solar.field import Field
 from sunshed.solar.lattice import GROUP, STRIP_PX, Node, node_latitude

@@ -5,7 +5,8 @@ from functools import cache
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import bytes_to_float, fma, kernel, like, load32, maximum, prefetch, store
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import bytes_to_float, fma, like, load32, maximum, prefetch, store
 from sunshed.geo.grid import azimuths_deg
 from sunshed.terrain import angles
 

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.core.year import MONTH_DAYS, MONTH_OF_DAY, YEAR, monthly_mean
 from sunshed.terrain import angles
 

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo import ground
 from sunshed.geo.area import outline_of
 from sunshed.geo.grid import Grid, Window, paste

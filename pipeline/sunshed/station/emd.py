@@ -6,7 +6,7 @@ A causal forecast needs one decomposition for every step, which libraries made f
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 MODES, SIFTS = 3, 6
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 Counts = tuple[int, int, int]  # turbines, panels, batteries
 _Year = tuple[Array, Array, Array, float, float]  # the first fields of a Problem, for the kernels

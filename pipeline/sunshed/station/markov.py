@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 PRESSURE_CLASSES = 12
 

@@ -6,7 +6,8 @@ import sys
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel, load64, prefetch, store
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import load64, prefetch, store
 from sunshed.geo.grid import TILE_PX
 from sunshed.store.huffman import Framer
 from sunshed.store.layers import FLOAT_NODATA

@@ -10,7 +10,8 @@ from typing import BinaryIO
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel, like, load64, running_sum, store
+from sunshed.core.kernels import kernel
+from sunshed.core.simd import like, load64, running_sum, store
 from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import cog
 from sunshed.store.cog_encoder import zstd

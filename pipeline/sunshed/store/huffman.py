@@ -7,7 +7,7 @@ takes less than half as long, and horizons are most of what a run writes.
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo.grid import TILE_PX
 
 _BYTES = TILE_PX**2

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo.grid import TILE_PX, Grid, Window
 from sunshed.store.layers import Entry, Layer
 

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.kernels import kernel
 from sunshed.core.simd import (
     WIDE_REGISTERS,
     any_greater,
     float_to_int16,
     fma,
     joined,
-    kernel,
     like,
+    like_pairs,
     load32,
     load64,
     loader,
@@ -43,8 +44,10 @@ WEIGHT_M = 65536 * UNITS_PER_TANGENT / UNITS_PER_M  # over the distance: a sampl
 NEAR_M = 1030.0  # from here on that multiplier fits
 STRETCH = 16  # far samples that are skipped together
 PEAK_PX = 8  # side of the cells whose highest points bound a stretch
-ROWS, COLS = 4 if WIDE_REGISTERS else 1, 32  # of a tile, which must fit the registers; no pixel depends on it
-_PATCH_ROWS = 32
+ROWS, COLS = (4, 32) if WIDE_REGISTERS else (2, 16)  # of a tile, which must fit the registers; no pixel depends on it
+_PATCH_ROWS, _AHEAD_PX = 32, 128
+# A sample's flat offsets, to A and from there to B; for a far one, its drop, and its weights for `like_pairs`.
+_TO_A, _TO_B, _DROP, _OF_A, _OF_B = range(5)
 
 CODE_OF_TANGENT = angles.encode(np.degrees(np.arctan(np.arange(32768) / UNITS_PER_TANGENT)))
 
@@ -153,8 +156,8 @@ def _march(
 ) -> None:
     """Strips that share a ray go through it together, a stretch at a time."""
     width, together = terrain_m.shape[1], len(strips) // frames.shape[1]
-    ray, path, offsets = np.empty((MAX_SAMPLES, 6)), np.empty((2, 2)), np.empty((MAX_SAMPLES, 2), np.int64)
-    near, far = np.empty((MAX_SAMPLES, 3), np.float32), np.empty((MAX_SAMPLES, 3), np.int16)
+    ray, path = np.empty((MAX_SAMPLES, 6)), np.empty((2, 2))
+    steps, near = np.empty((MAX_SAMPLES, 5), np.int32), np.empty((MAX_SAMPLES, 3), np.float32)
     tiles = np.empty((_PATCH_ROWS // ROWS, together * STRIP_PX // COLS, ROWS, COLS), np.int16)
     highest = np.empty((_PATCH_ROWS // PEAK_PX, -(-together * STRIP_PX // PEAK_PX // 64) * 64), np.int16)
     for patch in range(len(row_edges) - 1):
@@ -163,41 +166,57 @@ def _march(
         for group in range(frames.shape[1]):
             left = strips[group * together]
             count = trace(ray, path, frames[patch, group], azimuth_rad, distance_m)
-            near_count = _weigh(ray, count, width, offsets, near, far)
-            _march_near(terrain_m, top * width + left, observer_m, offsets[:near_count], near, tangents)
+            near_count = _weigh(ray, count, width, steps, near)
+            _march_near(terrain_m, top * width + left, observer_m, steps[:near_count], near, tangents)
             for first in range(near_count, count, STRETCH):
                 samples = slice(first, min(first + STRETCH, count))
                 _bound(peaks, top, left, ray[samples], highest)
-                _march_far(units, top * width + left, observer_m, offsets[samples], far[samples], highest, tangents)
+                _march_far(units, top * width + left, observer_m, steps[samples], highest, tangents)
             _encode(tangents, code_of, left - first_col, out[top - row_edges[0] : bottom - row_edges[0]])
 
 
 @kernel
 def _encode(tangents: Array, code_of: Array, left: int, out: Array) -> None:
     for row in range(len(out)):
+        target = out[row]
         for tile in range(tangents.shape[1]):
-            col = left + tile * COLS
-            for n in range(max(col, 0), min(col + COLS, out.shape[1])):
-                out[row, np.uint64(n)] = code_of[np.uint16(tangents[row // ROWS, tile, row % ROWS, np.uint64(n - col)])]
+            col, source = left + tile * COLS, tangents[row // ROWS, np.uint64(tile), row % ROWS]
+            if 0 <= col <= len(target) - COLS:  # a fixed count unrolls
+                for n in range(COLS):
+                    target[np.uint64(col + n)] = code_of[np.uint16(source[n])]
+            else:
+                for n in range(max(-col, 0), min(COLS, len(target) - col)):
+                    target[col + n] = code_of[np.uint16(source[n])]
 
 
 @kernel
-def _weigh(ray: Array, count: int, width: int, offsets: Array, near: Array, far: Array) -> int:
-    """Turn a ray into flat offsets and weights: tangent = a·wa + b·wb − drop. Returns the near count."""
+def _weigh(ray: Array, count: int, width: int, steps: Array, near: Array) -> int:
+    """Turn a ray into flat offsets and weights. Returns the near count.
+
+    Tangent = (eye − a)·wa + (eye − b)·wb − drop: that way round, the subtraction itself can load the heights.
+    Samples that one loop can take without a branch are moved together, among the near ones and in each stretch.
+    """
     near_count = 0
     for s in range(count):
-        distance_m, share = ray[s, DISTANCE_M], ray[s, SHARE_B]
-        offsets[s, 0] = int(ray[s, ROW_A]) * width + int(ray[s, COL_A])
-        offsets[s, 1] = int(ray[s, ROW_B]) * width + int(ray[s, COL_B])
-        drop = distance_m / (2 * EARTH_RADIUS_M)
+        distance_m, share, to_a = ray[s, DISTANCE_M], ray[s, SHARE_B], int(ray[s, ROW_A]) * width + int(ray[s, COL_A])
+        to_b, drop = int(ray[s, ROW_B]) * width + int(ray[s, COL_B]) - to_a, distance_m / (2 * EARTH_RADIUS_M)
+        first = drop_units = of_a = of_b = 0
         if distance_m < NEAR_M:
-            near[s, 0], near[s, 1], near[s, 2] = (1 - share) / distance_m, share / distance_m, -drop
             near_count = s + 1
-            continue
-        weight = round(WEIGHT_M / distance_m)
-        far[s, 1] = round(weight * share)
-        far[s, 0] = weight - far[s, 1]
-        far[s, 2] = round(drop * UNITS_PER_TANGENT - (1.0 if share > 0 else 0.5))  # products round down
+        else:
+            first, weight = s - (s - near_count) % STRETCH, round(WEIGHT_M / distance_m)
+            of_a, of_b = round(weight * share) - weight, -round(weight * share)
+            drop_units = round(drop * UNITS_PER_TANGENT - (1.0 if share > 0 else 0.5))  # products round down
+        at = s
+        while at > first and (steps[at - 1, _TO_B], steps[at - 1, _DROP]) > (to_b, drop_units):
+            for k in range(steps.shape[1]):
+                steps[at, k] = steps[at - 1, k]
+            for k in range(near.shape[1]):
+                near[at, k] = near[at - 1, k]
+            at -= 1
+        near[at, 0], near[at, 1], near[at, 2] = (share - 1) / distance_m, -share / distance_m, -drop
+        steps[at, _TO_A], steps[at, _TO_B], steps[at, _DROP] = to_a, to_b, drop_units
+        steps[at, _OF_A], steps[at, _OF_B] = (of_a & 0xFFFF) * 0x10001, (of_b & 0xFFFF) * 0x10001
     return near_count
 
 
@@ -214,55 +233,72 @@ def _bound(peaks: Array, top: int, left: int, ray: Array, highest: Array) -> Non
                 store(highest, i * width + j, maximum(load64(highest, i * width + j), met))
 
 
+_load_row, _load_whole = loader(COLS), loader(ROWS * COLS)
+
+
+@kernel
+def _two_rows(values: Array, index: int) -> Any:
+    return joined(_load_row(values, index), _load_row(values, index + values.shape[1]))
+
+
 @kernel
 def _four_rows(values: Array, index: int) -> Any:
-    width = values.shape[1]
-    upper = joined(load32(values, index), load32(values, index + width))
-    return joined(upper, joined(load32(values, index + 2 * width), load32(values, index + 3 * width)))
+    return joined(_two_rows(values, index), _two_rows(values, index + 2 * values.shape[1]))
 
 
-_tile, _load_whole = _four_rows if ROWS == 4 else load32, loader(ROWS * COLS)
+_tile = _four_rows if ROWS == 4 else _two_rows
 
 
 @kernel
-def _march_near(
-    terrain_m: Array, start: int, observer_m: float, offsets: Array, weights: Array, tangents: Array
-) -> None:
-    """Down columns of four tiles, whose ground stays in the first-level cache while the next column's is fetched."""
-    width, (down, across) = terrain_m.shape[1], tangents.shape[:2]
-    for first in range(0, across, 4):
+def _near_tangent(terrain_m: Array, at: int, to_b: int, eye_m: Any, terms: Array, s: int) -> Any:
+    for line in range(0, COLS, 16):
+        prefetch(terrain_m, at + np.int64(s) % ROWS * terrain_m.shape[1] + _AHEAD_PX + line)
+    rest = like(eye_m, terms[s, 2])
+    if to_b:
+        rest = fma(eye_m - _tile(terrain_m, at + to_b), terms[s, 1], rest)
+    return fma(eye_m - _tile(terrain_m, at), terms[s, 0], rest)
+
+
+@kernel
+def _march_near(terrain_m: Array, start: int, observer_m: float, steps: Array, terms: Array, tangents: Array) -> None:
+    """Down narrow columns of tiles, whose ground stays in the first-level cache while the next column's is fetched."""
+    width, (down, across), alone, beside = terrain_m.shape[1], tangents.shape[:2], np.uint64(0), np.uint64(0)
+    for to_b in steps[:, _TO_B]:
+        alone, beside = alone + np.uint64(to_b == 0), beside + np.uint64(to_b <= 1)
+    for first in range(0, across, _AHEAD_PX // COLS):
         for i in range(down):
-            for j in range(first, min(first + 4, across)):
+            for j in range(first, min(first + _AHEAD_PX // COLS, across)):
                 here = start + i * ROWS * width + j * COLS
                 eye_m = _tile(terrain_m, here) + observer_m
                 best = like(eye_m, 0)
-                for s in range(np.uint64(len(offsets))):
-                    at, to_b, rest = here + offsets[s, 0], offsets[s, 1] - offsets[s, 0], like(eye_m, weights[s, 2])
-                    a, ahead = _tile(terrain_m, at) - eye_m, at + np.int64(s) % ROWS * width + 4 * COLS
-                    prefetch(terrain_m, ahead)
-                    prefetch(terrain_m, ahead + 16)
-                    if to_b == width:  # spelt out, so that the rows which A and B share are loaded once
-                        rest = fma(_tile(terrain_m, at + width) - eye_m, weights[s, 1], rest)
-                    elif to_b:
-                        rest = fma(_tile(terrain_m, at + 1) - eye_m, weights[s, 1], rest)
-                    best = maximum(best, fma(a, weights[s, 0], rest))
+                # A loop for each place of B, so that none branches, and the rows which A and B share are loaded once.
+                for s in range(alone):
+                    best = maximum(best, _near_tangent(terrain_m, here + steps[s, _TO_A], 0, eye_m, terms, s))
+                for s in range(alone, beside):
+                    best = maximum(best, _near_tangent(terrain_m, here + steps[s, _TO_A], 1, eye_m, terms, s))
+                for s in range(beside, np.uint64(len(steps))):
+                    best = maximum(best, _near_tangent(terrain_m, here + steps[s, _TO_A], width, eye_m, terms, s))
                 steepest = float_to_int16(minimum(fma(best, UNITS_PER_TANGENT, 0.5), 32767))
                 store(tangents, (i * across + j) * ROWS * COLS, steepest)
 
 
 @kernel
 def _part(units: Array, at: int, eye: Any, weight: int) -> Any:
-    return multiply_high(subtract_saturating(_tile(units, at), eye), weight)
+    return multiply_high(subtract_saturating(eye, _tile(units, at)), like_pairs(eye, weight))
 
 
 @kernel
-def _march_far(
-    units: Array, start: int, observer_m: float, offsets: Array, weights: Array, highest: Array, tangents: Array
-) -> None:
+def _between(units: Array, at: int, to_b: int, eye: Any, steps: Array, s: int) -> Any:
+    return _part(units, at, eye, steps[s, _OF_A]) + _part(units, at + to_b, eye, steps[s, _OF_B])
+
+
+@kernel
+def _march_far(units: Array, start: int, observer_m: float, steps: Array, highest: Array, tangents: Array) -> None:
     width, observer_units, (down, across) = units.shape[1], round(observer_m * UNITS_PER_M), tangents.shape[:2]
-    most_weight, least_drop, below, beside = weights[0, 0] + weights[0, 1], weights[0, 2] - 1, False, False
-    for s in range(len(offsets)):
-        below, beside = below or offsets[s, 1] == offsets[s, 0] + width, beside or offsets[s, 1] == offsets[s, 0] + 1
+    most_weight, least_drop = 0, 32767
+    for s in range(len(steps)):
+        most_weight = max(most_weight, -np.int16(steps[s, _OF_A]) - np.int16(steps[s, _OF_B]))
+        least_drop = min(least_drop, steps[s, _DROP])
     open_tiles, count = np.empty((down * across + 1, 2), np.int64), np.uint64(0)
     for i in range(down):
         for j in range(across):  # without a branch, which could not be foreseen
@@ -272,22 +308,25 @@ def _march_far(
             most = multiply_high(maximum(subtract_saturating(peak, eye), 0), most_weight) - least_drop
             open_tiles[count, 0], open_tiles[count, 1] = here, place
             count += np.uint64(any_greater(most, _load_whole(tangents, place)))
-    for n in range(count):
-        here, place = open_tiles[n, 0], open_tiles[n, 1]
-        eye, steepest = subtract_saturating(_tile(units, here), -observer_units), _load_whole(tangents, place)
-        if beside:  # a loop for each case, as a branch in it costs a tenth
-            for s in range(np.uint64(len(offsets))):
-                to_a = _part(units, here + offsets[s, 0], eye, weights[s, 0])
-                to_b = _part(units, here + offsets[s, 1], eye, weights[s, 1])
-                steepest = maximum(steepest, to_a + to_b - weights[s, 2])
-        elif below:  # the rows which A and B share are loaded once
-            for s in range(np.uint64(len(offsets))):
-                to_a = _part(units, here + offsets[s, 0], eye, weights[s, 0])
-                to_b = _part(units, here + offsets[s, 0] + width, eye, weights[s, 1])
-                steepest = maximum(steepest, to_a + to_b - weights[s, 2])
-        else:
-            for s in range(np.uint64(len(offsets))):
-                for row in range(ROWS):
-                    prefetch(units, here + offsets[s, 0] + row * width + 3 * COLS)
-                steepest = maximum(steepest, _part(units, here + offsets[s, 0], eye, weights[s, 0]) - weights[s, 2])
-        store(tangents, place, steepest)
+    first = 0
+    for last in range(len(steps)):
+        to_b, drop = steps[last, _TO_B], steps[last, _DROP]
+        if last + 1 < len(steps) and steps[last + 1, _TO_B] == to_b and steps[last + 1, _DROP] == drop:
+            continue
+        alike, first = range(np.uint64(first), np.uint64(last + 1)), last + 1
+        for n in range(count):
+            here, place = open_tiles[n, 0], open_tiles[n, 1]
+            eye = subtract_saturating(_tile(units, here), -observer_units)
+            best = like(eye, drop)
+            if to_b == 0:
+                for s in alike:
+                    for row in range(ROWS * WIDE_REGISTERS):  # narrow registers leave no load to spare
+                        prefetch(units, here + steps[s, _TO_A] + row * width + 3 * COLS)
+                    best = maximum(best, _part(units, here + steps[s, _TO_A], eye, steps[s, _OF_A]))
+            elif to_b == 1:
+                for s in alike:
+                    best = maximum(best, _between(units, here + steps[s, _TO_A], 1, eye, steps, s))
+            else:
+                for s in alike:
+                    best = maximum(best, _between(units, here + steps[s, _TO_A], width, eye, steps, s))
+            store(tangents, place, maximum(_load_whole(tangents, place), best - drop))

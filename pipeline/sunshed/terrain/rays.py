@@ -3,7 +3,7 @@
 import math
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 GROWTH = 0.035  # a step is at most this share of the distance so far, and at least one pixel
 BOTH_AXES_PX = 12  # this near, the ray is sampled where it crosses rows and columns alike

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window, centres
 

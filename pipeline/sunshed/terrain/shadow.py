@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.terrain.horizon import EARTH_RADIUS_M
 from sunshed.terrain.rays import GROWTH
 from sunshed.terrain.surroundings import between

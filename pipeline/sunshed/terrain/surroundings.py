@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window, azimuths_deg, centres, finer
 from sunshed.terrain import search

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 WIDEST_GAP_M = 10_000.0
 WIDEST_GAP_PX = 360

@@ -7,7 +7,7 @@ steps down, where a lake has banks all around.
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 
 SQUARE_M = 600.0  # a level square this wide is open water
 SHORE_SQUARES = 3  # and so is ground of the same height joined to it, this many square widths away

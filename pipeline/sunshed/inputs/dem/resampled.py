@@ -7,7 +7,7 @@ import shapely
 from affine import Affine
 
 from sunshed.core.arrays import Array
-from sunshed.core.simd import kernel
+from sunshed.core.kernels import kernel
 from sunshed.errors import OptionError
 from sunshed.formats.raster import crs_name
 from sunshed.geo import ground
