@@ -11,16 +11,23 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import models, overload, register_model
 
-from sunshed.core.kernels import Kernel
+from sunshed.core.kernels import Kernel, inlined
 
 WIDE_REGISTERS = "+avx512bw" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())  # type: ignore[attr-defined]
 SQUARE = 16 if WIDE_REGISTERS else 8  # float32 values in a register
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
+
+
+@inlined
+def or_zero(value: np.float32) -> np.float32:
+    """For NaN."""
+    return value if value == value else np.float32(0)
 
 
 class Vector(types.Type):
@@ -231,8 +238,10 @@ def running_sum(_: Any, value: Any, before: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (sums, earlier), count, step = args, value.lanes, 1
-        while step < count:
-            moved = _lanes(builder, ir.Constant(sums.type, None), sums, range(count - step, 2 * count - step))
+        while step < count:  # within sixteens first, as only those shuffles are cheap on every processor
+            near = (n - step if n % 16 >= step else count for n in range(count))
+            far = (n // step * step - 1 if n & step else count for n in range(count))
+            moved = _lanes(builder, sums, ir.Constant(sums.type, None), near if step < 16 else far)
             sums, step = builder.add(sums, moved), 2 * step
         return builder.add(sums, _lanes(builder, earlier, earlier, [count - 1] * count))
 

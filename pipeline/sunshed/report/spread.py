@@ -6,6 +6,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import joined, like, load16, maximum, minimum, store
 
 _LANES = 256  # values that are binned side by side, which vectorises
 _COPIES = 8  # of each bin, as equal neighbours would wait for the same one
@@ -61,13 +62,16 @@ class Spread:
 
 @kernel
 def _range(values: Array, weights: Array) -> tuple[float, float]:
-    lowest, highest = np.full(_LANES, np.inf, np.float32), np.full(_LANES, -np.inf, np.float32)
+    counted = np.full(_LANES, np.nan, np.float32)
+    lowest, highest = like(load16(counted, 0), np.inf), like(load16(counted, 0), -np.inf)
     for start in range(0, len(values), _LANES):
         part, weight = values[start:], weights[start:]
         for n in range(min(_LANES, len(part))):
-            lowest[n] = part[n] if (weight[n] > 0) & (part[n] < lowest[n]) else lowest[n]
-            highest[n] = part[n] if (weight[n] > 0) & (part[n] > highest[n]) else highest[n]
-    return float(lowest.min()), float(highest.max())
+            counted[n] = part[n] + (np.float32(0) if weight[n] > 0 else np.float32(np.nan))
+        for n in range(0, _LANES, 16):
+            lowest, highest = minimum(lowest, load16(counted, n)), maximum(highest, load16(counted, n))
+    store(counted, 0, joined(lowest, highest))
+    return float(counted[:16].min()), float(counted[16:32].max())
 
 
 @kernel

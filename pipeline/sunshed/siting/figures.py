@@ -6,6 +6,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import or_zero
 from sunshed.core.trig import sin_cos
 
 MEANS = {
@@ -90,16 +91,16 @@ def _sum_up(
         hectares[n] = hectares[n] if slope[n] == slope[n] else _NONE
         usable_ha[n] = hectares[n] if suitability[n] > 0 else _NONE
     for n in range(len(slope)):
-        mwp[n] = _known(mwp_ha[n] * usable_ha[n])
-        mwh[n] = _known(pv_yield[n] * mwp[n])
+        mwp[n] = or_zero(mwp_ha[n] * usable_ha[n])
+        mwh[n] = or_zero(pv_yield[n] * mwp[n])
     for n in range(len(lcoe)):
-        spent[n], weight[n] = _known(lcoe[n] * mwh[n]), usable_ha[n] + _FAINT * hectares[n]
+        spent[n], weight[n] = or_zero(lcoe[n] * mwh[n]), usable_ha[n] + _FAINT * hectares[n]
     for n in range(0 if len(lcoe) else len(slope)):
         spent[n], weight[n] = _NONE, hectares[n]
     for n in range(len(slope)):
         (rise, run), (sine, cosine) = sin_cos(slope[n]), sin_cos(aspect[n])
         fall = weight[n] * rise / run
-        east[n], north[n] = _known(sine * fall), _known(cosine * fall)
+        east[n], north[n] = or_zero(sine * fall), or_zero(cosine * fall)
 
 
 def spending(layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
@@ -115,12 +116,7 @@ def _weigh(values: Array, weights: Array, out: Array) -> None:
     """Their product, with 0 for NaN."""
     for row in range(out.shape[0]):
         for col in range(out.shape[1]):
-            out[row, col] = _known(values[row, col] * weights[row, col])
-
-
-@kernel
-def _known(value: np.float32) -> np.float32:
-    return value if value == value else _NONE
+            out[row, col] = or_zero(values[row, col] * weights[row, col])
 
 
 def figures(totals: Sequence[Array], kinds: list[str]) -> dict[str, Array]:

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.trig import arctan_deg, tangent
+from sunshed.core.kernels import kernel
+from sunshed.core.trig import arctan_deg, sin_cos, tangent
 from sunshed.solar.system import Rows
 
 Number = Array | float
@@ -23,6 +24,23 @@ def slopes_deg(slope_deg: Number, aspect_deg: Number, rows: Rows, facing_deg: Nu
     turn = (np.where(np.isnan(aspect_deg), 0, aspect_deg) - (270 if rows.tracks else facing_deg)) * _RAD
     along, across = -fall * np.sin(turn), fall * np.cos(turn)
     return arctan_deg(along), arctan_deg(across / np.sqrt(1 + along * along) if rows.tracks else across)
+
+
+def too_steep(slope_deg: Array, aspect_deg: Array, rows: Rows, facing_deg: Number) -> Array:
+    """Where either of `slopes_deg` is beyond the rows' limit, on a map. Angles are dear, so tangents are compared."""
+    limits = np.tan(np.radians([rows.max_slope_along_deg, rows.max_slope_across_deg])).astype(np.float32)
+    turn_deg = aspect_deg - np.float32(270 if rows.tracks else facing_deg)
+    return _beyond(slope_deg.ravel(), turn_deg.ravel(), np.float32(rows.tracks), *limits).reshape(slope_deg.shape)
+
+
+@kernel
+def _beyond(slope_deg: Array, turn_deg: Array, tracks: float, most_along: float, most_across: float) -> Array:
+    out = np.empty(len(slope_deg), np.bool_)
+    for n in range(len(out)):
+        (rise, run), (sine, cosine) = sin_cos(slope_deg[n]), sin_cos(turn_deg[n])
+        along, across = abs(rise * sine), abs(rise * cosine)
+        out[n] = (along > most_along * run) | (across > most_across * np.sqrt(run * run + tracks * along * along))
+    return out
 
 
 @dataclass(frozen=True)

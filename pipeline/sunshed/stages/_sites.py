@@ -7,6 +7,7 @@ import shapely
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import or_zero
 from sunshed.geo import ground
 from sunshed.geo.area import outline_of
 from sunshed.geo.grid import Grid, Window, paste
@@ -95,7 +96,5 @@ def _spending(search: _Search, window: Window) -> list[Array]:
 def _settle(mwp: Array, mwh: Array, spent: Array) -> None:
     """In place: what is spent becomes the cost of a MWh, and land that has none holds nothing."""
     for n in range(len(mwp)):
-        cost, none = spent[n] / mwh[n], np.float32(0)
-        mwp[n] = mwp[n] if cost == cost else none
-        mwh[n] = mwh[n] if cost == cost else none
-        spent[n] = cost if cost == cost else none
+        cost = spent[n] / mwh[n]
+        mwp[n], mwh[n], spent[n] = or_zero(mwp[n] + (cost - cost)), or_zero(mwh[n] + (cost - cost)), or_zero(cost)

@@ -25,7 +25,7 @@ from sunshed.siting import nearness, rules
 from sunshed.siting.cover import reasons as cover_reasons
 from sunshed.siting.rules import Rules
 from sunshed.siting.width import too_narrow
-from sunshed.solar.field import slopes_deg
+from sunshed.solar.field import too_steep
 from sunshed.stages._base import Block, BlockOperation, Stage
 from sunshed.stages.ingest import Ingest
 from sunshed.stages.irradiance import Irradiance
@@ -193,14 +193,7 @@ class Suitability(BlockOperation):
         }
         if rows := plant.system.rows:
             facing = np.float32(180) * (lat >= 0) if panels.azimuth == "equator" else panels.azimuth
-            # Neither is steeper than the ground, and the angles are dear.
-            least_deg = min(rows.max_slope_along_deg, rows.max_slope_across_deg) - 0.01
-            doubtful = np.flatnonzero((slope > least_deg) & ~self.rules.slope.breaks(slope))
-            if np.ndim(facing):
-                facing = np.broadcast_to(facing, slope.shape).take(doubtful)
-            along, across = np.abs(slopes_deg(slope.take(doubtful), aspect.take(doubtful), rows, facing))
-            land["too_steep"] = np.zeros(slope.shape, np.bool_)
-            land["too_steep"].put(doubtful, (along > rows.max_slope_along_deg) | (across > rows.max_slope_across_deg))
+            land["too_steep"] = too_steep(slope, aspect, rows, facing)
         return land
 
     def _density_mwp_ha(self, block: Block, land: dict[str, Array]) -> Array:
