@@ -14,7 +14,7 @@ from made import LAYERS, ROOT, computed, query, read
 from public_names import public_names
 
 # All store folder 1; the first two, schema 3, and the others 4.
-RELEASES = ("28a6ef8", "4da5b7f", "1fa7c58", "7766032", "cfa7ad2")
+RELEASES = ("28a6ef8", "4da5b7f", "1fa7c58", "7766032", "cfa7ad2", "1c8c1e8")
 PARAMETERS = {"dem": "sample:jacksboro", "region": "-84.3,36.55,-84.25,36.6", "tilt": 30}
 
 

@@ -13,7 +13,7 @@ import sunshed
 from made import ROOT, at, degrees, hills, plane, read, write_tif
 from sunshed import InputError
 from sunshed.inputs.objects import labelled
-from sunshed.solar.field import Field
+from sunshed.solar.field import Field, too_steep
 from sunshed.solar.plane import normal
 from sunshed.solar.system import Rows
 from sunshed.studies._plant import Setting
@@ -182,3 +182,18 @@ def test_no_cell_of_the_sky_shows_in_the_yield(run, out, tmp_path):
     run(dem=dem, system="tracker", sky="typical", max_distance_km=1)
     for axis in (0, 1):
         assert np.abs(np.diff(read(out, "pv_yield"), axis=axis)).max() < 2  # kWh/kWp from pixel to pixel
+
+
+@pytest.mark.parametrize(("along_deg", "across_deg"), [(8, 12), (20, 5), (90, 10), (90, 90)])
+def test_ground_is_too_steep_for_trackers_where_pvlib_tilts_them_beyond_their_limits(along_deg, across_deg):
+    slope, aspect = np.random.default_rng(0).uniform(0, [[30], [360]], (2, 300)).astype(np.float32)
+    rows = Rows(mount="single_axis", ground_cover=0.35, max_slope_along_deg=along_deg, max_slope_across_deg=across_deg)
+    along = pvlib.tracking.calc_axis_tilt(aspect, slope, 180)
+    across = np.array([pvlib.tracking.calc_cross_axis_tilt(a, s, 180, t) for a, s, t in np.c_[aspect, slope, along]])
+    assert (too_steep(slope, aspect, rows, 180) == ((abs(along) > along_deg) | (abs(across) > across_deg))).all()
+
+
+def test_fixed_rows_run_across_the_way_that_they_face():
+    rows = Rows(mount="fixed", ground_cover=0.4, max_slope_along_deg=5, max_slope_across_deg=15)
+    slope, aspect = np.array([[14, 16, 4, 6, 14, 0], [150, 150, 60, 240, 330, np.nan]], np.float32)
+    assert too_steep(slope, aspect, rows, 150).tolist() == [False, True, False, True, False, False]

@@ -19,6 +19,7 @@ from numba.core.runtime import rtsys
 from sunshed.core.resources import ANNOUNCE_COMPILING, private_temporary_folder
 
 Kernel = Callable[..., Any]
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _Announcer(event.Listener):
@@ -110,11 +111,11 @@ class _CacheWhenAsked:
 
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use, and keep the machine code on disk."""
-    compiled: Any = numba.njit(function, nogil=True, error_model="numpy")
+    compiled: Any = numba.njit(function, nogil=True, **_OPTIONS)
     compiled._cache = _CacheWhenAsked(function)
     return compiled
 
 
 def inlined(function: Kernel) -> Kernel:
     """For kernels alone to call, in loops that a call would keep from vectorising."""
-    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]

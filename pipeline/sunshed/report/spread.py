@@ -10,6 +10,7 @@ from sunshed.core.simd import joined, like, load16, maximum, minimum, store
 
 _LANES = 256  # values that are binned side by side, which vectorises
 _COPIES = 8  # of each bin, as equal neighbours would wait for the same one
+_CACHED = 1 << 15  # of all copies together
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,10 @@ def _range(values: Array, weights: Array) -> tuple[float, float]:
 @kernel
 def _count(values: Array, weights: Array, per_width: float, first: int, bins: Array) -> float:
     totals, places, kept = np.zeros(_LANES), np.zeros(_LANES, np.uint32), np.zeros(_LANES)
-    copies = np.zeros(_COPIES * len(bins))
+    each = _COPIES
+    while each > 1 and each * len(bins) > _CACHED:
+        each //= 2
+    copies = np.zeros(each * len(bins))
     for start in range(0, len(values), _LANES):
         part, weight = values[start:], weights[start:]
         count = min(_LANES, len(part))
@@ -85,10 +89,11 @@ def _count(values: Array, weights: Array, per_width: float, first: int, bins: Ar
             counts = (weight[n] > 0) & (part[n] == part[n])
             kept[n] = weight[n] if counts else np.float32(0)
             value = np.float64(part[n]) if counts else first / per_width
-            places[n] = np.int32(np.floor(value * per_width) - first) * _COPIES + n % _COPIES
+            places[n] = np.int32(np.floor(value * per_width) - first) * np.int32(each) + (n & each - 1)
             totals[n] += value * kept[n]
         for n in range(count):
             copies[places[n]] += kept[n]
-    for n in range(len(copies)):
-        bins[n // _COPIES] += copies[n]
+    for n in range(len(bins)):
+        for copy in range(each):
+            bins[n] += copies[np.uint64(n * each + copy)]
     return totals.sum()

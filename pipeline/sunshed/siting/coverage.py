@@ -35,7 +35,8 @@ class Outlines:
 
     def sums(self, fields: Array, window: Window, classes: Array, count: int) -> Array:
         """(shapes, k + count) from finite fields (k, rows, columns): their sums, then the first one's by class."""
-        points, cells = self.points - [window.col, window.row], np.zeros((window.height, window.width + 1))
+        points = (self.points.view(complex) - complex(window.col, window.row)).view(float)  # a broadcast is far slower
+        cells = np.zeros((window.height, window.width + 1))
         fields = np.ascontiguousarray(fields, np.float32)
         return _sums(points, self.ring_starts, self.shape_starts, fields, classes, count, cells)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
-from sunshed.core.simd import bytes_to_float, fma, like, load32, load64, maximum, minimum, store, total
+from sunshed.core.simd import SQUARE, bytes_to_float, fma, like, load32, loader, maximum, minimum, store, total
 from sunshed.solar.irradiation import FACTOR_LANES, CellLight
 from sunshed.solar.lattice import HEIGHTS_M, LANES
 from sunshed.solar.pv_days import EDGE_DEG, Days, days_of
@@ -22,6 +22,7 @@ from sunshed.terrain import angles
 
 _LEAST_SUNLIT = 1e-3  # keeps an efficiency defined where only a glimpse between steps is sunlit
 _STRETCH_PX = 512  # pixels that skip the same steps
+_load_four = loader(4 * SQUARE)  # registers; the two sums of more would not fit
 _DIMMER = 0.7  # a second level of diffuse light, for the efficiencies' slope
 _ALONG = np.sin(np.radians([0, -14, 14, -35, 35])).astype(np.float32)  # of trackers' axes; the first is level
 _SINES = np.append(_ALONG[:1], _ALONG).repeat(LANES)
@@ -115,10 +116,10 @@ def _under_horizon(by_step: Array, clearance: Array, sector: Array, codes: Array
         for k in range(len(sector)):
             touched[found] = k
             found += clearance[k] - highest[sector[k]] * per_code < 1.001
-        for n in range(start, end, 64):
-            light = power = like(load64(taken, 0), 0)
+        for n in range(start, end, 4 * SQUARE):
+            light = power = like(_load_four(taken, 0), 0)
             for k in touched[:found]:
-                clear = fma(bytes_to_float(load64(codes, sector[k] * count + n)), -per_code, clearance[k])
+                clear = fma(bytes_to_float(_load_four(codes, sector[k] * count + n)), -per_code, clearance[k])
                 lost = sunlit[k] - minimum(maximum(clear, _LEAST_SUNLIT), 1)
                 light, power = fma(lost, by_step[k, 0], light), fma(lost, by_step[k, 1], power)
             store(taken, n, light)

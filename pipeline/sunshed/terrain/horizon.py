@@ -297,7 +297,7 @@ def _march_far(units: Array, start: int, observer_m: float, steps: Array, highes
     width, observer_units, (down, across) = units.shape[1], round(observer_m * UNITS_PER_M), tangents.shape[:2]
     most_weight, least_drop = 0, 32767
     for s in range(len(steps)):
-        most_weight = max(most_weight, -np.int16(steps[s, _OF_A]) - np.int16(steps[s, _OF_B]))
+        most_weight = max(most_weight, -int(np.int16(steps[s, _OF_A]) + np.int16(steps[s, _OF_B])))
         least_drop = min(least_drop, steps[s, _DROP])
     open_tiles, count = np.empty((down * across + 1, 2), np.int64), np.uint64(0)
     for i in range(down):
