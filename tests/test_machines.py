@@ -30,11 +30,11 @@ def test_kernels_compile_where_nothing_can_be_written(tmp_path):
     for path in (tmp_path / "home", tmp_path / "sunshed/terrain/__pycache__"):
         path.touch()
     (tmp_path / "tmp").mkdir()
-    ramp = "numpy.indices((3, 3))[1] * 2.0, numpy.eye(2).reshape(4, 1, 1)"
-    code = f"import numpy; from sunshed.terrain.slope import _gradient; print(_gradient({ramp})[0])"
+    ramp = "numpy.indices((3, 3))[1], numpy.eye(2).reshape(4, 1, 1)"
+    code = f"import numpy; from sunshed.terrain.slope import *; print(round(slope_aspect_deg({ramp})[0].item()))"
     environment = {"HOME": str(tmp_path / "home"), "PYTHONPATH": str(tmp_path), "TMPDIR": str(tmp_path / "tmp")}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
-    assert done.stdout.strip() == "[[2.]]" and list((tmp_path / "tmp").rglob("*.nbc")), done.stderr
+    assert done.stdout.strip() == "45" and list((tmp_path / "tmp").rglob("*.nbc")), done.stderr
 
 
 def test_workers_of_another_python_are_named(scheduler, out, monkeypatch):
