@@ -25,6 +25,7 @@ from sunshed.terrain.surroundings import Surroundings
 
 Seconds = Counter[str]
 _SQUARE_PX = 512
+_RIM_PX = 16  # of terrain, which serves slopes and the usual least width of land
 _kept: WeakValueDictionary[Window, Array] = WeakValueDictionary()  # what `_square` still holds
 
 
@@ -141,7 +142,7 @@ class _Block:
         self._needed = {*names, *(layer.name for layer in inputs if layer)}
         self._terrain: dict[Window, Array] = {}
         with self.watch.part(self.makers[names[0]].name):
-            self.terrain(window.padded(1, 1))
+            self.terrain(window.padded(_RIM_PX, _RIM_PX))
             self.inside = plan.survey.area.inside(window) & ~np.isnan(self.terrain(window))
             if "far_dem" in plan.entries[TERRAIN].notes.get("_options", ()):  # its heights are not to be mapped
                 self.inside &= self.fetch(TERRAIN_FLAGS)[0] != BYTE_NODATA
@@ -163,7 +164,10 @@ class _Block:
         return self._terrain[window]
 
     def terrain_flags(self, window: Window) -> Array:
-        return _home(self.plan, TERRAIN_FLAGS).read(self.plan.entries[TERRAIN_FLAGS], window)[0]
+        flags = _home(self.plan, TERRAIN_FLAGS).read(self.plan.entries[TERRAIN_FLAGS], window)
+        if window.contains(self.grid.window):
+            self.arrays.setdefault(TERRAIN_FLAGS, flags[:, *self.grid.window.within(window)].copy())
+        return flags[0]
 
     def layer(self, kind: str) -> Array:
         layer = self.stage.input(kind)

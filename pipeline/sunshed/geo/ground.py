@@ -14,6 +14,7 @@ WGS84 = Geod(ellps="WGS84")
 NODE_PX = 32  # on a projected grid, exact geodesy this often and linear in between
 ALIGNED_PX = 0.02  # pixels this close coincide
 _PROBE_M = 1000.0
+_PROBES_DEG, _PROBES_M = np.array([[0, 90, 180, 270, 45, 225], _PROBE_M * np.sqrt([1, 1, 1, 1, 2, 2])])
 
 
 @lru_cache(maxsize=16)
@@ -59,14 +60,12 @@ def frames(grid: Grid, cols: Array, rows: Array) -> Array:
     cols, rows = np.broadcast_arrays(cols, rows)
     lon, lat = to_lonlat(grid, cols, rows)
     here = np.stack(from_lonlat(grid, lon, lat), axis=-1)
-
-    def offset(azimuth_deg: float, distance_m: float) -> Array:
-        to_lon, to_lat, _ = WGS84.fwd(lon, lat, np.full(lon.shape, azimuth_deg), np.full(lon.shape, distance_m))
-        to_lon = to_lon + 360 * np.round((lon - to_lon) / 360)  # stay on this side of the antimeridian
-        return np.stack(from_lonlat(grid, to_lon, to_lat), axis=-1) - here
-
-    north, east, south, west = (offset(azimuth, _PROBE_M) for azimuth in (0.0, 90.0, 180.0, 270.0))
-    diagonal = (offset(45.0, _PROBE_M * 2**0.5) + offset(225.0, _PROBE_M * 2**0.5)) / 2
+    starts = np.broadcast_arrays(lon[..., None], lat[..., None], _PROBES_DEG, _PROBES_M)
+    to_lon, to_lat, _ = WGS84.fwd(*map(np.array, starts))
+    to_lon += 360 * np.round((starts[0] - to_lon) / 360)  # stay on this side of the antimeridian
+    offsets = np.stack(from_lonlat(grid, to_lon, to_lat), axis=-1) - here[..., None, :]
+    north, east, south, west, north_east, south_west = np.moveaxis(offsets, -2, 0)
+    diagonal = (north_east + south_west) / 2
     ee, nn = (east + west) / 2, (north + south) / 2
     linear = np.stack([east - west, north - south], axis=-1) / (2 * _PROBE_M)
     return np.concatenate([linear, np.stack([ee, diagonal - ee - nn, nn], axis=-1) / _PROBE_M**2], axis=-1)

@@ -64,7 +64,7 @@ def summands(layers: dict[str, Array], area_m2: Array) -> Array:
     """What each pixel adds, as (fields, rows, columns). With a cost of energy, means are of the usable land."""
     means, slope = mean_columns(layers), layers["slope"]
     out = np.empty((len(TOTALS) + 4 + len(means), *slope.shape), np.float32)
-    out[0] = area_m2 / 1e4
+    out[0] = (area_m2 / 1e4).astype(np.float32)
     land = (layers[kind] for kind in ("slope", "aspect", "suitability", "capacity_density", "pv_yield"))
     _sum_up(*(values.ravel() for values in (*land, layers.get("lcoe", slope[:0]))), out.reshape(len(out), -1))
     for field, kind in zip(out[8:], means, strict=True):

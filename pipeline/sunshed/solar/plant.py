@@ -9,6 +9,7 @@ import pandas as pd
 from pvlib import atmosphere, irradiance, pvsystem
 
 from sunshed.core.arrays import Array
+from sunshed.core.trig import arctan_deg
 from sunshed.geo.grid import azimuths_deg
 from sunshed.solar.field import Field
 from sunshed.solar.module import Module
@@ -140,7 +141,7 @@ class Exposure:
             return [np.concatenate(parts)[again] for parts in zip(*views, strict=True)]
         terrain, azimuth = self._sectors_deg, np.radians(_SECTORS_DEG)
         ahead = np.column_stack([np.sin(azimuth), np.cos(azimuth)]).astype(np.float32) @ facing[:2]
-        angle = np.maximum(np.radians(terrain).astype(np.float32), np.arctan2(-ahead, facing[2]))
+        angle = np.radians(np.maximum(terrain.astype(np.float32), arctan_deg(-ahead / np.maximum(facing[2], 1e-9))))
         view = (ahead * (np.pi / 2 - angle - np.sin(2 * angle) / 2) + facing[2] * np.cos(angle) ** 2).mean(axis=0)
         if self.model != "perez":
             return [view]

@@ -2,15 +2,17 @@
 
 import os
 import struct
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import kernel
+from sunshed.core.kernels import Kernel, kernel
 from sunshed.core.simd import like, load64, running_sum, store
 from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import cog
@@ -39,16 +41,37 @@ def _index(source: _Open, level: int) -> tuple[Array, Array] | None:
 
 def _tile(source: _Open, offset: int, size: int, length: int) -> Array:
     """So many of its first bytes."""
+    return _unpacked(_packed(source, offset, size), length)
+
+
+def _packed(source: _Open, offset: int, size: int) -> bytes:
     source.file.seek(offset)
-    return (_unpacked if size > _PLAIN_BYTES else _plain_tile)(source.file.read(size), length)
+    return source.file.read(size)
 
 
 def _unpacked(data: bytes, length: int) -> Array:
     return np.frombuffer(zstd.ZstdDecompressor().decompress(data, length), np.uint8)
 
 
-_plain_tile = lru_cache(maxsize=8)(_unpacked)
-_kept_tile = lru_cache(maxsize=128)(_tile)  # 32 MB; the search for sites takes 108 at a time
+@lru_cache(maxsize=8)
+def _plain_tile(data: bytes, dtype: np.dtype) -> Array:
+    pixels = np.empty((TILE_PX, TILE_PX), dtype)
+    _restorer(pixels)(_unpacked(data, pixels.nbytes).reshape(TILE_PX, -1), 0, 0, 0, 0, TILE_PX, TILE_PX, pixels)
+    return pixels
+
+
+def _restorer(out: Array) -> Kernel:
+    return _restore_bytes if out.itemsize == 1 else _restore_floats
+
+
+_kept_tile = lru_cache(maxsize=128)(_tile)  # 32 MB; the search for sites takes 72 to 108 at a time
+
+
+def _cuts(start: int, length: int) -> Iterator[tuple[int, int, int, int]]:
+    """Along one axis of a window: each tile's number, where their common part starts in each, and its length."""
+    for number in range(start // TILE_PX, (start + length - 1) // TILE_PX + 1):
+        first, end = max(number * TILE_PX, start), min((number + 1) * TILE_PX, start + length)
+        yield number, first % TILE_PX, first - start, end - first
 
 
 def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -> bool:
@@ -58,27 +81,24 @@ def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -
         source = _Open(path, (state.st_ino, state.st_mtime_ns, state.st_size), file)
         if (index := _index(source, level)) is None:
             return False
-        top, left = window.row // TILE_PX * TILE_PX, window.col // TILE_PX * TILE_PX
         # A window that cuts tiles, as one with a margin does, shares them with the next.
-        places, tile_at = [], _kept_tile if (top, left) != (window.row, window.col) and len(bands) == 1 else _tile
-        for part in Window(top, left, window.row_end - top, window.col_end - left).split(TILE_PX):
-            common = part.overlap(window)
-            assert common is not None
-            rows, cols = common.within(window)
-            corners = common.row - part.row, common.col - part.col, rows.start, cols.start
-            places.append(((part.row // TILE_PX, part.col // TILE_PX), (*corners, *common.shape), (rows, cols)))
-        restore = _restore_bytes if out.itemsize == 1 else _restore_floats
-        row_bytes = TILE_PX * out.itemsize
+        tile_at = _kept_tile if (window.row % TILE_PX or window.col % TILE_PX) and len(bands) == 1 else _tile
+        places = list(product(_cuts(window.row, window.height), _cuts(window.col, window.width)))
+        restore, row_bytes = _restorer(out), TILE_PX * out.itemsize
         piece_px = _PIECE_BYTES // row_bytes
         for band, target in zip(bands, out, strict=True):  # a band at a time, which the cache can hold
             offsets, sizes = (values[band] for values in index)
-            for tile, place, pixels in places:
-                if size := int(sizes[tile]):
-                    rows_px = min(-(-(place[0] + place[4]) // piece_px) * piece_px, TILE_PX)
-                    data = tile_at(source, int(offsets[tile]), size, rows_px * row_bytes)
-                    restore(data.reshape(rows_px, row_bytes), *place, target)
+            for (i, top, row, height), (j, left, col, width) in places:
+                offset, size = offsets.item(i, j), sizes.item(i, j)
+                if size > _PLAIN_BYTES:
+                    rows_px = min(-(-(top + height) // piece_px) * piece_px, TILE_PX)
+                    data = tile_at(source, offset, size, rows_px * row_bytes)
+                    restore(data.reshape(rows_px, row_bytes), top, left, row, col, height, width, target)
+                elif size:
+                    pixels = _plain_tile(_packed(source, offset, size), out.dtype)
+                    target[row : row + height, col : col + width] = pixels[top : top + height, left : left + width]
                 else:
-                    target[pixels] = 255 if out.itemsize == 1 else np.nan
+                    target[row : row + height, col : col + width] = 255 if out.itemsize == 1 else np.nan
     return True
 
 
