@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -43,16 +44,28 @@ def _show(ratios: dict[str, list[float]]) -> None:
         print(f"  {name:<40}{np.median(found):.2f} ({min(found):.2f} to {max(found):.2f})", flush=True)
 
 
-def _maps(dem: Path, then: tuple[str, ...]) -> float:
-    """Returns the release's median CPU time."""
+def _prospect(dem: Path, n: int) -> Iterator[tuple[str, float]]:
+    """The CPU time for the nth new costs, and then for the nth new rules."""
+    costs, rules = Path("costs.yaml"), Path("rules.yaml")
+    for path, text in ((costs, f"default\nlife_years: {31 + n}"), (rules, f"prospect\nmin_width_m: {90 + 30 * n}")):
+        path.write_text(f"extends: {text}")
+        yield path.stem, sunshed("prospect", "--out", "prospect", dem=dem, costs=costs, rules=rules)[0].cpu_s
+
+
+def _maps(dem: Path, then: tuple[str, ...]) -> None:
     ratios, stages = defaultdict(list), defaultdict(list)
-    for _ in range(ROUNDS):
+    shutil.rmtree("prospect", ignore_errors=True)
+    sunshed("prospect", "--out", "prospect", dem=dem)
+    Path("rules.yaml").write_text("extends: prospect")
+    for n in range(ROUNDS):
         runs = [_fresh("maps", python=python, dem=dem) for python in (then, PYTHON)]
         for age, (cost, record) in zip(("then", "now"), runs, strict=True):
             seconds = record["timings"]["cpu_s"]
             for name, s in (seconds | {"the rest": cost.cpu_s - sum(seconds.values()), "all": cost.cpu_s}).items():
                 stages[name, age].append(s / record["grid"]["pixels"] * 1e9)
         ratios["the whole job"].append(runs[1][0].cpu_s / runs[0][0].cpu_s)
+        for name, cpu_s in _prospect(dem, n):
+            ratios[f"new {name} in prospect"].append(cpu_s / runs[0][0].cpu_s)
         for name, floor_s in limits.packing_floors(Path("out")).items():
             stages[name, "packing"].append(floor_s * 1e9)
         options = {}
@@ -65,24 +78,6 @@ def _maps(dem: Path, then: tuple[str, ...]) -> float:
     print(f"  {'ns a pixel':<16}   then    now packing")
     for name in dict.fromkeys(name for name, _ in stages):
         print(f"  {name:<16}", *(f"{np.median(stages.get((name, k), 0)):>6.0f}" for k in ("then", "now", "packing")))
-    return float(np.median(stages["all", "then"])) * record["grid"]["pixels"] / 1e9
-
-
-def _rules(dem: Path, whole_s: float) -> None:
-    ratios = defaultdict(list)
-    _fresh("prospect", dem=dem)
-    changes = {}
-    for n in range(1, ROUNDS + 1):
-        texts = {
-            "costs": f"extends: default\nlife_years: {30 + n}",
-            "rules": f"extends: prospect\nmin_width_m: {60 + 30 * n}",
-        }
-        for name, text in texts.items():
-            changes[name] = Path(f"{name}.yaml")
-            changes[name].write_text(text)
-            cost = sunshed("prospect", "--out", "out", dem=dem, **changes)[0]
-            ratios[f"new {name} in prospect"].append(cost.cpu_s / whole_s)
-    _show(ratios)
 
 
 def _small(then: tuple[str, ...]) -> None:
@@ -105,4 +100,4 @@ def main(sierra: Path, scratch: Path) -> None:
     _small(then)
     for steps, dem in ((1200, sierra), (3600, fine)):
         print(f"At {3600 // steps}″. {limits.horizon_floor(sierra, steps)}")
-        _rules(dem, _maps(dem, then))
+        _maps(dem, then)

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 import sunshed
-from sunshed.core.simd import fma, load64, maximum, multiply_high, store, subtract_saturating
+from sunshed.core.simd import SQUARE, fma, like_pairs, loader, maximum, multiply_high, store, subtract_saturating
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window
 from sunshed.solar import hidden, pv, skyview
@@ -20,7 +20,8 @@ from sunshed.store.folder import Folder
 from sunshed.terrain import horizon, rays
 from terrain import heights_at
 
-REPEATS = 2_000_000
+REPEATS, LANES = 2_000_000, 4 * SQUARE  # more would not fit the registers
+_load = loader(LANES)
 
 
 def vector_instructions() -> str:
@@ -38,19 +39,19 @@ def vector_instructions() -> str:
 
 @numba.njit
 def _near(values):
-    best = eye = load64(values, 0)
+    best = eye = _load(values, 0)
     for s in range(REPEATS):
-        a, b = load64(values, (s & 15) * 64) - eye, load64(values, (s & 15) * 64 + 64) - eye
+        a, b = eye - _load(values, (s & 15) * 64), eye - _load(values, (s & 15) * 64 + 64)
         best = maximum(best, fma(a, values[s & 15], fma(b, values[s & 7], values[3])))
     store(values, 0, best)
 
 
 @numba.njit
-def _far(values):
-    best = eye = load64(values, 0)
+def _far(values, pairs):
+    best = eye = _load(values, 0)
     for s in range(REPEATS):
-        rise = subtract_saturating(load64(values, (s & 31) * 64), eye)
-        best = maximum(best, multiply_high(rise, values[s & 15]) - values[s & 7])
+        fall = subtract_saturating(eye, _load(values, (s & 31) * 64))
+        best = maximum(best, multiply_high(fall, like_pairs(eye, pairs[s & 15])))
     store(values, 0, best)
 
 
@@ -74,8 +75,8 @@ def horizon_floor(sierra: Path, steps: int) -> str:
         [ray[: rays.trace(ray, np.empty((2, 2)), frame, a, 30_000.0), 0].copy() for a in np.arange(48) * np.pi / 24]
     )
     zeros = np.frombuffer(mmap.mmap(-1, 8192), np.float32)  # on a cache line
-    near_s, far_s = _seconds(_near, zeros), _seconds(_far, zeros.view(np.int16))
-    floor_s = np.where(distances < horizon.NEAR_M, near_s, far_s).sum() / REPEATS / 64
+    near_s, far_s = _seconds(_near, zeros), _seconds(_far, zeros.view(np.int16), zeros.view(np.int32))
+    floor_s = np.where(distances < horizon.NEAR_M, near_s, far_s).sum() / REPEATS / LANES
     return (
         f"march alone {march_s * 1e9:.0f} ns; its {len(distances):,} samples at the arithmetic limit "
         f"{floor_s * 1e9:.0f} ns ({march_s / floor_s:.1f} ×)"

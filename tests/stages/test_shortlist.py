@@ -62,7 +62,7 @@ def test_the_first_site_is_within_a_percent_of_the_best_rectangle_or_disc(seed):
             place = slice(row, row + shape.shape[0]), slice(col, col + shape.shape[1])
             if (usable[place] * shape).sum() == count:
                 best = min(best, (cost[place] * shape).sum() / count)
-    land = compact.Land(Window(0, 0, size, size), (100, 100), usable, usable, cost * usable)
+    land = compact.Land(Window(0, 0, size, size), (100, 100), usable, cost * usable)
     first = min(compact.sites(land, Window(13, 13, 64, 64), count, 1200, 0, 5), key=lambda site: site.lcoe)
     assert first.lcoe < 1.01 * best and first.outline.area == pytest.approx(count, rel=1e-4)
     inside = shapely.contains_xy(first.outline, *np.meshgrid(np.arange(size) + 0.5, np.arange(size) + 0.5))
@@ -73,7 +73,7 @@ def test_the_first_site_is_within_a_percent_of_the_best_rectangle_or_disc(seed):
 def test_later_candidates_make_room_for_those_tried_first(spacing_m):
     rows, cols = np.mgrid[:90, :90]
     cost, usable = (50 + np.hypot(rows - 45.2, cols - 45.1) / 10).astype(np.float32), np.ones((90, 90), np.float32)
-    land, core = compact.Land(Window(0, 0, 90, 90), (100, 100), usable, usable, cost), Window(7, 7, 76, 76)
+    land, core = compact.Land(Window(0, 0, 90, 90), (100, 100), usable, cost), Window(7, 7, 76, 76)
     first = {divmod(seed, 90) for seed in compact._seeds(land, core, 36, 600)[: compact._TRIED_ANYWAY]}
     found = compact.sites(land, core, 36, 600, spacing_m, 20)
     taken = shapely.union_all([site.outline for site in found if site.corner in first])

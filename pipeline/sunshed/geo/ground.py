@@ -60,9 +60,9 @@ def frames(grid: Grid, cols: Array, rows: Array) -> Array:
     cols, rows = np.broadcast_arrays(cols, rows)
     lon, lat = to_lonlat(grid, cols, rows)
     here = np.stack(from_lonlat(grid, lon, lat), axis=-1)
-    starts = np.broadcast_arrays(lon[..., None], lat[..., None], _PROBES_DEG, _PROBES_M)
-    to_lon, to_lat, _ = WGS84.fwd(*map(np.array, starts))
-    to_lon += 360 * np.round((starts[0] - to_lon) / 360)  # stay on this side of the antimeridian
+    probes = np.array(np.broadcast_arrays(lon[..., None], lat[..., None], _PROBES_DEG, _PROBES_M))
+    to_lon, to_lat, _ = WGS84.fwd(probes[0], probes[1], probes[2], probes[3])
+    to_lon += 360 * np.round((probes[0] - to_lon) / 360)  # stay on this side of the antimeridian
     offsets = np.stack(from_lonlat(grid, to_lon, to_lat), axis=-1) - here[..., None, :]
     north, east, south, west, north_east, south_west = np.moveaxis(offsets, -2, 0)
     diagonal = (north_east + south_west) / 2

@@ -1,4 +1,7 @@
-"""Compact sites of one size, grown from the pixels around which land is cheapest."""
+"""Compact sites of one size, grown from the pixels around which land is cheapest.
+
+Costs are averaged by capacity. Within a site the yield hardly varies, so its true cost, by energy, is all but the same.
+"""
 
 import heapq
 from collections.abc import Iterator
@@ -62,7 +65,6 @@ class Land:
     window: Window
     pixel_m: tuple[float, float]  # between rows and between columns
     mwp: Array
-    mwh: Array
     lcoe: Array
 
 
@@ -76,14 +78,14 @@ def sites(land: Land, core: Window, target_mwp: float, side_m: float, spacing_m:
     reach, found = reach_px(side_m, land.pixel_m), list[tuple[float, Array, float]]()
     passed = np.zeros(land.window.shape, np.bool_)
     near = [int(spacing_m / 3 / size) for size in land.pixel_m]
-    mwp, mwh = land.mwp, land.mwh
+    mwp = land.mwp
     for n, row, col in _untried(_seeds(land, core, target_mwp, side_m), passed):
         if n >= _TRIED_ANYWAY and mwp is land.mwp:  # from here on, sites make room for those before them
             mwp = mwp.copy()
             for _, pixels, _ in found:
                 mwp[*pixels.T] = 0
         scale = np.divide(land.pixel_m, side_m)
-        grown = [_grow(mwp, mwh, land.lcoe, row, col, *reach, *scale, target_mwp * _SURPLUS, c) for c in (False, True)]
+        grown = [_grow(mwp, land.lcoe, row, col, *reach, *scale, target_mwp * _SURPLUS, c) for c in (False, True)]
         cost, pixels, share = grown[grown[1][0] * _TIDY < grown[0][0]]
         if np.isfinite(cost):
             found.append((cost, pixels, share))
@@ -123,7 +125,7 @@ def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Array:
     """The best pixel of each cell half a site wide, the best first, as flat places in the land."""
     rows, cols = (round(side_m / size) // 2 for size in land.pixel_m)
     top, left = core.row - land.window.row, core.col - land.window.col
-    arrays, reach = (land.mwp, land.mwh, land.lcoe), reach_px(side_m, land.pixel_m)
+    arrays, reach = (land.mwp, land.lcoe), reach_px(side_m, land.pixel_m)
     score = _scores(*arrays, top, left, *core.shape, rows, cols, *reach, np.float32(target_mwp))
     seeds, keys = _least_in_cells(score, max(rows, 1), max(cols, 1), top, left, land.window.width)
     keys.sort()  # a stable sort of the scores is ten times slower
@@ -133,7 +135,6 @@ def _seeds(land: Land, core: Window, target_mwp: float, side_m: float) -> Array:
 @kernel
 def _scores(
     mwp: Array,
-    mwh: Array,
     lcoe: Array,
     top: int,
     left: int,
@@ -147,16 +148,15 @@ def _scores(
 ) -> Array:
     """For each pixel of a window, the cost within so many rows and columns; infinite where no site can grow."""
     out, sums = np.empty((height, width), np.float32), np.empty((4, width), np.float32)
-    spent, energy, usable, room = np.zeros((4, width + 2 * far_cols + 1))  # by column, over the rows in range
+    spent, held, usable, room = np.zeros((4, width + 2 * far_cols + 1))  # by column, over the rows in range
     side, far_side, box = 2 * cols + 1, 2 * far_cols + 1, np.float32((2 * rows + 1) * (2 * cols + 1))
     for row in range(-2 * far_rows, height):
         for sign, near, far in ((-1, row - rows - 1, row - far_rows - 1), (1, row + rows, row + far_rows)):
             if near >= -rows:
-                power, yearly = mwp[top + near, left - cols :], mwh[top + near, left - cols :]
-                cost = lcoe[top + near, left - cols :]
+                power, cost = mwp[top + near, left - cols :], lcoe[top + near, left - cols :]
                 for n in range(width + 2 * cols):
-                    spent[n] += sign * (yearly[n] * cost[n])
-                    energy[n] += sign * yearly[n]
+                    spent[n] += sign * (power[n] * cost[n])
+                    held[n] += sign * power[n]
                     usable[n] += sign * (power[n] > 0)
             if far >= -far_rows:
                 power = mwp[top + far, left - far_cols :]
@@ -164,11 +164,11 @@ def _scores(
                     room[n] += sign * power[n]
         if row < 0:
             continue
-        a, b, c, d = spent[:side].sum(), energy[:side].sum(), usable[:side].sum(), room[:far_side].sum()
+        a, b, c, d = spent[:side].sum(), held[:side].sum(), usable[:side].sum(), room[:far_side].sum()
         for n in range(width):  # four sums at once, as each waits for its last addition
             sums[0, n], sums[1, n], sums[2, n], sums[3, n] = a, b, c, d
             end, far_end = np.uint64(n + side), np.uint64(n + far_side)
-            a, b = a + (spent[end] - spent[n]), b + (energy[end] - energy[n])
+            a, b = a + (spent[end] - spent[n]), b + (held[end] - held[n])
             c, d = c + (usable[end] - usable[n]), d + (room[far_end] - room[n])
         power = mwp[top + row, left:]
         for n in range(width):
@@ -202,7 +202,6 @@ def _least_in_cells(score: Array, height: int, width: int, top: int, left: int, 
 @kernel
 def _grow(
     mwp: Array,
-    mwh: Array,
     lcoe: Array,
     row: int,
     col: int,
@@ -219,7 +218,7 @@ def _grow(
     """
     taken, queued = np.zeros((2, 2 * rows + 3, 2 * cols + 3), np.bool_)
     pixels, queue = np.empty((taken.size, 2), np.int64), [(0.0, 0, 0)]
-    count, capacity, energy, spent, perimeter = 0, 0.0, 0.0, 0.0, 0.0
+    count, capacity, spent, perimeter = 0, 0.0, 0.0, 0.0
     while queue and mwp[row, col] > 0:
         _, i, j = heapq.heappop(queue)
         r, c, a, b = row + i, col + j, i + rows + 1, j + cols + 1
@@ -227,13 +226,12 @@ def _grow(
             continue
         taken[a, b], pixels[count, 0], pixels[count, 1] = True, r, c
         share, count = min((target_mwp - capacity) / mwp[r, c], 1.0), count + 1
-        capacity, energy = capacity + mwp[r, c], energy + share * mwh[r, c]
-        spent += share * mwh[r, c] * lcoe[r, c]
+        capacity, spent = capacity + mwp[r, c], spent + share * mwp[r, c] * lcoe[r, c]
         perimeter += 2 * col_sides * (1 - taken[a - 1, b] - taken[a + 1, b])
         perimeter += 2 * row_sides * (1 - taken[a, b - 1] - taken[a, b + 1])
         if capacity >= target_mwp:
             compact = perimeter <= _MOST_PERIMETER * 4 * np.sqrt(count * row_sides * col_sides)
-            return spent / energy if compact else np.inf, pixels[:count].copy(), share
+            return spent / target_mwp if compact else np.inf, pixels[:count].copy(), share
         for down, right in ((-1, 0), (0, -1), (0, 1), (1, 0)):
             y, x, u, v = i + down, j + right, a + down, b + right
             if abs(y) <= rows and abs(x) <= cols and mwp[row + y, col + x] > 0 and not (taken[u, v] or queued[u, v]):

@@ -26,7 +26,7 @@ _EARTH_M = 6_371_000
 @dataclass(frozen=True)
 class _Search:
     store: Store
-    entries: list[Entry]  # lcoe, pv_yield, capacity_density
+    entries: list[Entry]  # lcoe, capacity_density
     factor: int
     target_mwp: float
     side_m: float
@@ -36,7 +36,7 @@ class _Search:
 
 def find_sites(results: Results, target_mwp: float, side_m: float, spacing_m: float, most: int) -> Array:
     """Outlines in degrees, the cheapest first."""
-    grid, entries = results.area.grid, [results.entry(kind) for kind in ("lcoe", "pv_yield", "capacity_density")]
+    grid, entries = results.area.grid, [results.entry(kind) for kind in ("lcoe", "capacity_density")]
     factor = max(int(np.ceil(side_m / ground.nominal_pixel_m(grid) / _MOST_SIDE_PX)), 1)
     search = _Search(results.store, entries, factor, target_mwp, side_m, spacing_m, most)
     coarse = grid.coarser(factor)
@@ -63,38 +63,38 @@ def _in_tile(search: _Search, tile: Window) -> list[compact.Site]:
     grid = search.entries[0].grid.coarser(search.factor).at(tile)
     pixel_m = ground.pixel_size_m(grid)
     window = tile.padded(*compact.reach_px(search.side_m, pixel_m))
-    mwp, mwh, lcoe = _land(search, grid.at(window))
-    land = compact.Land(window, pixel_m, mwp, mwh, lcoe)
+    mwp, lcoe = _land(search, grid.at(window))
+    land = compact.Land(window, pixel_m, mwp, lcoe)
     return (
         compact.sites(land, tile, search.target_mwp, search.side_m, search.spacing_m, search.most) if mwp.any() else []
     )
 
 
 def _land(search: _Search, coarse: Grid) -> list[Array]:
-    """Capacity, energy and cost. A coarse pixel is usable if all of it is."""
+    """Capacity and cost, which are 0 on excluded land. A coarse pixel is usable if all of it is."""
     if (factor := search.factor) == 1:
-        sums = _spending(search, coarse.window)
+        mwp, lcoe = _pixels(search, coarse.window)
     else:
-        sums = list(np.empty((3, *coarse.window.shape), np.float32))
+        mwp, lcoe = np.empty((2, *coarse.window.shape), np.float32)
         for part in coarse.window.split(max(2 * _TILE_PX // factor, 1)):
-            for out, values in zip(sums, _spending(search, _finer(part, factor)), strict=True):
+            fine_mwp, fine_lcoe = _pixels(search, _finer(part, factor))
+            for out, values in ((mwp, fine_mwp), (lcoe, fine_lcoe * fine_mwp)):
                 paste(out, coarse.window, values.reshape(part.height, factor, part.width, factor).sum((1, 3)), part)
-    _settle(*(values.ravel() for values in sums))
-    return sums
+        lcoe /= mwp
+    _clear(mwp.ravel(), lcoe.ravel())
+    return [mwp, lcoe]
 
 
-def _spending(search: _Search, window: Window) -> list[Array]:
-    """Each pixel's capacity, energy and what that costs; the last is NaN on excluded land."""
+def _pixels(search: _Search, window: Window) -> tuple[Array, Array]:
+    """Each one's capacity, and its cost, which is NaN on excluded land."""
     if np.isnan(lcoe := search.store.read(search.entries[0], window)[0]).all():
-        return [lcoe] * 3
-    pv_yield, density = (search.store.read(entry, window)[0] for entry in search.entries[1:])
-    density *= (ground.pixel_area_m2(search.entries[0].grid.at(window)) / 1e4).astype(np.float32)
-    return [density, np.multiply(pv_yield, density, pv_yield), np.multiply(lcoe, pv_yield, lcoe)]
+        return lcoe, lcoe
+    mwp = search.store.read(search.entries[1], window)[0]
+    mwp *= (ground.pixel_area_m2(search.entries[0].grid.at(window)) / 1e4).astype(np.float32)
+    return mwp, lcoe
 
 
 @kernel
-def _settle(mwp: Array, mwh: Array, spent: Array) -> None:
-    """In place: what is spent becomes the cost of a MWh, and land that has none holds nothing."""
-    for n in range(len(mwp)):
-        cost = spent[n] / mwh[n]
-        mwp[n], mwh[n], spent[n] = or_zero(mwp[n] + (cost - cost)), or_zero(mwh[n] + (cost - cost)), or_zero(cost)
+def _clear(mwp: Array, lcoe: Array) -> None:
+    for n in range(len(mwp)):  # sums, as a store on a condition is slow
+        mwp[n], lcoe[n] = or_zero(mwp[n] + (lcoe[n] - lcoe[n])), or_zero(lcoe[n] + (mwp[n] - mwp[n]))

@@ -64,7 +64,7 @@ def _restorer(out: Array) -> Kernel:
     return _restore_bytes if out.itemsize == 1 else _restore_floats
 
 
-_kept_tile = lru_cache(maxsize=128)(_tile)  # 32 MB; the search for sites takes 72 to 108 at a time
+_kept_tile = lru_cache(maxsize=128)(_tile)  # 32 MB; the search for sites takes up to 72 at a time
 
 
 def _cuts(start: int, length: int) -> Iterator[tuple[int, int, int, int]]:
