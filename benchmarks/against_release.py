@@ -41,7 +41,7 @@ def _fresh(dag: str, **arguments: object):
 
 def _show(ratios: dict[str, list[float]]) -> None:
     for name, found in ratios.items():
-        print(f"  {name:<40}{np.median(found):.2f} ({min(found):.2f} to {max(found):.2f})", flush=True)
+        print(f"  {name:<40}{np.median(found):.3f} ({min(found):.3f} to {max(found):.3f})", flush=True)
 
 
 def _prospect(dem: Path, n: int) -> Iterator[tuple[str, float]]:

@@ -145,13 +145,14 @@ def test_every_worker_takes_part_from_the_first_task(scheduler):
     assert counts[3] == 2
 
 
-def test_a_few_tiles_are_read_by_the_driver_which_has_unpacked_them(tmp_path, monkeypatch):
+@pytest.mark.parametrize("count", [3, 5])  # checking them unpacks up to four
+def test_a_few_tiles_are_read_by_the_driver(tmp_path, monkeypatch, count):
     heights, dag = (
-        hills(1201, 3601).round(),
+        hills(1201, 1200 * count + 1).round(),
         {"stages": {"ingest": {"parameters": True}, "elevation": {"reads": ["ingest"]}}},
     )
-    for n in range(3):
-        write_hgt(tmp_path / f"N38E03{7 + n}.hgt", heights[:, 1200 * n : 1200 * n + 1201])
+    for n in range(count):
+        write_hgt(tmp_path / f"N38E0{37 + n}.hgt", heights[:, 1200 * n : 1200 * n + 1201])
     workers, spread = {}, Cluster.map
     monkeypatch.setattr(Cluster, "map", lambda *call: workers.update({call[1]: call[0].workers}) or spread(*call))
     sunshed.run(dag, {"dem": tmp_path / "*.hgt"}, out=tmp_path / "out")

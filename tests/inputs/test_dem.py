@@ -201,11 +201,11 @@ def test_unpacked_tiles_are_let_go_with_their_owner(tmp_path):
     path, tile_bytes = write_hgt(tmp_path / "N38E039.hgt.gz", np.ones((1201, 1201))), 2 * 1201**2
     tracemalloc.start()
     try:
-        tiles = [replace(open_tiles(path)[0], corner=(38, lon)) for lon in range(20)]
+        tiles = [replace(open_tiles(path)[0], corner=(38, lon)) for lon in range(100)]
         assert all(tile.read(slice(1), slice(1)) == 1 for tile in tiles)
         held = tracemalloc.get_traced_memory()[0]
         tiles.clear()
         left = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
-    assert tile_bytes < held < 10 * tile_bytes and left < tile_bytes
+    assert tile_bytes < held < 10 * 2 * 3601**2 and left < tile_bytes

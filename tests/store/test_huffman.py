@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sunshed.store.cog_encoder import zstd
+from sunshed.store.cog_encoder import TileEncoder, zstd
 from sunshed.store.huffman import Framer
 
 SHAPE, FRAMER = (256, 256), Framer()  # one for all, as what a tile leaves in it must not reach the next
@@ -47,3 +47,12 @@ def test_bytes_that_the_sample_misses_come_back(noisy_rows):
 
 def test_flat_tiles_and_noise_are_left_to_libzstd():
     assert not framed(np.zeros(SHAPE)) and not framed(np.random.default_rng(0).integers(0, 256, SHAPE))
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "float32"])
+def test_a_tile_of_one_value_is_not_taken_for_one_that_is_nearly_so(dtype):
+    band, encoder = np.full((256, 1100), 7, dtype), TileEncoder()
+    band[255, 511], band[:, 512:768] = 8, 9
+    for col in range(0, 1100, 256):
+        assert encoder.encode(band, 0, col) == TileEncoder().encode(band[:, col : col + 256].copy(), 0, 0)
+    assert len({encoder.encode(band, 0, col) for col in range(0, 1024, 256)}) == 3

@@ -56,7 +56,7 @@ def run_dag(
                 forking.start_server()  # now, so that its imports run beside ours
             if small:
                 forking.dismiss()
-            reads_here = may_stay and not scheduler and planned.survey.at_hand  # each worker would unpack it again
+            reads_here = may_stay and not scheduler and planned.survey.few_tiles  # each worker would unpack it again
             if small or reads_here:
                 reuse_memory()
             count = 0 if small else min(workers(), most_tasks)

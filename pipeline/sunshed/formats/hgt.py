@@ -19,7 +19,7 @@ from sunshed.geo.grid import Grid, Window
 
 _NAME = re.compile(r"(?<![a-z])([ns])(\d\d)_?([ew])(\d{3})(?!\d)", re.IGNORECASE)
 _STEPS_OF_SIZE = {2 * (steps + 1) ** 2: steps for steps in (1200, 3600)}
-_MOST_UNPACKED = 9
+_MOST_UNPACKED_BYTES = 9 * max(_STEPS_OF_SIZE)
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, struct.error, NotImplementedError, RuntimeError)
 
 Corner = tuple[int, int]  # latitude and longitude of a tile's south-west pixel
@@ -67,8 +67,8 @@ class Tile:
         with _unpacking:
             heights = _unpacked.pop(self) if self in _unpacked else _unpack(self)
             _unpacked[self] = heights
-            for oldest in list(_unpacked)[:-_MOST_UNPACKED]:
-                del _unpacked[oldest]
+            while sum(held.nbytes for held in _unpacked.values()) > _MOST_UNPACKED_BYTES:
+                del _unpacked[next(iter(_unpacked))]
         return heights[rows, cols].astype(np.float32)
 
 

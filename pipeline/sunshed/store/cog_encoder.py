@@ -37,8 +37,16 @@ class TileEncoder:
         self._compressors = {np.dtype("uint8"): _compressor(600), np.dtype("float32"): _compressor(16)}
         self._framer, self._bytes = Framer(), np.empty((TILE_PX, TILE_PX), np.uint8)
         self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)
+        self._plain: dict[bytes, bytes] = {}  # by value
 
     def encode(self, band: Array, row: int, col: int) -> bytes:
+        if not _is_plain(band.view(f"u{band.itemsize}"), row, col):
+            return self._encoded(band, row, col)
+        if (value := band[row, col].tobytes()) not in self._plain:
+            self._plain[value] = self._encoded(band, row, col)
+        return self._plain[value]
+
+    def _encoded(self, band: Array, row: int, col: int) -> bytes:
         if band.dtype == np.uint8:
             predicted = _predict_bytes(np.ascontiguousarray(band), row, col, self._bytes)
         else:
@@ -46,6 +54,20 @@ class TileEncoder:
         data: bytes | memoryview = self._framer.frame(predicted) if band.dtype == np.uint8 else b""
         data = data or self._compressors[band.dtype].compress(predicted.data, zstd.ZstdCompressor.FLUSH_FRAME)
         return b"".join((struct.pack("<I", len(data)), data, data[-4:]))
+
+
+@kernel
+def _is_plain(bits: Array, top: int, left: int) -> bool:
+    """Whether it is a whole tile of one value, as at sea, or of the density of rows."""
+    if top + TILE_PX > bits.shape[0] or left + TILE_PX > bits.shape[1]:
+        return False
+    for row in range(top, top + TILE_PX):
+        values, differ = bits[row, left:], False
+        for col in range(TILE_PX):
+            differ |= values[col] != bits[top, left]
+        if differ:
+            return False
+    return True
 
 
 @kernel

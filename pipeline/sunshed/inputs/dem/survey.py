@@ -29,6 +29,7 @@ from sunshed.inputs.region import read_region
 from sunshed.store.layers import FAR, FAR_LAYER, TERRAIN, TERRAIN_FLAGS, TERRAIN_LAYERS, Entry
 from sunshed.terrain.horizon import terrain_window
 
+_FEW_PX = 25_000_000  # about a second's reading
 _REVISION = 1  # raise it when a change to the code changes heights or flags
 _SHAPING = ("resolution", "crs", "nodata", "far_dem")
 _COARSE_M = 150.0
@@ -48,7 +49,7 @@ class Survey:
     reader: Callable[[Window], dict[str, Array]] | None  # None where only the stored terrain is at hand
     covers: Callable[[Window], bool] | None = None  # false where `reader` would find nothing
     far_reader: Callable[[Window], dict[str, Array]] | None = None
-    at_hand: bool = False  # a few tiles, which checking them has left unpacked in this process
+    few_tiles: bool = False  # so few that this process reads them for less: checking them may have unpacked them
 
 
 def survey_dem(options: DemOptions, reach_m: float, stored: dict[str, Entry], track: Tracker | None) -> Survey:
@@ -122,9 +123,10 @@ def _from_files(
     beyond = far if options.far_dem else None
     reader, covers = partial(read_terrain, dem, beyond), None if beyond else dem.covers
     far_reader = partial(read_far, far) if far else None
-    at_hand = not (far or isinstance(dem, Resampled)) and all(isinstance(s, Tile) and s.is_unpacked for s in digests)
+    tiles = not (far or isinstance(dem, Resampled)) and all(isinstance(source, Tile) for source in digests)
+    few = tiles and sum(s.grid.window.pixels for s in digests if not getattr(s, "is_unpacked", False)) <= _FEW_PX
     return Survey(
-        area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, covers, far_reader, at_hand
+        area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, covers, far_reader, few
     )
 
 
