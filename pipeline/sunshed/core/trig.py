@@ -12,25 +12,15 @@ from sunshed.core.arrays import Array
 from sunshed.core.kernels import inlined, kernel
 
 _F = np.float32
-# Abramowitz and Stegun, 4.4.49
-_ARCTAN = (
-    0.0028662257,
-    -0.0161657367,
-    0.0429096138,
-    -0.07528964,
-    0.1065626393,
-    -0.1420889944,
-    0.1999355085,
-    -0.3333314528,
-)
+_ARCTAN_HIGH = 0.0028662257, -0.0161657367, 0.0429096138, -0.07528964  # Abramowitz and Stegun, 4.4.49
+_ARCTAN_LOW = 0.1065626393, -0.1420889944, 0.1999355085, -0.3333314528
 _SINE, _COSINE = (1 / 362880, -1 / 5040, 1 / 120, -1 / 6), (1 / 40320, -1 / 720, 1 / 24, -1 / 2)
 
 
 @inlined
 def _series(terms: tuple[float, ...], square: Any, higher: Any) -> Any:
-    return (
-        (((higher + _F(terms[0])) * square + _F(terms[1])) * square + _F(terms[2])) * square + _F(terms[3])
-    ) * square
+    found = ((higher + _F(terms[0])) * square + _F(terms[1])) * square
+    return ((found + _F(terms[2])) * square + _F(terms[3])) * square
 
 
 @inlined
@@ -38,7 +28,7 @@ def arctan2_rad(y: Any, x: Any) -> Any:
     steep = abs(y) > abs(x)
     ratio = (abs(x) if steep else abs(y)) / ((abs(y) if steep else abs(x)) + _F(1e-37))
     square = ratio * ratio
-    angle = ratio + ratio * _series(_ARCTAN[4:], square, _series(_ARCTAN[:4], square, _F(0)))
+    angle = ratio + ratio * _series(_ARCTAN_LOW, square, _series(_ARCTAN_HIGH, square, _F(0)))
     angle = _F(np.pi / 2) - angle if steep else angle
     return np.copysign(_F(np.pi) - angle if x < 0 else angle, y)
 

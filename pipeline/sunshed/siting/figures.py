@@ -77,16 +77,8 @@ def _sum_up(
     slope: Array, aspect: Array, suitability: Array, mwp_ha: Array, pv_yield: Array, lcoe: Array, out: Array
 ) -> None:
     """The first eight fields, from the hectares in the first. Loops with many arrays would not vectorise."""
-    hectares, usable_ha, mwp, mwh, spent, weight, east, north = (
-        out[0],
-        out[1],
-        out[2],
-        out[3],
-        out[4],
-        out[5],
-        out[6],
-        out[7],
-    )
+    hectares, usable_ha, mwp, mwh = out[0], out[1], out[2], out[3]
+    spent, weight, east, north = out[4], out[5], out[6], out[7]
     for n in range(len(slope)):
         hectares[n] = hectares[n] if slope[n] == slope[n] else _NONE
         usable_ha[n] = hectares[n] if suitability[n] > 0 else _NONE
