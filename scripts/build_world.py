@@ -1,7 +1,6 @@
 """Build config/world from published grids: python scripts/build_world.py DOWNLOAD_FOLDER
 
-It takes the data, and none of the code, from a few packages. Nothing here is fitted to a station. It needs pyarrow
-and zstandard.
+It takes the data, and none of the code, from a few packages. Nothing here is fitted to a station. It needs pyarrow.
 """
 
 import hashlib
@@ -28,7 +27,7 @@ from scipy.spatial import KDTree
 from sunshed.core.year import MONTH_DAYS
 from sunshed.formats.climatology import altitude_m, is_land
 from sunshed.formats.hgt import corner_in
-from sunshed.formats.world import STEP_DEG
+from sunshed.formats.world import CHUNK_POINTS, STEP_DEG
 from sunshed.solar.climate import unit_vectors
 from sunshed.solar.monthly import days_at
 from sunshed.solar.sky import LAPSE_C_PER_M
@@ -187,12 +186,20 @@ def outlines(name, frame, records):
     kept = (shapely.area(frame.geometry.to_numpy()) > 20 * STEP_DEG**2).tolist()
     shapes, homes = zip(*map(arranged, frame.geometry[kept]), strict=True)
     _, points, offsets = shapely.to_ragged_array(shapes)
-    steps = np.diff(np.rint(points / STEP_DEG).astype("<i4"), axis=0, prepend=np.zeros((1, 2), "<i4"))
     records = [
         r | {"home_parts": n} for r, n in zip((r for r, k in zip(records, kept, strict=True) if k), homes, strict=True)
     ]
-    arrays = dict(zip(("rings", "parts", "shapes"), offsets, strict=True))
-    arrays["steps"] = (steps << 1 ^ steps >> 31).view(np.uint8).T.copy()  # zigzag, a plane a byte: it packs well
+    pack(name, np.rint(points / STEP_DEG).astype("<i4"), offsets, records)
+
+
+def pack(name, points, offsets, records):
+    """Where outlines change, change their key in formats/world.py."""
+    rings, parts, shapes = offsets
+    ends = [extreme.reduceat(points, rings[parts[shapes[:-1]]]).T for extreme in (np.minimum, np.maximum)]
+    arrays = {"rings": rings, "parts": parts, "shapes": shapes, "bounds": np.concatenate(ends).copy()}
+    for n, start in enumerate(range(0, len(points), CHUNK_POINTS)):
+        steps = np.diff(points[start : start + CHUNK_POINTS], axis=0, prepend=np.zeros((1, 2), "<i4"))
+        arrays[f"steps{n}"] = (steps << 1 ^ steps >> 31).view(np.uint8).T.copy()  # zigzag, a plane a byte packs well
     with zipfile.ZipFile(WORLD / name, "w") as archive:
         for key, values in (arrays | {"records": np.frombuffer(json.dumps(records).encode(), np.uint8)}).items():
             np.save(buffer := io.BytesIO(), values)

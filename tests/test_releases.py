@@ -14,7 +14,7 @@ from made import LAYERS, ROOT, computed, query, read
 from public_names import public_names
 
 # All store folder 1; the first two, schema 3, and the others 4.
-RELEASES = ("28a6ef8", "4da5b7f", "1fa7c58", "7766032", "cfa7ad2", "1c8c1e8")
+RELEASES = ("28a6ef8", "4da5b7f", "1fa7c58", "7766032", "cfa7ad2", "1c8c1e8", "1d65323")
 PARAMETERS = {"dem": "sample:jacksboro", "region": "-84.3,36.55,-84.25,36.6", "tilt": 30}
 
 
@@ -60,6 +60,19 @@ def test_its_folder_and_schema_are_taken_up_whole(release, run, out, tmp_path, d
     run(out=tmp_path / "fresh", **steeper)
     for name in LAYERS:
         np.testing.assert_allclose(read(out, name), read(tmp_path / "fresh", name), rtol=1e-4, atol=0.01)
+
+
+@pytest.mark.parametrize("release", RELEASES[-1:], indirect=True)
+def test_its_prospect_is_up_to_date_and_takes_new_rules(release, run, out, tmp_path):
+    """That is keyed on the world's towns and provinces too."""
+    settings = [f"--set={name}={PARAMETERS[name]}" for name in ("dem", "region")]
+    release("-m", "sunshed", "run", "prospect", "--json", "--out", out, *settings)
+    place = {name: PARAMETERS[name] for name in ("dem", "region")}
+    assert not computed(run("prospect", **place))
+    for folder in (out, tmp_path / "fresh"):
+        run("prospect", out=folder, max_elevation_m=500, **place)
+    for name in ("exclusion", "lcoe"):
+        np.testing.assert_array_equal(read(out, name), read(tmp_path / "fresh", name))
 
 
 def test_a_dag_in_the_spelling_of_a_release_plans_as_it_did(release, tmp_path):

@@ -31,6 +31,12 @@ def test_directions_all_round_the_circle():
     np.testing.assert_allclose(np.exp(1j * back), turns, atol=5e-7, rtol=0)
 
 
+def test_logarithms():
+    each = numba.njit(lambda values: [trig.log(value) for value in values])
+    values = np.append(np.exp(RANDOM.uniform(-20, 20, 100_000)), [1, 2, 0.5**0.5, np.nan]).astype(np.float32)
+    np.testing.assert_allclose(each(values), np.log(values, dtype=float), rtol=4e-7)
+
+
 def test_a_value_s_place_in_an_array_changes_no_bit():
     angles = RANDOM.uniform(-89, 89, 300).astype(np.float32)
     for function in (trig.tangent, trig.arctan_deg):

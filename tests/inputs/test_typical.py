@@ -48,7 +48,8 @@ def test_greensboro_against_its_typical_year():
 
 def test_every_country_and_island_has_a_plausible_climate_in_under_10_mb():
     assert sum(path.stat().st_size for path in (ROOT / "config/world").iterdir()) < 10e6
-    parts = shapely.get_parts(world.outlines("countries").shapes)
+    countries = world.outlines("countries")
+    parts = shapely.get_parts([countries.shape(n) for n in range(len(countries.records))])
     for lon, lat in shapely.get_coordinates(shapely.point_on_surface(parts[::4])):
         if abs(lat) < 60:
             air_c = at_point(typical.sea_level_c, lat, lon)

@@ -13,6 +13,12 @@ def runs(mask: Array) -> Array:
     return np.nonzero(np.diff(mask, prepend=False, append=False))[0].reshape(-1, 2)
 
 
+def lent(values: Array) -> Array:
+    """A view that cannot be written to."""
+    (view := values.view()).setflags(write=False)
+    return view
+
+
 def kind_of(column: Any) -> str:
     """Of a pandas column: whole, real, boolean, date, time, instant (a time with a zone) or text."""
     from pandas.api.types import infer_dtype

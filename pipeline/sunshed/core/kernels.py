@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numba
@@ -62,17 +62,25 @@ def _checksum(path: str) -> int:
     return zlib.crc32(Path(path).read_bytes())
 
 
+def _names(code: CodeType) -> list[str]:
+    """With those in its comprehensions and inner functions."""
+    inner = (part for part in code.co_consts if isinstance(part, CodeType))
+    return [*code.co_names, *(name for part in inner for name in _names(part))]
+
+
 def _compiled_in(function: Any) -> Iterator[int]:
     """Checksums of the constants that a kernel names, and of the files of all that it calls."""
-    names, own = function.__code__.co_names, function.__globals__
-    modules = (own[name] for name in names if isinstance(own.get(name), ModuleType))
-    scopes = [own, *(vars(module) for module in modules if module.__package__ not in ("numpy", ""))]
-    for value in (scope[name] for scope in scopes for name in names if name in scope):
-        if isinstance(value, int | float | tuple | np.generic | np.ndarray):
-            yield zlib.crc32(np.asarray(value).tobytes())
-        elif called := getattr(value, "py_func", None) or getattr(value, "_defn", None):  # a kernel, or an intrinsic
-            yield _checksum(called.__code__.co_filename)
-            yield from _compiled_in(called) if hasattr(value, "py_func") else ()
+    reached = [function]
+    for caller in reached:
+        names, own = _names(caller.__code__), caller.__globals__
+        modules = (own[name] for name in names if isinstance(own.get(name), ModuleType))
+        scopes = [own, *(vars(module) for module in modules if module.__package__ not in ("numpy", ""))]
+        for value in (scope[name] for scope in scopes for name in names if name in scope):
+            if isinstance(value, int | float | tuple | np.generic | np.ndarray):
+                yield zlib.crc32(np.asarray(value).tobytes())
+            elif called := getattr(value, "py_func", None) or getattr(value, "_defn", None):  # a kernel or an intrinsic
+                yield _checksum(called.__code__.co_filename)
+                reached += [called] * (hasattr(value, "py_func") and called not in reached)
 
 
 class _Cache(caching.FunctionCache):

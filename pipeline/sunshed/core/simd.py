@@ -17,10 +17,12 @@ from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import models, overload, register_model
 
-from sunshed.core.kernels import Kernel, inlined
+from sunshed.core.arrays import Array
+from sunshed.core.kernels import Kernel, inlined, kernel
 
 WIDE_REGISTERS = "+avx512bw" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())  # type: ignore[attr-defined]
 SQUARE = 16 if WIDE_REGISTERS else 8  # float32 values in a register
+packed = np.ascontiguousarray  # in a kernel, of a row of part of an array: no copy, but loops over it then vectorise
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 
 
@@ -28,6 +30,24 @@ intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 def or_zero(value: np.float32) -> np.float32:
     """For NaN."""
     return value if value == value else np.float32(0)
+
+
+@kernel
+def set_all(values: Array, value: Any) -> None:
+    """Numba's own `fill` does not vectorise, nor does its assignment to a slice."""
+    flat = values.reshape(-1)
+    for n in range(len(flat)):
+        flat[n] = value
+
+
+@kernel
+def fill(row: Array, values: Array) -> None:
+    """From as many values, or from one."""
+    if len(values) == 1:
+        set_all(row, values[0])
+    else:
+        for n in range(len(row)):
+            row[n] = values[n]
 
 
 class Vector(types.Type):
@@ -259,3 +279,17 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(function, [place, number(0), number(3), number(1)])
 
     return types.void(array, types.intp), build
+
+
+@kernel
+def row_sum(values: Array, start: int, count: int) -> float:
+    """Of float32 values from a flat place, in float64."""
+    found, whole = 0.0, count // 16 * 16
+    if whole:
+        sums = to_double(load16(values, start))
+        for n in range(16, whole, 16):
+            sums = sums + to_double(load16(values, start + n))
+        found = total(sums)
+    for n in range(whole, count):
+        found += values.flat[start + n]
+    return found

@@ -1,4 +1,4 @@
-"""Trigonometry in float32 that vectorises on any processor. Numpy's tangents and their inverses do so only on AVX-512.
+"""Angles and logarithms in float32 that vectorise on any processor. Numpy's tangents do so only on AVX-512.
 
 The scalar kernels are for other kernels' loops. They have no branch and no fused product, so a value's place in an
 array cannot change it. All are good to 4e-7, and pass NaN on.
@@ -15,6 +15,7 @@ _F = np.float32
 _ARCTAN_HIGH = 0.0028662257, -0.0161657367, 0.0429096138, -0.07528964  # Abramowitz and Stegun, 4.4.49
 _ARCTAN_LOW = 0.1065626393, -0.1420889944, 0.1999355085, -0.3333314528
 _SINE, _COSINE = (1 / 362880, -1 / 5040, 1 / 120, -1 / 6), (1 / 40320, -1 / 720, 1 / 24, -1 / 2)
+_ARTANH, _ROOT_HALF_BITS = (1 / 9, 1 / 7, 1 / 5, 1 / 3), _F(0.5**0.5).view(np.int32)
 
 
 @inlined
@@ -42,6 +43,15 @@ def sin_cos(angle_deg: Any) -> tuple[Any, Any]:
     turned = (quarter == _F(1)) | (quarter == _F(3))
     sine, cosine = cosine if turned else sine, -sine if turned else cosine
     return -sine if quarter >= _F(2) else sine, -cosine if quarter >= _F(2) else cosine
+
+
+@inlined
+def log(value: Any) -> Any:
+    """The natural one, of a positive number."""
+    twos = np.int32(np.int32(_F(value).view(np.int32) - _ROOT_HALF_BITS) >> 23)
+    near_one = np.int32(_F(value).view(np.int32) - (twos << 23)).view(_F)
+    ratio = (near_one - _F(1)) / (near_one + _F(1))
+    return _F(twos) * _F(np.log(2)) + _F(2) * (ratio + ratio * _series(_ARTANH, ratio * ratio, _F(0))) + (value - value)
 
 
 @kernel

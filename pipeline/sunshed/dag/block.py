@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from copy import copy
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import fill, packed
 from sunshed.dag.plan import Plan
 from sunshed.errors import SunshedError
 from sunshed.geo.grid import Grid, Window, paste
@@ -48,18 +49,26 @@ def _home(plan: Plan, name: str) -> Store:
 
 def _stored_form(layer: Layer, values: Array, inside: Array | None) -> Array:
     """Rounded and blanked before anything reads it, so that memory and store hold the same."""
-    values = np.ascontiguousarray(values.reshape(layer.count, *values.shape[-2:]), layer.dtype)
+    values = np.asarray(values, layer.dtype).reshape(layer.count, *values.shape[-2:])
     if layer.step and layer.dtype == "float32":
-        _round(values.reshape(-1), np.float32(layer.step))
+        own = values if values.flags.carray else np.empty(values.shape, np.float32)
+        values = _round(values, np.float32(layer.step), own)
+    else:
+        values = np.require(values, requirements=["C", "W"])
     if inside is not None and not inside.all():
         np.copyto(values, values.dtype.type(layer.blank), where=~inside)
     return values
 
 
 @kernel
-def _round(values: Array, step: float) -> None:
-    for n in range(len(values)):
-        values[n] = np.rint(values[n] * (np.float32(1) / step)) * step
+def _round(values: Array, step: float, out: Array) -> Array:
+    scratch = np.empty(out.shape[2], np.float32)  # as the two may be one, which would keep the loop from vectorising
+    for band, row in np.ndindex(out.shape[:2]):
+        source = packed(values[band, row])
+        for n in range(len(scratch)):
+            scratch[n] = np.rint(source[n] * (np.float32(1) / step)) * step
+        fill(out[band, row], scratch)
+    return out
 
 
 def ingest_block(plan: Plan, task: tuple[Window, list[str]]) -> Seconds:
@@ -113,8 +122,7 @@ def _heights(store: Store, terrain: Entry, window: Window) -> Array:
     whole = terrain.grid.window
     out = np.empty(window.shape, np.float32) if whole.contains(window) else terrain.layer.empty(window.shape)[0]
     if common := whole.overlap(window):
-        rows, cols = (range(p.start // _SQUARE_PX * _SQUARE_PX, p.stop, _SQUARE_PX) for p in common.within(whole))
-        squares = [Window(whole.row + row, whole.col + col, _SQUARE_PX, _SQUARE_PX) for row in rows for col in cols]
+        squares = [s.moved(whole.row, whole.col) for s in common.moved(-whole.row, -whole.col).squares(_SQUARE_PX)]
         for square in sorted(squares, key=lambda square: square not in _kept):  # before new ones push them out
             _kept[square] = heights = _square(store, terrain.key, terrain.grid, square)
             paste(out, window, heights, square)
@@ -124,6 +132,11 @@ def _heights(store: Store, terrain: Entry, window: Window) -> Array:
 @lru_cache(maxsize=64)  # a megabyte each; a 1″ block and its margin take up to 63 at 40°, and 77 at 59°
 def _square(store: Store, key: str, grid: Grid, square: Window) -> Array:
     return store.read(Entry(TERRAIN_LAYERS[0], grid, key), square)[0]
+
+
+def free_terrain() -> None:
+    """When the blocks are done. What follows then needs no fresh pages, which are dear."""
+    _square.cache_clear()
 
 
 class _Block:
@@ -140,7 +153,7 @@ class _Block:
         self.running = plan.computed()
         inputs = (stage.input(kind) for stage in self.running for kind in stage.operation.inputs())
         self._needed = {*names, *(layer.name for layer in inputs if layer)}
-        self._terrain: dict[Window, Array] = {}
+        self._terrain, self._flags = dict[Window, Array](), dict[Window, Array]()
         with self.watch.part(self.makers[names[0]].name):
             self.terrain(window.padded(_RIM_PX, _RIM_PX))
             self.inside = plan.survey.area.inside(window) & ~np.isnan(self.terrain(window))
@@ -157,17 +170,11 @@ class _Block:
         return self.watch.part(stage.name)
 
     def terrain(self, window: Window) -> Array:
-        for held, heights in self._terrain.items():
-            if held.contains(window):
-                return heights[window.within(held)]
-        self._terrain[window] = _heights(_home(self.plan, TERRAIN), self.plan.entries[TERRAIN], window)
-        return self._terrain[window]
+        return _part_of(self._terrain, window, partial(_heights, _home(self.plan, TERRAIN), self.plan.entries[TERRAIN]))
 
     def terrain_flags(self, window: Window) -> Array:
-        flags = _home(self.plan, TERRAIN_FLAGS).read(self.plan.entries[TERRAIN_FLAGS], window)
-        if window.contains(self.grid.window):
-            self.arrays.setdefault(TERRAIN_FLAGS, flags[:, *self.grid.window.within(window)].copy())
-        return flags[0]
+        home, entry = _home(self.plan, TERRAIN_FLAGS), self.plan.entries[TERRAIN_FLAGS]
+        return _part_of(self._flags, window, lambda window: home.read(entry, window)[0])
 
     def layer(self, kind: str) -> Array:
         layer = self.stage.input(kind)
@@ -189,6 +196,8 @@ class _Block:
             if isinstance(stage.operation, BlockOperation) and (not held or stage.operation._is_at_hand(self)):
                 self._needed.add(name)
                 self._compute(stage, stage.operation)
+            elif name == TERRAIN_FLAGS:
+                self.arrays[name] = self.terrain_flags(self.grid.window)[None].copy()
             else:
                 self.arrays[name] = _home(self.plan, name).read(self.plan.entries[name], self.grid.window)
         return self.arrays[name]
@@ -204,6 +213,12 @@ class _Block:
                 if stage.operation_name not in OWN:
                     values = _checked(stage, layer, values, self.inside.shape)
                 self.arrays[layer.name] = _stored_form(layer, values, self.inside)  # type: ignore[arg-type]
+
+
+def _part_of(held: dict[Window, Array], window: Window, read: Callable[[Window], Array]) -> Array:
+    if (outer := next((outer for outer in held if outer.contains(window)), window)) not in held:
+        held[outer] = read(outer)
+    return held[outer][window.within(outer)]
 
 
 def _checked(stage: Stage, layer: Layer, values: Array | None, shape: tuple[int, ...]) -> Array:

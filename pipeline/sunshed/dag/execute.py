@@ -91,6 +91,7 @@ def _execute(
             seconds += _write(plan, cluster, reading, list(far.grid.window.split(1024)), [far.name])
     _check_for_ground(plan)
     seconds += _write(plan, cluster, finals.computing, plan.blocks, others)
+    block.free_terrain()
     finals.run()
 
     record = describe.run_record(plan, folder, finals.documents, seconds + finals.watch.seconds, started)

@@ -65,10 +65,11 @@ class Tile:
 
     def read(self, rows: slice, cols: slice) -> Array:
         with _unpacking:
-            heights = _unpacked.pop(self) if self in _unpacked else _unpack(self)
-            _unpacked[self] = heights
-            while sum(held.nbytes for held in _unpacked.values()) > _MOST_UNPACKED_BYTES:
-                del _unpacked[next(iter(_unpacked))]
+            if (heights := _unpacked.pop(self, None)) is None:
+                heights = _unpack(self)
+                while heights.nbytes + sum(held.nbytes for held in _unpacked.values()) > _MOST_UNPACKED_BYTES:
+                    del _unpacked[next(iter(_unpacked))]
+            _unpacked[self] = heights  # as the newest
         return heights[rows, cols].astype(np.float32)
 
 

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from sunshed.core.resources import shipped
 
 SRTM_LATITUDES = range(-56, 60)
 STEP_DEG = 0.001  # of the outlines' coordinates
+CHUNK_POINTS = 1 << 14
+# What runs are keyed on. They stay for as long as the outlines do, however those are packed.
+PROVINCES_KEY = "sha256:69dac481bba879c6964c04a5ba67b0109e78f5d81c2e05b6a620287fbee56ce4 None"
+TOWNS_KEY = "sha256:1d64d638b32fd0ac7cb4ce5ad8f689e75a5a5ad74c7bdbbc055368d5352c5d3c None"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,68 +57,57 @@ def grid(name: str) -> WorldGrid:
         return WorldGrid(np.moveaxis(file.read(), 0, 2), file.scales[0], ~file.transform)
 
 
-@dataclass(frozen=True, eq=False)
 class Outlines:
-    """Multipolygons in degrees. One across the date line runs on past 180°."""
+    """Multipolygons in degrees, unpacked as they are needed. One across the date line runs on past 180°."""
 
-    records: list[dict[str, Any]]  # names, codes, country, and how many of the first parts are `home_parts`
-    points: Array  # (2, n), in steps
-    offsets: tuple[Array, Array, Array]  # of rings among points, of parts among rings, and of shapes among parts
+    def __init__(self, archive: bytes) -> None:
+        self._data = np.load(BytesIO(archive))
+        self._offsets = [self._data[name] for name in ("shapes", "parts", "rings")]  # each one's among the next
+        self._bounds_deg = self._data["bounds"] / round(1 / STEP_DEG)
 
     @cached_property
-    def shapes(self) -> Array:
-        return self._built(0, len(self.records))
+    def records(self) -> list[dict[str, Any]]:
+        """Names, codes, country, and how many of the first parts are `home_parts`."""
+        return json.loads(self._data["records"].tobytes())
 
     def near(self, shape_deg: shapely.Geometry) -> list[tuple[int, shapely.Geometry]]:
         """The numbers and outlines of those that meet a shape, moved to its turn of the globe."""
         found = []
         for turn in (0, 360, -360):
-            moved = shapely.affinity.translate(shape_deg, -turn)
-            for n in np.sort(self._boxes.query(moved)).tolist():
-                if (shape := self._shape(n)).intersects(moved):
-                    found.append((n, shapely.affinity.translate(shape, turn) if turn else shape))
+            west, south, east, north = shape_deg.bounds
+            for n in self.around((west - turn, south, east - turn, north)):
+                shape = shapely.affinity.translate(self.shape(n), turn) if turn else self.shape(n)
+                if shape.intersects(shape_deg):
+                    found.append((n, shape))
         return found
 
     @lru_cache(maxsize=256)  # noqa: B019 (the outlines stay anyway)
-    def _shape(self, n: int) -> shapely.Geometry:
-        shapely.prepare(shape := self._built(n, n + 1)[0])
-        return shape
-
-    def _built(self, first: int, end: int) -> Array:
-        offsets = list[Array]()
-        for starts in reversed(self.offsets):
+    def shape(self, n: int) -> shapely.Geometry:
+        offsets, first, end = list[Array](), n, n + 1
+        for starts in self._offsets:
             offsets.insert(0, starts[first : end + 1] - starts[first])
             first, end = starts[first], starts[end]
-        points_deg = self.points[:, first:end].T.copy() / round(1 / STEP_DEG)
-        return shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points_deg, offsets)
+        chunks = np.concatenate([self._chunk(k) for k in range(first // CHUNK_POINTS, -(-end // CHUNK_POINTS))])
+        points_deg = chunks[first % CHUNK_POINTS :][: end - first] / round(1 / STEP_DEG)
+        shapely.prepare(shape := shapely.from_ragged_array(shapely.GeometryType.MULTIPOLYGON, points_deg, offsets)[0])
+        return shape
 
-    @cached_property
-    def _boxes(self) -> shapely.STRtree:
-        rings, parts, shapes = self.offsets
-        ends = (extreme.reduceat(self.points, rings[parts[shapes[:-1]]], 1) for extreme in (np.minimum, np.maximum))
-        return shapely.STRtree(shapely.box(*np.concatenate(list(ends)) / round(1 / STEP_DEG)))
+    def around(self, box: tuple[float, ...]) -> list[int]:
+        """The numbers of those whose bounds meet it."""
+        west, south, east, north = self._bounds_deg
+        return np.flatnonzero((west <= box[2]) & (south <= box[3]) & (east >= box[0]) & (north >= box[1])).tolist()
+
+    @lru_cache(maxsize=64)  # noqa: B019
+    def _chunk(self, number: int) -> Array:
+        """Points, from the four bytes each of steps east and north, whose lowest bit is the sign."""
+        zigzag = self._data[f"steps{number}"].T.copy().view("<i4")
+        return (zigzag >> 1 ^ -(zigzag & 1)).cumsum(axis=0, dtype=np.int32)
 
 
 @cache
 def outlines(name: str) -> Outlines:
     """Natural Earth's countries, provinces, lakes or towns."""
-    with np.load(shipped("config") / "world" / f"{name}.npz") as data:
-        offsets = data["rings"], data["parts"], data["shapes"]
-        return Outlines(json.loads(data["records"].tobytes()), _summed(np.ascontiguousarray(data["steps"])), offsets)
-
-
-@kernel
-def _summed(planes: Array) -> Array:
-    """From the four bytes each of steps east and north, whose lowest bit is the sign."""
-    points = np.empty((2, planes.shape[1]), np.int32)
-    for axis in range(2):
-        place = 0
-        for n in range(planes.shape[1]):
-            zigzag = 0
-            for byte in range(4):
-                zigzag |= int(planes[4 * axis + byte, n]) << 8 * byte
-            points[axis, n] = place = place + (zigzag >> 1 ^ -(zigzag & 1))
-    return points
+    return Outlines((shipped("config") / "world" / f"{name}.npz").read_bytes())
 
 
 @cache

@@ -69,7 +69,8 @@ class Area:
         from rasterio.features import rasterize
 
         shapely.prepare(self.shape)
-        if self.shape.contains(outline_of(window).buffer(-0.5, join_style="mitre")):
+        middles = shapely.box(window.col + 0.5, window.row + 0.5, window.col_end - 0.5, window.row_end - 0.5)
+        if self.shape.contains(middles):
             return np.ones(window.shape, np.bool_)
         mask = np.zeros(window.shape, np.bool_)
         for tile in window.split(TILE_PX):  # by tile, so that the size of a block cannot tip a close call

@@ -1,7 +1,7 @@
 """The pixel grid, its windows, blocks and halos. No I/O."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,9 @@ class Window:
     def padded(self, rows: int, cols: int) -> "Window":
         return Window(self.row - rows, self.col - cols, self.height + 2 * rows, self.width + 2 * cols)
 
+    def moved(self, rows: int, cols: int) -> "Window":
+        return Window(self.row + rows, self.col + cols, self.height, self.width)
+
     def overlap(self, other: "Window") -> "Window | None":
         row, col = max(self.row, other.row), max(self.col, other.col)
         height, width = min(self.row_end, other.row_end) - row, min(self.col_end, other.col_end) - col
@@ -58,6 +61,12 @@ class Window:
         for row in range(self.row, self.row_end, side_px):
             for col in range(self.col, self.col_end, side_px):
                 yield Window(row, col, min(side_px, self.row_end - row), min(side_px, self.col_end - col))
+
+    def squares(self, side_px: int) -> list["Window"]:
+        """The lattice's own that it meets, whole and row by row."""
+        rows = range(self.row // side_px * side_px, self.row_end, side_px)
+        cols = range(self.col // side_px * side_px, self.col_end, side_px)
+        return [Window(row, col, side_px, side_px) for row in rows for col in cols]
 
 
 @dataclass(frozen=True)
@@ -78,7 +87,7 @@ class Grid:
         return self.lattice @ Affine.translation(self.window.col, self.window.row)
 
     def at(self, window: Window) -> "Grid":
-        return replace(self, window=window)
+        return Grid(self.crs, self.lattice, window)
 
     def coarser(self, factor: int) -> "Grid":
         """The pixels that cover it, on a lattice of so many times the size."""

@@ -132,9 +132,13 @@ def pixel_size_m(grid: Grid) -> tuple[float, float]:
     return float(1 / np.hypot(*frame[1, :2])), float(1 / np.hypot(*frame[0, :2]))
 
 
-@lru_cache(maxsize=128)
 def reach_px(grid: Grid, distance_m: float) -> tuple[int, int]:
     """The halo (rows, columns) that holds all ground within a distance of any pixel of the grid."""
+    return _reach_px(grid.at(replace(grid.window, col=0)) if rows_are_parallels(grid) else grid, distance_m)
+
+
+@lru_cache(maxsize=128)
+def _reach_px(grid: Grid, distance_m: float) -> tuple[int, int]:
     w: Window = grid.window.padded(2 * NODE_PX, 2 * NODE_PX)
     frame = frames(grid, *np.meshgrid(np.linspace(w.col, w.col_end, 5), np.linspace(w.row, w.row_end, 5)))
     reach = np.hypot(frame[..., 0], frame[..., 1]) * distance_m + np.abs(frame[..., 2:]).sum(-1) * distance_m**2

@@ -46,7 +46,7 @@ def outline_named(text: str) -> tuple[shapely.Geometry, list[str]]:
     if len(found) > 1:
         codes = [f"{outlines.records[n]['codes'][0]} in {outlines.records[n]['country']}" for n in found]
         raise OptionError("region", f"'{text}' names several places. Give the code of one: {listed(codes)}.")
-    record, parts = outlines.records[found[0]], shapely.get_parts(outlines.shapes[found[0]])
+    record, parts = outlines.records[found[0]], shapely.get_parts(outlines.shape(found[0]))
     home, away = (shapely.union_all(some) for some in np.split(parts, [record["home_parts"]]))
     notices = [f"The outline of {record['names'][0]} is {CREDIT}."]
     if len(parts) > record["home_parts"]:

@@ -1,6 +1,7 @@
 """report.html: maps, distributions and assumptions in one file."""
 
 import base64
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from sunshed.report import pictures, styles
 from sunshed.report.kept import Arrays, kept
 from sunshed.report.spread import Spread
 from sunshed.report.tallies import AREA, Counted, Tallies
-from sunshed.report.templating import NOT_GIVEN, render
+from sunshed.report.templating import NOT_GIVEN, pieces
 from sunshed.store import overviews
 from sunshed.store.layers import Entry
 from sunshed.terrain.flags import WATER
@@ -49,7 +50,7 @@ def maps_page(
     tables: list[dict[str, Any]],
     supply: list[dict[str, Any]],
     earlier: list[str],
-) -> tuple[str, dict[str, Any]]:
+) -> tuple[Iterator[str], dict[str, Any]]:
     """The HTML and its summary. `tables` and `supply` come from earlier stages; `earlier` are warnings."""
     ordered, grid = styles.in_order(sources.entries), sources.area.grid
     mapped = [entry for entry in ordered if styles.style_of(entry.layer).about]
@@ -69,7 +70,7 @@ def maps_page(
     drawn = _drawn(sources, mapped, scales, folder / "pictures", mapper)
     frame = pictures.Frame.around(grid)
     lines = [frame.place(line, grid) for table in tables for line in table.get("_outlines", ())]
-    page = render(
+    page = pieces(
         "maps.html",
         title=title,
         frame=frame,

@@ -6,11 +6,11 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
-from sunshed.core.simd import joined, like, load16, maximum, minimum, store
+from sunshed.core.simd import fill, joined, like, load16, maximum, minimum, row_sum, store
 
-_LANES = 256  # values that are binned side by side, which vectorises
 _COPIES = 8  # of each bin, as equal neighbours would wait for the same one
-_CACHED = 1 << 15  # of all copies together
+_CACHED = 1 << 17  # of all copies together
+_ZERO, _NAN = np.float32(0), np.float32(np.nan)
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,13 @@ class Spread:
     highest: float
 
     @classmethod
-    def of(cls, values: Array, weights: Array, width: float) -> "Spread | None":
-        """None where no value is both known and weighted. `width` is a power of two."""
-        lowest, highest = _range(values.ravel(), weights.ravel())
+    def of(cls, values: Array, weights: Array, left_out: Array, width: float) -> "Spread | None":
+        """None where no known value counts. Weights are positive and may be one a row; `width` is a power of two."""
+        first, bins, total, lowest, highest = _count(np.ascontiguousarray(values), weights, left_out, 1 / width)
         if lowest > highest:
             return None
-        first = int(lowest // width)
-        bins = np.zeros(int(highest // width) - first + 1)
-        return cls(width, first, bins, _count(values.ravel(), weights.ravel(), 1 / width, first, bins), lowest, highest)
+        start, end = int(lowest // width), int(highest // width) + 1
+        return cls(width, start, bins[start - first : end - first].sum(axis=1), total, lowest, highest)
 
     def __add__(self, other: "Spread") -> "Spread":
         first = min(self.first, other.first)
@@ -62,38 +61,63 @@ class Spread:
 
 
 @kernel
-def _range(values: Array, weights: Array) -> tuple[float, float]:
-    counted = np.full(_LANES, np.nan, np.float32)
-    lowest, highest = like(load16(counted, 0), np.inf), like(load16(counted, 0), -np.inf)
-    for start in range(0, len(values), _LANES):
-        part, weight = values[start:], weights[start:]
-        for n in range(min(_LANES, len(part))):
-            counted[n] = part[n] + (np.float32(0) if weight[n] > 0 else np.float32(np.nan))
-        for n in range(0, _LANES, 16):
-            lowest, highest = minimum(lowest, load16(counted, n)), maximum(highest, load16(counted, n))
-    store(counted, 0, joined(lowest, highest))
-    return float(counted[:16].min()), float(counted[16:32].max())
+def _count(values: Array, weights: Array, left_out: Array, per_width: float) -> tuple[int, Array, float, float, float]:
+    """The first bin's number, the bins' copies, the total and the extremes. Bytes of 255 are unknown."""
+    width, first, bins, lowest, highest = values.shape[1], 0, np.zeros((0, 1)), np.inf, -np.inf
+    seen, kept = np.full(-(-width // 16) * 16, np.nan, np.float32), np.empty(width, np.float32)
+    totals, places, scale = np.zeros(width), np.empty(width, np.uint32), np.float32(per_width)
+    unknown, ends = np.float32(255 if values.itemsize == 1 else np.nan), np.empty(32, np.float32)
+    for row in range(len(values)):
+        fill(kept, weights[row])
+        for n in range(width):
+            value = np.float32(values[row, n])
+            counts = (value == value) & (value != unknown) & ~left_out[row, n]
+            seen[n], kept[n] = value + (_ZERO if counts else _NAN), kept[n] * np.float32(counts)
+        low, high = _extremes(seen, ends)
+        if low > high:
+            continue
+        lowest, highest = min(lowest, low), max(highest, high)
+        start, end = int(np.floor(low * scale)), int(np.floor(high * scale)) + 1
+        if start < first or end > first + len(bins):
+            first, bins = _widened(first, bins, start, end)
+        copies, flat = np.int32(bins.shape[1]), bins.reshape(-1)
+        if low == high:
+            weight = row_sum(kept, 0, width)
+            bins[start - first, 0] += weight
+            totals[0] += weight * low
+            continue
+        for n in range(width):
+            value = seen[n] if seen[n] == seen[n] else low
+            places[n] = np.int32(np.int32(np.floor(value * scale)) - first) * copies + np.int32(n & copies - 1)
+            totals[n] += np.float64(value) * kept[n]
+        for n in range(width):
+            flat[places[n]] += kept[n]
+    return first, bins, totals.sum(), lowest, highest
 
 
 @kernel
-def _count(values: Array, weights: Array, per_width: float, first: int, bins: Array) -> float:
-    totals, places, kept = np.zeros(_LANES), np.zeros(_LANES, np.uint32), np.zeros(_LANES)
-    each = _COPIES
-    while each > 1 and each * len(bins) > _CACHED:
-        each //= 2
-    copies = np.zeros(each * len(bins))
-    for start in range(0, len(values), _LANES):
-        part, weight = values[start:], weights[start:]
-        count = min(_LANES, len(part))
-        for n in range(count):
-            counts = (weight[n] > 0) & (part[n] == part[n])
-            kept[n] = weight[n] if counts else np.float32(0)
-            value = np.float64(part[n]) if counts else first / per_width
-            places[n] = np.int32(np.floor(value * per_width) - first) * np.int32(each) + (n & each - 1)
-            totals[n] += value * kept[n]
-        for n in range(count):
-            copies[places[n]] += kept[n]
+def _extremes(values: Array, ends: Array) -> tuple[float, float]:
+    lowest, highest = like(load16(values, 0), np.inf), like(load16(values, 0), -np.inf)
+    for n in range(0, len(values), 16):
+        lowest, highest = minimum(lowest, load16(values, n)), maximum(highest, load16(values, n))
+    store(ends, 0, joined(lowest, highest))
+    low, high = ends[0], ends[16]
+    for n in range(16):
+        low, high = min(low, ends[n]), max(high, ends[16 + n])
+    return low, high
+
+
+@kernel
+def _widened(first: int, bins: Array, start: int, end: int) -> tuple[int, Array]:
+    """To hold those bins too, with room to spare."""
+    if len(bins):
+        start, end = min(start, first), max(end, first + len(bins))
+    spare = (end - start) // 4 + 1
+    length, copies = end - start + 2 * spare, _COPIES
+    while copies > 1 and copies * length > _CACHED:
+        copies //= 2
+    wider = np.zeros((length, copies))
     for n in range(len(bins)):
-        for copy in range(each):
-            bins[n] += copies[np.uint64(n * each + copy)]
-    return totals.sum()
+        for copy in range(bins.shape[1]):
+            wider[first - start + spare + n, 0] += bins[n, copy]
+    return start - spare, wider

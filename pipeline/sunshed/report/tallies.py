@@ -36,17 +36,15 @@ def tally(
     land_only: bool = True,
 ) -> Tallies:
     water = marks & WATER > 0
-    pixel_m2 = ground.pixel_area_m2(area.grid.at(block)).astype(np.float32)
-    area_m2 = np.ascontiguousarray(np.broadcast_to(pixel_m2, block.shape))
-    land_m2 = area_m2 * ~water if land_only else area_m2
+    area_m2, nowhere = ground.pixel_area_m2(area.grid.at(block)).astype(np.float32, order="C"), np.zeros_like(water)
     found = {}
     if with_area:
-        kinds = np.add(water, marks == BYTE_NODATA, dtype=np.float32)
-        found[AREA] = [Spread.of(kinds, area_m2 * area.inside(block), 1)]
+        kinds = np.add(water, marks == BYTE_NODATA, dtype=np.uint8)
+        found[AREA] = [Spread.of(kinds, area_m2, ~area.inside(block), 1)]
     for layer, bands in layers:
-        values = np.where(bands == BYTE_NODATA, np.float32(np.nan), bands) if layer.classes else bands
         width = 0.5 if layer.unit == "m" else 2 * layer.step or 1
-        found[layer.name] = [Spread.of(band, area_m2 if layer.classes else land_m2, width) for band in values]
+        left_out = water if land_only and not layer.classes else nowhere
+        found[layer.name] = [Spread.of(band, area_m2, left_out, width) for band in bands]
     return {name: {n: spread for n, spread in enumerate(spreads) if spread} for name, spreads in found.items()}
 
 

@@ -1,5 +1,6 @@
 """The templates. All values are escaped, so users' text stays text."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -48,4 +49,9 @@ def _environment(package: str) -> Any:
 
 
 def render(template: str, package: str = "sunshed.report", /, **values: Any) -> str:
-    return _environment(package).get_template(template).render(values)
+    return "".join(pieces(template, package, **values))
+
+
+def pieces(template: str, package: str = "sunshed.report", /, **values: Any) -> Iterator[str]:
+    """For a page that is too large to join for nothing."""
+    return _environment(package).get_template(template).generate(values)

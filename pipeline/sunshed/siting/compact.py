@@ -15,6 +15,7 @@ from rasterio.features import shapes as polygons_of
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import set_all
 from sunshed.geo.grid import Window
 
 _TRIED_ANYWAY = 48  # of a window's best seeds; the others only where no site is near
@@ -148,7 +149,8 @@ def _scores(
 ) -> Array:
     """For each pixel of a window, the cost within so many rows and columns; infinite where no site can grow."""
     out, sums = np.empty((height, width), np.float32), np.empty((4, width), np.float32)
-    spent, held, usable, room = np.zeros((4, width + 2 * far_cols + 1))  # by column, over the rows in range
+    columns = np.zeros((4, width + 2 * far_cols + 1))  # their sums over the rows in range
+    spent, held, usable, room = columns[0], columns[1], columns[2], columns[3]
     side, far_side, box = 2 * cols + 1, 2 * far_cols + 1, np.float32((2 * rows + 1) * (2 * cols + 1))
     for row in range(-2 * far_rows, height):
         for sign, near, far in ((-1, row - rows - 1, row - far_rows - 1), (1, row + rows, row + far_rows)):
@@ -186,7 +188,7 @@ def _least_in_cells(score: Array, height: int, width: int, top: int, left: int, 
     places, keys = np.empty((2, -(-rows // height) * -(-cols // width)), np.int64)
     lowest = np.empty(cols, np.int64)
     for first in range(0, rows, height):
-        lowest.fill(_NO_SCORE << 32)
+        set_all(lowest, _NO_SCORE << 32)
         for row in range(first, min(first + height, rows)):  # down the columns first, which vectorises
             for col in range(cols):
                 lowest[col] = min(lowest[col], np.int64(bits[row, col]) << 32 | (top + row) * stride + left + col)

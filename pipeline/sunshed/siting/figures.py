@@ -6,8 +6,9 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
-from sunshed.core.simd import or_zero
+from sunshed.core.simd import fill, or_zero
 from sunshed.core.trig import sin_cos
+from sunshed.siting.coverage import Cover, Runs, add_row, covered_rows
 
 MEANS = {
     "elevation": "elevation_m",
@@ -40,7 +41,6 @@ PRICED = {
 }
 TOTALS = ("mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh")
 SPENDING = ("exclusion", "capacity_density", "pv_yield", "lcoe")
-_NONE = np.float32(0)
 _FAINT = np.float32(1e-9)  # the weight of excluded land in means of the usable: it tells only where all is excluded
 
 
@@ -60,62 +60,79 @@ def meanings(columns: Iterable[str], priced: bool) -> dict[str, str]:
     return {column: found[column] for column in columns if column in found}
 
 
-def summands(layers: dict[str, Array], area_m2: Array) -> Array:
-    """What each pixel adds, as (fields, rows, columns). With a cost of energy, means are of the usable land."""
-    means, slope = mean_columns(layers), layers["slope"]
-    out = np.empty((len(TOTALS) + 4 + len(means), *slope.shape), np.float32)
-    out[0] = (area_m2 / 1e4).astype(np.float32)
-    land = (layers[kind] for kind in ("slope", "aspect", "suitability", "capacity_density", "pv_yield"))
-    _sum_up(*(values.ravel() for values in (*land, layers.get("lcoe", slope[:0]))), out.reshape(len(out), -1))
-    for field, kind in zip(out[8:], means, strict=True):
-        _weigh(layers[kind], out[5], field)
-    return out
+def totals(reasons: int, cover: Cover, layers: dict[str, Array], hectares: Array) -> Array:
+    """Each shape's sums, and its hectares by reason for exclusion. With a cost of energy, means are of usable land."""
+    slope = layers["slope"]
+    distances = np.array([layers[kind] for kind in mean_columns(layers) if kind not in MEANS], np.float32)
+    sums, by_reason = cover.blanks(len(TOTALS) + 4 + len(MEANS) + len(distances), reasons)
+    land = *(layers[kind] for kind in ("slope", "aspect", "suitability", "capacity_density", "pv_yield")), hectares
+    prices = layers.get("lcoe", slope[:0]), layers.get("exclusion", np.zeros((0, 0), np.uint8))
+    averaged = tuple(layers[kind] for kind in MEANS), distances.reshape(-1, *slope.shape)
+    _sum_up(cover.runs, land, *prices, *averaged, sums, by_reason)
+    return np.hstack([sums, by_reason.sum(axis=2)])
 
 
 @kernel
 def _sum_up(
-    slope: Array, aspect: Array, suitability: Array, mwp_ha: Array, pv_yield: Array, lcoe: Array, out: Array
+    runs: Runs,
+    land: tuple[Array, ...],
+    lcoe: Array,
+    exclusion: Array,
+    averaged: tuple[Array, ...],
+    distances: Array,
+    sums: Array,
+    by_reason: Array,
 ) -> None:
-    """The first eight fields, from the hectares in the first. Loops with many arrays would not vectorise."""
-    hectares, usable_ha, mwp, mwh = out[0], out[1], out[2], out[3]
-    spent, weight, east, north = out[4], out[5], out[6], out[7]
-    for n in range(len(slope)):
-        hectares[n] = hectares[n] if slope[n] == slope[n] else _NONE
-        usable_ha[n] = hectares[n] if suitability[n] > 0 else _NONE
-    for n in range(len(slope)):
-        mwp[n] = or_zero(mwp_ha[n] * usable_ha[n])
-        mwh[n] = or_zero(pv_yield[n] * mwp[n])
-    for n in range(len(lcoe)):
-        spent[n], weight[n] = or_zero(lcoe[n] * mwh[n]), usable_ha[n] + _FAINT * hectares[n]
-    for n in range(0 if len(lcoe) else len(slope)):
-        spent[n], weight[n] = _NONE, hectares[n]
-    for n in range(len(slope)):
-        (rise, run), (sine, cosine) = sin_cos(slope[n]), sin_cos(aspect[n])
-        fall = weight[n] * rise / run
-        east[n], north[n] = or_zero(sine * fall), or_zero(cosine * fall)
-
-
-def spending(layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
-    """From the layers of `SPENDING`, the one field of `summands` that costs change, which follows the `TOTALS`."""
-    usable_ha = (area_m2 / 1e4).astype(np.float32) * (layers["exclusion"] == 0)
-    spent = np.empty((1, *usable_ha.shape), np.float32)
-    _weigh(layers["lcoe"], usable_ha * layers["capacity_density"] * layers["pv_yield"], spent[0])
-    return spent, layers["exclusion"], 0
+    """A row's fields stay in the cache. Loops with many arrays would not vectorise."""
+    width = land[0].shape[1]
+    fields, reasons = np.zeros((sums.shape[1], width), np.float32), np.empty(width, np.uint32)
+    hectares, usable_ha, mwp, mwh = fields[0], fields[1], fields[2], fields[3]
+    spent, weight, east, north = fields[4], fields[5], fields[6], fields[7]
+    for row in covered_rows(runs):
+        slope, aspect, suitability = land[0][row], land[1][row], land[2][row]
+        mwp_ha, pv_yield = land[3][row], land[4][row]
+        fill(hectares, land[5][row])
+        for n in range(width):
+            hectares[n] = hectares[n] * np.float32(slope[n] == slope[n])
+            usable_ha[n] = hectares[n] * np.float32(suitability[n] > 0)
+        _weigh(mwp_ha, usable_ha, mwp)
+        _weigh(pv_yield, mwp, mwh)
+        if len(lcoe):
+            _weigh(lcoe[row], mwh, spent)
+            for n in range(width):
+                weight[n], reasons[n] = usable_ha[n] + _FAINT * hectares[n], exclusion[row, n]
+        else:
+            fill(weight, hectares)
+        for n in range(width):
+            (rise, run), (sine, cosine) = sin_cos(slope[n]), sin_cos(aspect[n])
+            fall = weight[n] * rise / run
+            east[n], north[n] = or_zero(sine * fall), or_zero(cosine * fall)
+        for k in range(len(averaged)):
+            _weigh(averaged[k][row], weight, fields[8 + k])
+        for k in range(len(distances)):
+            _weigh(distances[k, row], weight, fields[8 + len(averaged) + k])
+        add_row(runs, row, fields, reasons, sums, by_reason)
 
 
 @kernel
 def _weigh(values: Array, weights: Array, out: Array) -> None:
     """Their product, with 0 for NaN."""
-    for row in range(out.shape[0]):
-        for col in range(out.shape[1]):
-            out[row, col] = or_zero(values[row, col] * weights[row, col])
+    for n in range(len(out)):
+        out[n] = or_zero(values[n] * weights[n])
 
 
-def figures(totals: Sequence[Array], kinds: list[str]) -> dict[str, Array]:
-    """From the sums of `summands`, an array for each field."""
+def spending(cover: Cover, layers: dict[str, Array], hectares: Array) -> Array:
+    """From the layers of `SPENDING`, the one sum of `totals` that costs change, which follows the `TOTALS`."""
+    mwh = hectares * (layers["exclusion"] == 0) * layers["capacity_density"] * layers["pv_yield"]
+    _weigh(layers["lcoe"].ravel(), mwh.ravel(), (spent := np.empty_like(mwh)).ravel())
+    return cover.sums(spent[None])
+
+
+def figures(fields: Sequence[Array], kinds: list[str]) -> dict[str, Array]:
+    """From the columns of `totals`."""
     columns = list(mean_columns(kinds).values())
-    spent, weight, east, north, *sums = totals[len(TOTALS) : len(TOTALS) + 4 + len(columns)]
-    weight, found = np.where(weight > 0, weight, np.nan), dict(zip(TOTALS, totals, strict=False))
+    spent, weight, east, north, *sums = fields[len(TOTALS) : len(TOTALS) + 4 + len(columns)]
+    weight, found = np.where(weight > 0, weight, np.nan), dict(zip(TOTALS, fields, strict=False))
     means = {column: total / weight for column, total in zip(columns, sums, strict=True)}
     tilted = np.hypot(east, north) / weight > 1e-6
     means["aspect_deg"] = np.where(tilted, np.degrees(np.arctan2(east, north)) % 360, np.nan)

@@ -1,6 +1,6 @@
 """Buffers and distances in true metres, around shapes anywhere on Earth."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -21,17 +21,10 @@ _SHAPES_AT_ONCE = 2000
 ShapesIn = Callable[[tuple[float, float, float, float]], Array]  # the shapes in a box; all in degrees
 
 
-def _chunks(grid: Grid) -> Iterator[Grid]:
-    w = grid.window
-    top, left = w.row // CHUNK_PX * CHUNK_PX, w.col // CHUNK_PX * CHUNK_PX
-    for part in Window(top, left, w.row_end - top, w.col_end - left).split(CHUNK_PX):
-        yield grid.at(Window(part.row, part.col, CHUNK_PX, CHUNK_PX))
-
-
 def _lonlat_net(grid: Grid, count: int) -> tuple[Array, Array]:
     w = grid.window
-    net = np.meshgrid(np.linspace(w.col, w.col_end, count), np.linspace(w.row, w.row_end, count))
-    return ground.to_lonlat(grid, *net)
+    down, across = np.indices((count, count)) / (count - 1)
+    return ground.to_lonlat(grid, w.col + w.width * across, w.row + w.height * down)
 
 
 def _shapes_near(chunk: Grid, shapes_in: ShapesIn, reach_m: float) -> tuple[Array, Array]:
@@ -49,7 +42,7 @@ def _in_metres(shapes: Array, middle: Array) -> tuple[Array, Proj]:
 def within(grid: Grid, shapes_in: ShapesIn, buffer_m: float) -> Array:
     """True where a pixel's centre is inside a shape or its buffer. Bare lines and points take their own pixels."""
     found = np.zeros(grid.window.shape, np.bool_)
-    for chunk in _chunks(grid):
+    for chunk in map(grid.at, grid.window.squares(CHUNK_PX)):
         if (bits := _within_chunk(chunk, shapes_in, buffer_m)) is not None:
             paste(found, grid.window, np.unpackbits(bits, axis=1).view(np.bool_), chunk.window)
     return found
@@ -83,7 +76,7 @@ def distance_m(grid: Grid, shapes_in: ShapesIn, node_m: float) -> Array:
     """
     step = 2 ** int(np.clip(np.log2(node_m / ground.nominal_pixel_m(grid)), 0, 4))
     found, has_areas = np.full(grid.window.shape, MOST_REACH_M, np.float32), False
-    for chunk in _chunks(grid):
+    for chunk in map(grid.at, grid.window.squares(CHUNK_PX)):
         if (near := _nearest_edges(chunk, shapes_in)) is None:
             continue
         tree, ends, local, areas = near

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
 from sunshed.core.model import Model, option
+from sunshed.core.simd import packed
 from sunshed.core.trig import tangent
 from sunshed.errors import listed
 from sunshed.siting.nearness import MOST_REACH_M
@@ -68,14 +69,16 @@ class Criterion(Model):
         """So many points at best."""
         if self.best is not None and self.worst is not None and self.weight:
             ramp = np.array([self.worst, self.best - self.worst, points], np.float32)
-            _add_ramp(values.ravel(), *ramp, total.ravel())
+            _add_ramp(values, *ramp, total)
 
 
 @kernel
 def _add_ramp(values: Array, start: float, span: float, height: float, total: Array) -> None:
-    for n in range(len(total)):
-        share = (values[n] - start) / span
-        total[n] += height * (np.float32(0) if share < 0 else np.float32(1) if share > 1 else share)
+    for row in range(len(total)):
+        own = packed(values[row])
+        for n in range(len(own)):
+            share = (own[n] - start) / span
+            total[row, n] += height * (np.float32(0) if share < 0 else np.float32(1) if share > 1 else share)
 
 
 class Aspect(Criterion):
@@ -203,11 +206,17 @@ def light_breaches(rules: Rules, land: dict[str, Array]) -> dict[str, Array]:
 
 def first_reason(reasons: list[str], broken: list[tuple[str, Array]], earlier: Array) -> Array:
     """Its number, or 0, among these and the reasons found `earlier`."""
-    negated = -earlier  # modulo 256, so the first is the greatest and none the least
+    found = earlier.copy()
     for name, mask in broken:
-        if name in reasons:
-            np.maximum(negated, mask.view(np.uint8) * np.uint8(255 - reasons.index(name)), out=negated)
-    return -negated
+        if name in reasons and mask.any():
+            _note(np.ascontiguousarray(mask).ravel(), np.uint8(reasons.index(name)), found.ravel())
+    return found
+
+
+@kernel
+def _note(mask: Array, before: int, found: Array) -> None:
+    for n in range(len(found)):  # modulo 256, so that none comes last
+        found[n] = min(np.uint8(found[n] - 1), np.uint8(before | np.uint8(mask[n]) - 1)) + 1
 
 
 def score(rules: Rules, land: dict[str, Array], distances_m: dict[str, Array]) -> Array:
@@ -224,5 +233,4 @@ def score(rules: Rules, land: dict[str, Array], distances_m: dict[str, Array]) -
         felt, facing = np.minimum(land["slope"] / aspect.from_slope_deg, 1), np.zeros_like(total)
         aspect.add_score(land["turned_away"], 1, facing)
         total += 100 * aspect.weight / weights * (felt * facing + (1 - felt) * aspect.level_score)
-    total[total < 1] = 1
-    return total
+    return np.maximum(total, 1, out=total)

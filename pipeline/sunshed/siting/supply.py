@@ -4,25 +4,32 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import fill, or_zero
+from sunshed.core.trig import log
+from sunshed.siting.coverage import Cover, Runs, add_row, covered_rows
 
 STEPS = 1000
 _STEP = 1.004  # from one class of cost to the next: 54 times the floor in all
 
 
-def by_cost(lcoe: Array, mwp: Array, floor: float) -> tuple[Array, Array]:
-    """The capacity that has a cost, and its class. The last takes all that is dearer."""
-    return _classed(np.log(lcoe / np.float32(floor)), np.float32(np.log(_STEP)), mwp)
+def by_cost(floor: float, cover: Cover, layers: dict[str, Array], hectares: Array) -> Array:
+    """Each shape's capacity in each class of cost. The last takes all that is dearer."""
+    sums, by_class = cover.blanks(1, STEPS)
+    _sum_up(cover.runs, layers["lcoe"], layers["capacity_density"], hectares, np.float32(1 / floor), sums, by_class)
+    return by_class.sum(axis=2)
 
 
 @kernel
-def _classed(logs: Array, step: float, mwp: Array) -> tuple[Array, Array]:
-    held, classes, none = np.empty_like(mwp), np.empty(mwp.shape, np.uint16), np.float32(0)
-    for row in range(mwp.shape[0]):
-        for col in range(mwp.shape[1]):
-            steps = np.ceil(logs[row, col] / step)
-            held[row, col] = mwp[row, col] if steps == steps else none
-            classes[row, col] = np.int32(min(steps, np.float32(STEPS - 1)) if steps > 0 else none)
-    return held, classes
+def _sum_up(runs: Runs, lcoe: Array, mwp_ha: Array, hectares: Array, per_floor: float, sums: Array, out: Array) -> None:
+    fields, classes = np.empty((1, lcoe.shape[1]), np.float32), np.empty(lcoe.shape[1], np.uint32)
+    for row in covered_rows(runs):
+        mwp, cost, density = fields[0], lcoe[row], mwp_ha[row]
+        fill(mwp, hectares[row])
+        for n in range(len(mwp)):
+            steps = np.ceil(log(cost[n] * per_floor) * np.float32(1 / np.log(_STEP)))
+            mwp[n] = or_zero(mwp[n] * density[n] + (steps - steps))
+            classes[n] = np.int32(steps if steps > 0 else np.float32(0))
+        add_row(runs, row, fields, classes, sums, out)
 
 
 def curve(mwp_by_class: Array, floor: float) -> tuple[Array, Array]:

@@ -11,12 +11,17 @@ def too_narrow(free: Array, grid: Grid, width_m: float) -> Array:
     """The free pixels that lie in no free square of that side, to the nearest pixel. Wrong that near the edges."""
     col_east, col_north, row_east, row_north = ground.pixels_per_metre(grid)
     rows, cols = (np.rint(np.hypot(*axis) * width_m).clip(1) for axis in ((row_east, row_north), (col_east, col_north)))
-    sides, narrow = (rows * 65536 + cols).astype(int), np.zeros_like(free)
-    for side in np.unique(sides):  # more than one only where the size of pixels crosses a rounding
-        shape = divmod(int(side), 65536)
-        corners = np.pad(_over_boxes(np.logical_and, free, shape), [(n - 1, n - 1) for n in shape])
-        narrow |= free & ~_over_boxes(np.logical_or, corners, shape) & (sides == side)
+    sides = (rows * 65536 + cols).astype(int)
+    first, *others = np.unique(sides).tolist()  # more than one only where the size of pixels crosses a rounding
+    narrow = _in_no_box(free, divmod(first, 65536))
+    for side in others:
+        np.copyto(narrow, _in_no_box(free, divmod(side, 65536)), where=sides == side)
     return narrow
+
+
+def _in_no_box(free: Array, shape: tuple[int, int]) -> Array:
+    corners = np.pad(_over_boxes(np.logical_and, free, shape), [(n - 1, n - 1) for n in shape])
+    return free > _over_boxes(np.logical_or, corners, shape)
 
 
 def _over_boxes(join: np.ufunc, mask: Array, shape: tuple[int, int]) -> Array:

@@ -18,10 +18,15 @@ Number = Array | float
 _RAD = np.pi / 180  # as a factor, it is several times as fast as np.radians
 
 
+def _across_deg(rows: Rows, facing_deg: Number) -> Number:
+    """The direction at right angles to the rows."""
+    return 270 if rows.tracks else facing_deg
+
+
 def slopes_deg(slope_deg: Number, aspect_deg: Number, rows: Rows, facing_deg: Number) -> tuple[Array, Array]:
     """Along the rows and across them. For trackers these are pvlib's axis_tilt and cross_axis_tilt at azimuth 180."""
     fall = tangent(slope_deg)
-    turn = (np.where(np.isnan(aspect_deg), 0, aspect_deg) - (270 if rows.tracks else facing_deg)) * _RAD
+    turn = (np.where(np.isnan(aspect_deg), 0, aspect_deg) - _across_deg(rows, facing_deg)) * _RAD
     along, across = -fall * np.sin(turn), fall * np.cos(turn)
     return arctan_deg(along), arctan_deg(across / np.sqrt(1 + along * along) if rows.tracks else across)
 
@@ -29,7 +34,7 @@ def slopes_deg(slope_deg: Number, aspect_deg: Number, rows: Rows, facing_deg: Nu
 def too_steep(slope_deg: Array, aspect_deg: Array, rows: Rows, facing_deg: Number) -> Array:
     """Where either of `slopes_deg` is beyond the rows' limit, on a map. Angles are dear, so tangents are compared."""
     limits = np.tan(np.radians([rows.max_slope_along_deg, rows.max_slope_across_deg])).astype(np.float32)
-    turn_deg = aspect_deg - np.float32(270 if rows.tracks else facing_deg)
+    turn_deg = aspect_deg - np.float32(_across_deg(rows, facing_deg))
     return _beyond(slope_deg.ravel(), turn_deg.ravel(), np.float32(rows.tracks), *limits).reshape(slope_deg.shape)
 
 

@@ -134,7 +134,7 @@ class BlockOperation(Operation):
 
     @abstractmethod
     def compute(self, block: Block) -> dict[str, Array]:
-        """Arrays by kind, (rows, columns) or with bands first. They are handed over, not copied."""
+        """Arrays by kind, (rows, columns) or with bands first. They are handed over, unless they are read-only."""
 
     def _is_at_hand(self, block: Block) -> bool:
         """Whether computing its layers again costs less than reading them."""

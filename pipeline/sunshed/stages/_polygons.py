@@ -18,7 +18,7 @@ from sunshed.geo.shapes import reproject
 from sunshed.inputs.land import polygons
 from sunshed.report.tables import shown_rows
 from sunshed.report.templating import NOT_GIVEN, is_clear
-from sunshed.siting.figures import COLUMNS, MEANS, PRICED, TOTALS, figures, mean_columns, meanings, summands
+from sunshed.siting.figures import COLUMNS, MEANS, PRICED, TOTALS, figures, mean_columns, meanings, totals
 from sunshed.solar import uncertainty
 from sunshed.stages._base import FinalOperation, Results, Stage
 from sunshed.stages._sums import Sums
@@ -114,8 +114,8 @@ class PolygonOperation(FinalOperation):
         comments = meanings(frame.columns, cost is not None)
         kinds = {column: kind_of(frame[column]) for column in frame if column != "geometry"}
         results.write_table(Table(name, title, sky, results.key, results.lineage, indexed, comments, kinds), frame)
-        totals = {column: round(float(frame[column].sum()), 3) for column in ("area_ha", *TOTALS[1:])}
-        summary = {"table": name, "title": title, "count": len(frame), "sky": sky, **totals, "not_given": lacking}
+        in_all = {column: round(float(frame[column].sum()), 3) for column in ("area_ha", *TOTALS[1:])}
+        summary = {"table": name, "title": title, "count": len(frame), "sky": sky, **in_all, "not_given": lacking}
         summary |= {"lcoe_unit": cost.unit} if cost else {}
         return summary | ({} if is_clear(sky) else {"uncertainty": uncertainty.WORDS})
 
@@ -158,9 +158,4 @@ def _reasons(stage: Stage) -> list[str]:
 def _sums(stage: Stage, shapes_deg: Array, entries: dict[str, Entry], blocks: list[Window]) -> Sums:
     kinds, reasons = summed_kinds(stage), len(_reasons(stage))
     count, layers = 8 + len(mean_columns(kinds)) + reasons, [stage.entry(kind, entries) for kind in kinds]
-    return Sums(shapes_deg, layers, partial(_summands, reasons), count, blocks)
-
-
-def _summands(reasons: int, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
-    classes = layers.pop("exclusion") if reasons else np.zeros(layers["slope"].shape, np.uint8)
-    return summands(layers, area_m2), classes, reasons
+    return Sums(shapes_deg, layers, partial(totals, reasons), count, blocks)

@@ -87,7 +87,8 @@ def _land(search: _Search, coarse: Grid) -> list[Array]:
 
 def _pixels(search: _Search, window: Window) -> tuple[Array, Array]:
     """Each one's capacity, and its cost, which is NaN on excluded land."""
-    if np.isnan(lcoe := search.store.read(search.entries[0], window)[0]).all():
+    lcoe = search.store.read(search.entries[0], window)[0]
+    if np.isnan(lcoe[::16]).all() and np.isnan(lcoe).all():
         return lcoe, lcoe
     mwp = search.store.read(search.entries[1], window)[0]
     mwp *= (ground.pixel_area_m2(search.entries[0].grid.at(window)) / 1e4).astype(np.float32)

@@ -1,7 +1,7 @@
 """Sums of layers over polygons, a block at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -14,23 +14,21 @@ from sunshed.geo.area import outline_of, to_lattice
 from sunshed.geo.grid import Grid, Window
 from sunshed.geo.packed import batches, each, packed, unpacked
 from sunshed.geo.shapes import densified
-from sunshed.siting.coverage import Outlines
+from sunshed.siting.coverage import Cover, Outlines
 from sunshed.stages._base import Reader, Results
 from sunshed.store.base import Store
 from sunshed.store.layers import Entry
 
-# From layers and pixels' areas in m²: the fields to sum, each pixel's class, and the number of classes.
-Summands = Callable[[dict[str, Array], Array], tuple[Array, Array, int]]
+Adder = Callable[[Cover, dict[str, Array], Array], Array]  # sums (shapes, columns), from layers and pixels' hectares
 _FEW = 4  # shapes in a block
 _MOST_KEPT = 1000  # shapes
-_STRIP_PX = 64
 _LONGEST_DEG = 0.01  # a straight edge bends in another projection
 
 
 class Sums:
-    """The `Gathering` of the `count` columns that `Outlines.sums` gives."""
+    """The `Gathering` of the `count` columns that an `Adder` gives."""
 
-    def __init__(self, shapes_deg: Array, entries: list[Entry], fields: Summands, count: int, blocks: list[Window]):
+    def __init__(self, shapes_deg: Array, entries: list[Entry], adder: Adder, count: int, blocks: list[Window]):
         self.shapes_deg, self.entries = _with_short_edges(packed(shapes_deg)), {entry.name: entry for entry in entries}
         grid, names = entries[0].grid, {entry.layer.kind: entry.name for entry in entries}
         tree, found = shapely.STRtree([outline_of(block) for block in blocks]), []
@@ -39,7 +37,7 @@ class Sums:
         members, places = np.hstack(found)
         self._members = {blocks[n]: np.sort(members[places == n]) for n in np.unique(places)}
         self.tasks: dict[Window, Callable[[Reader], Any]] = {
-            block: _Task(grid, block, names, fields, self.shapes_deg[own]) for block, own in self._members.items()
+            block: _Task(grid, block, names, adder, self.shapes_deg[own]) for block, own in self._members.items()
         }
         self._columns = [np.zeros(len(shapes_deg)) for _ in range(count)]
         self._turns, self._early = list(self._members)[::-1], dict[Window, Array]()
@@ -74,32 +72,24 @@ class _Task:
     grid: Grid
     block: Window
     names: dict[str, str]  # of the layers, by kind
-    fields: Summands
+    adder: Adder
     shapes_deg: Array
 
     def __call__(self, read: Reader) -> Array:
         grid, block, shapes_deg = self.grid, self.block, self.shapes_deg
         if len(shapes_deg) > _FEW:
-            return self._sums([Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg)], read)
-        lone = [[_kept_outlines(grid, shape)] for shape in shapes_deg]
+            parts = (Outlines.of(_in_pixels(shapes_deg[rows], grid)) for rows in batches(shapes_deg))
+            return self._sums(Outlines.joined([*parts]), read)
+        lone = [_kept_outlines(grid, shape) for shape in shapes_deg]
         # Sites lie far apart, and the land between them need not be read.
-        apart = sum(_around(group, block).pixels for group in lone) < block.pixels / 16
-        groups = lone if apart else [[outlines for (outlines,) in lone]]
-        return np.concatenate([self._sums(group, read) for group in groups])
+        apart = sum((block.overlap(one.around()) or block).pixels for one in lone) < block.pixels / 16
+        return np.concatenate([self._sums(group, read) for group in (lone if apart else [Outlines.joined(lone)])])
 
-    def _sums(self, outlines: list[Outlines], read: Reader) -> Array:
-        window = _around(outlines, self.block)
+    def _sums(self, outlines: Outlines, read: Reader) -> Array:
+        window = self.block.overlap(outlines.around()) or self.block
         layers = {kind: read(name, window)[0] for kind, name in self.names.items()}
-        area_m2 = ground.pixel_area_m2(self.grid.at(window))
-        # A strip's fields stay in the cache, but each strip goes through all points.
-        step = _STRIP_PX if sum(len(part.points) for part in outlines) < window.pixels / 50 else window.height
-        sums: Any = 0
-        for top in range(0, window.height, step):
-            rows = slice(top, top + step)
-            values, classes, count = self.fields({kind: layer[rows] for kind, layer in layers.items()}, area_m2[rows])
-            strip = replace(window, row=window.row + top, height=len(classes))
-            sums = sums + np.concatenate([part.sums(values, strip, classes, count) for part in outlines])
-        return sums
+        hectares = (ground.pixel_area_m2(self.grid.at(window)) / 1e4).astype(np.float32, order="C")
+        return self.adder(outlines.cover(window), layers, hectares)
 
 
 def _with_short_edges(shapes_deg: Array) -> Array:
@@ -117,9 +107,3 @@ def _in_pixels(shapes_deg: Array, grid: Grid) -> Array:
 def _kept_outlines(grid: Grid, shape_deg: bytes) -> Outlines:
     """A zone spans many blocks."""
     return Outlines.of(_in_pixels(np.array([shape_deg], object), grid))
-
-
-def _around(outlines: list[Outlines], block: Window) -> Window:
-    points = np.concatenate([part.points for part in outlines])
-    (left, right), (top, bottom) = ((np.floor(axis.min()), np.ceil(axis.max())) for axis in points.T)
-    return block.overlap(Window(int(top), int(left), int(bottom - top), int(right - left))) or block

@@ -1,6 +1,6 @@
 """The region's part of the terrain."""
 
-from sunshed.core.arrays import Array
+from sunshed.core.arrays import Array, lent
 from sunshed.stages._base import Block, BlockOperation
 from sunshed.store.layers import TERRAIN, Layer
 
@@ -15,4 +15,4 @@ class Elevation(BlockOperation):
         return True
 
     def compute(self, block: Block) -> dict[str, Array]:
-        return {"elevation": block.terrain(block.grid.window).copy()}
+        return {"elevation": lent(block.terrain(block.grid.window))}

@@ -30,5 +30,6 @@ class Report(FinalOperation):
         page, summary = maps_page(
             title, sources, *kept, results.blocks, results.map, results.tables, supply, results.warnings
         )
-        (results.drafts / self.files(results.stage)[0]).write_text(page, "utf-8")
+        with (results.drafts / self.files(results.stage)[0]).open("w", encoding="utf-8") as file:
+            file.writelines(page)
         return summary

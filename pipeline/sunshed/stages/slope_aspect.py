@@ -1,6 +1,6 @@
 """Slope and aspect."""
 
-from sunshed.core.arrays import Array
+from sunshed.core.arrays import Array, lent
 from sunshed.geo import ground
 from sunshed.geo.grid import Window
 from sunshed.stages._base import Block, BlockOperation
@@ -33,6 +33,5 @@ class SlopeAspect(BlockOperation):
         return bool(block.shared.get("ground"))
 
     def compute(self, block: Block) -> dict[str, Array]:
-        slope, aspect = (values.copy() for values in ground_deg(block))
-        aspect[aspect >= 360 - _ASPECT_STEP_DEG / 2] = 0
-        return {"slope": slope, "aspect": aspect}
+        slope, aspect = ground_deg(block)
+        return {"slope": lent(slope), "aspect": aspect * (aspect < 360 - _ASPECT_STEP_DEG / 2)}

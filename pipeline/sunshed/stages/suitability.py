@@ -170,9 +170,11 @@ class Suitability(BlockOperation):
         land |= {kind: block.layer(kind)[0] for kind in ("shading_loss", "pv_yield")}
         land["capacity_density"] = self._density_mwp_ha(block, land)
         reason = rules.first_reason(reasons, [*broken, *rules.light_breaches(found, land).items()], reason[inner])
+        score = rules.score(found, land, away_m)
+        score *= reason == 0
         return {
             "capacity_density": land["capacity_density"],
-            "suitability": rules.score(found, land, away_m) * (reason == 0),
+            "suitability": score,
             "exclusion": reason,
             **{kind: away_m[name] / 1000 for name, kind in self.distances.items()},
         }

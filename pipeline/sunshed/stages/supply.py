@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunshed.core.arrays import Array
 from sunshed.formats import tables
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Window
@@ -43,7 +42,7 @@ class Supply(PolygonOperation):
         everywhere = lonlat_outline(layers[0].grid.at(layers[0].grid.window.padded(2, 2)))
         zones = prepared[1] if prepared and len(prepared[1]) <= _MOST_ZONES else np.array([], object)
         shapes = np.append(packed(as_multipolygons(np.array([everywhere]))), zones)
-        return Sums(shapes, layers, partial(_capacity, _floor(stage)), 1 + supply.STEPS, blocks)
+        return Sums(shapes, layers, partial(supply.by_cost, _floor(stage)), supply.STEPS, blocks)
 
     def finish(self, results: Results) -> dict[str, Any]:
         entry, floor = results.entry("lcoe"), _floor(results.stage)
@@ -54,7 +53,7 @@ class Supply(PolygonOperation):
         zones.insert(0, "zone_id", np.arange(len(zones)) + 1)
         sums = results.gathering.take(results)
         names = ["whole region", *labels(zones)]
-        curves = [supply.curve(row[1:], floor) for row in np.column_stack(sums)]
+        curves = [supply.curve(row, floor) for row in np.column_stack(sums)]
         parts = [
             pd.DataFrame({"zone_id": n, "zone": names[n], "lcoe": costs.round(3), "capacity_mwp": mwp.round(3)})
             for n, (costs, mwp) in enumerate(curves)
@@ -77,9 +76,3 @@ def _floor(stage: Stage) -> float:
     priced = stage.earlier(Lcoe)
     assert priced  # it makes the layer that this stage needs
     return priced.costs.floor(priced.tracks)
-
-
-def _capacity(floor: float, layers: dict[str, Array], area_m2: Array) -> tuple[Array, Array, int]:
-    hectares = (area_m2 / 1e4).astype(np.float32)
-    mwp, classes = supply.by_cost(layers["lcoe"], layers["capacity_density"] * hectares, floor)
-    return mwp[None], classes, supply.STEPS

@@ -1,40 +1,23 @@
 """Tiles as our GeoTIFFs hold them: a TIFF predictor, then zstd."""
 
 import struct
-import sys
 
 import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
-from sunshed.core.simd import load64, prefetch, store
+from sunshed.core.simd import load64, prefetch, set_all, store
 from sunshed.geo.grid import TILE_PX
-from sunshed.store.huffman import Framer
+from sunshed.store.frames import Framer
 from sunshed.store.layers import FLOAT_NODATA
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
 _AHEAD_ROWS = 16  # a tile's rows are too short for the processor to foresee
-
-
-def _compressor(stride: int) -> zstd.ZstdCompressor:
-    """After prediction little repeats, so look for matches only now and then, and leave the rest to Huffman's code."""
-    keys, code_literals = zstd.CompressionParameter, 1002  # zstd's number for it, which Python does not name
-    options: dict[int, int] = {keys.strategy: zstd.Strategy.fast, keys.hash_log: 6, keys.min_match: 7}
-    try:
-        return zstd.ZstdCompressor(options=options | {keys.target_length: stride, code_literals: 1})
-    except (ValueError, zstd.ZstdError):
-        return zstd.ZstdCompressor(options=options)
 
 
 class TileEncoder:
     """One band of a tile as it stands in the file: predicted, compressed, between leader and trailer."""
 
     def __init__(self) -> None:
-        self._compressors = {np.dtype("uint8"): _compressor(600), np.dtype("float32"): _compressor(16)}
         self._framer, self._bytes = Framer(), np.empty((TILE_PX, TILE_PX), np.uint8)
         self._floats = np.empty((TILE_PX, 4 * TILE_PX), np.uint8)
         self._plain: dict[bytes, bytes] = {}  # by value
@@ -51,8 +34,7 @@ class TileEncoder:
             predicted = _predict_bytes(np.ascontiguousarray(band), row, col, self._bytes)
         else:
             predicted = _predict_floats(band.view(np.uint32), row, col, self._floats)
-        data: bytes | memoryview = self._framer.frame(predicted) if band.dtype == np.uint8 else b""
-        data = data or self._compressors[band.dtype].compress(predicted.data, zstd.ZstdCompressor.FLUSH_FRAME)
+        data = self._framer.frame(predicted)
         return b"".join((struct.pack("<I", len(data)), data, data[-4:]))
 
 
@@ -75,7 +57,7 @@ def _predict_bytes(band: Array, top: int, left: int, out: Array) -> Array:
     """TIFF predictor 2. Past the band's edge, the tile is never read."""
     height, width = min(TILE_PX, band.shape[0] - top), min(TILE_PX, band.shape[1] - left)
     if height < TILE_PX or width < TILE_PX:
-        out.fill(0)
+        set_all(out, 0)
     for row in range(height):
         out[row, 0], at = band[top + row, left], (top + row) * band.shape[1] + left
         if width > 64:
@@ -97,7 +79,7 @@ def _predict_floats(bits: Array, top: int, left: int, out: Array) -> Array:
     """TIFF predictor 3: a row's bytes in order of significance, then their differences."""
     height, width = min(TILE_PX, bits.shape[0] - top), min(TILE_PX, bits.shape[1] - left)
     if height < TILE_PX:
-        out.fill(0)
+        set_all(out, 0)
     padded = np.zeros(64 + 4 * TILE_PX, np.uint8)  # so that the first byte has a zero before it
     planes = padded[64:]
     for row in range(height):

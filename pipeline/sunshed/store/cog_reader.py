@@ -2,26 +2,33 @@
 
 import os
 import struct
-from collections.abc import Iterator
+import threading
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import product
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+import zstandard
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import Kernel, kernel
 from sunshed.core.simd import like, load64, running_sum, store
 from sunshed.geo.grid import TILE_PX, Window
 from sunshed.store import cog
-from sunshed.store.cog_encoder import zstd
+from sunshed.store.frames import BLOCK_BYTES
 from sunshed.store.layers import FLOAT_NODATA
 
-DAMAGE = (struct.error, ValueError, LookupError, zstd.ZstdError)
-_PLAIN_BYTES = 4000  # a tile that packs so small may well hold one value, as many others then do
-_PIECE_BYTES = 128 << 10  # what zstd unpacks at once
+DAMAGE = (struct.error, ValueError, LookupError, zstandard.ZstdError)
+_PLAIN_BYTES = 500  # a tile that packs so small may well hold one value, as many others then do
+
+
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.decoder = zstandard.ZstdDecompressor()
+
+
+_OWN = _PerThread()
 
 
 @dataclass(frozen=True)
@@ -50,13 +57,15 @@ def _packed(source: _Open, offset: int, size: int) -> bytes:
 
 
 def _unpacked(data: bytes, length: int) -> Array:
-    return np.frombuffer(zstd.ZstdDecompressor().decompress(data, length), np.uint8)
+    if _OWN.decoder.stream_reader(data).readinto((out := np.empty(length, np.uint8)).data) < length:
+        raise ValueError("a tile is cut short")
+    return out
 
 
 @lru_cache(maxsize=8)
 def _plain_tile(data: bytes, dtype: np.dtype) -> Array:
     pixels = np.empty((TILE_PX, TILE_PX), dtype)
-    _restorer(pixels)(_unpacked(data, pixels.nbytes).reshape(TILE_PX, -1), 0, 0, 0, 0, TILE_PX, TILE_PX, pixels)
+    _restorer(pixels)(_unpacked(data, pixels.nbytes).reshape(TILE_PX, -1), 0, 0, TILE_PX, pixels)
     return pixels
 
 
@@ -67,11 +76,11 @@ def _restorer(out: Array) -> Kernel:
 _kept_tile = lru_cache(maxsize=128)(_tile)  # 32 MB; the search for sites takes up to 72 at a time
 
 
-def _cuts(start: int, length: int) -> Iterator[tuple[int, int, int, int]]:
-    """Along one axis of a window: each tile's number, where their common part starts in each, and its length."""
-    for number in range(start // TILE_PX, (start + length - 1) // TILE_PX + 1):
-        first, end = max(number * TILE_PX, start), min((number + 1) * TILE_PX, start + length)
-        yield number, first % TILE_PX, first - start, end - first
+@lru_cache(maxsize=4)  # for the next layer
+def _cuts(window: Window) -> list[tuple[tuple[int, int], tuple[slice, slice], tuple[slice, slice]]]:
+    """Each tile's number, and where their common part lies in it and in the window."""
+    parts = ((tile, window.overlap(tile) or tile) for tile in window.squares(TILE_PX))
+    return [((t.row // TILE_PX, t.col // TILE_PX), part.within(t), part.within(window)) for t, part in parts]
 
 
 def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -> bool:
@@ -83,22 +92,20 @@ def read(path: Path, level: int, window: Window, bands: list[int], out: Array) -
             return False
         # A window that cuts tiles, as one with a margin does, shares them with the next.
         tile_at = _kept_tile if (window.row % TILE_PX or window.col % TILE_PX) and len(bands) == 1 else _tile
-        places = list(product(_cuts(window.row, window.height), _cuts(window.col, window.width)))
         restore, row_bytes = _restorer(out), TILE_PX * out.itemsize
-        piece_px = _PIECE_BYTES // row_bytes
+        block_px = BLOCK_BYTES // row_bytes
         for band, target in zip(bands, out, strict=True):  # a band at a time, which the cache can hold
             offsets, sizes = (values[band] for values in index)
-            for (i, top, row, height), (j, left, col, width) in places:
-                offset, size = offsets.item(i, j), sizes.item(i, j)
+            for number, (rows, cols), (down, across) in _cuts(window):
+                offset, size = offsets.item(number), sizes.item(number)
                 if size > _PLAIN_BYTES:
-                    rows_px = min(-(-(top + height) // piece_px) * piece_px, TILE_PX)
-                    data = tile_at(source, offset, size, rows_px * row_bytes)
-                    restore(data.reshape(rows_px, row_bytes), top, left, row, col, height, width, target)
+                    rows_px = -(-rows.stop // block_px) * block_px
+                    data = tile_at(source, offset, size, rows_px * row_bytes).reshape(rows_px, row_bytes)
+                    restore(data[rows], cols.start, across.start, cols.stop - cols.start, target[down])
                 elif size:
-                    pixels = _plain_tile(_packed(source, offset, size), out.dtype)
-                    target[row : row + height, col : col + width] = pixels[top : top + height, left : left + width]
+                    target[down, across] = _plain_tile(_packed(source, offset, size), out.dtype)[rows, cols]
                 else:
-                    target[row : row + height, col : col + width] = 255 if out.itemsize == 1 else np.nan
+                    target[down, across] = 255 if out.itemsize == 1 else np.nan
     return True
 
 
@@ -112,23 +119,23 @@ def _add_up(tile: Array, row: int, out: Array) -> None:
 
 
 @kernel
-def _restore_bytes(tile: Array, top: int, left: int, row: int, col: int, height: int, width: int, out: Array) -> None:
+def _restore_bytes(rows: Array, left: int, col: int, width: int, out: Array) -> None:
     values = np.empty(TILE_PX, np.uint8)
-    for n in range(height):
-        _add_up(tile, top + n, values)
+    for n in range(len(rows)):
+        _add_up(rows, n, values)
         for k in range(width):
-            out[np.uint64(row + n), np.uint64(col + k)] = values[np.uint64(left + k)]
+            out[n, np.uint64(col + k)] = values[np.uint64(left + k)]
 
 
 @kernel
-def _restore_floats(tile: Array, top: int, left: int, row: int, col: int, height: int, width: int, out: Array) -> None:
+def _restore_floats(rows: Array, left: int, col: int, width: int, out: Array) -> None:
     planes, bits = np.empty(4 * TILE_PX, np.uint8), np.empty(TILE_PX, np.uint32)
     values = bits.view(np.float32)
-    for n in range(height):
-        _add_up(tile, top + n, planes)
+    for n in range(len(rows)):
+        _add_up(rows, n, planes)
         for k in range(TILE_PX):
             high = np.uint32(planes[k]) << 24 | np.uint32(planes[TILE_PX + k]) << 16
             bits[k] = high | np.uint32(planes[2 * TILE_PX + k]) << 8 | planes[3 * TILE_PX + k]
-        found, target = values[left:], out[row + n, col:]
+        found, target = values[left:], out[n, col:]
         for k in range(width):
             target[k] = np.float32(np.nan) if found[k] == np.float32(FLOAT_NODATA) else found[k]

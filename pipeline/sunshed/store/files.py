@@ -5,7 +5,7 @@ import os
 import shutil
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ from sunshed.store.folder import Folder, check_free, foreign, read_json, replaci
 from sunshed.store.layers import FLOAT_NODATA, FORMAT_VERSION, Entry
 from sunshed.store.overviews import THUMBNAIL_PX, TileIndex
 
+_under = lru_cache(maxsize=256)(Path.joinpath)  # to make a path takes as long as to read a small window
+
 
 @dataclass(frozen=True)
 class FileStore(Store):
@@ -36,17 +38,17 @@ class FileStore(Store):
         return str(self.folder.path)
 
     def path(self, name: str) -> Path:
-        return (self.folder.private if name.startswith("_") else self.folder.path) / f"{name}.tif"
+        return _under(self.folder.private if name.startswith("_") else self.folder.path, f"{name}.tif")
 
     @cached_property
     def _staging(self) -> Path:
         return self.folder.private / "staging"
 
     def _parts(self, entry: Entry) -> Path:
-        return self._staging / f"{entry.name}-{entry.key}"
+        return _under(self._staging, f"{entry.name}-{entry.key}")
 
     def _sealed(self, entry: Entry) -> Path:
-        return self._staging / f"{entry.name}-{entry.key}.tif"
+        return _under(self._staging, f"{entry.name}-{entry.key}.tif")
 
     def _draft(self, entry: Entry) -> Path:
         """The file that sealing moves the parts into."""
@@ -165,7 +167,7 @@ class FileStore(Store):
         level = [1, *overviews.factors(entry.grid)].index(factor)
         bands = [*range(layer.count)] if band is None else [band]
         inner = out if common == window else np.empty((layer.count, *common.shape), layer.dtype)
-        part = replace(common, row=common.row - whole.row, col=common.col - whole.col)
+        part = common.moved(-whole.row, -whole.col)
         try:
             if not cog_reader.read(path, level, part, bands, inner):
                 _read_with_gdal(path, level, part, bands, inner)

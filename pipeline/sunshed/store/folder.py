@@ -11,6 +11,7 @@ import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,8 +32,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         with draft.open("wb") as file:
             yield file
         draft.replace(path)
-    finally:
+    except BaseException:
         draft.unlink(missing_ok=True)
+        raise
 
 
 def foreign(paths: Iterable[Path]) -> InputError:
@@ -68,7 +70,7 @@ def _free_name(path: Path) -> Path:
 class Folder:
     path: Path
 
-    @property
+    @cached_property
     def private(self) -> Path:
         return self.path / PRIVATE
 

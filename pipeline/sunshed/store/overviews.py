@@ -1,11 +1,13 @@
 """Overviews at 4, 16, 64… times the pixel size, built in constant memory from thumbnails of the tiles."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import packed, set_all
 from sunshed.geo.grid import TILE_PX, Grid, Window
 from sunshed.store.layers import Entry, Layer
 
@@ -37,7 +39,7 @@ def thumbnail(layer: Layer, tile: Array) -> Array:
     """(bands, 64, 64) from a tile, which may be cut short at a layer's edge."""
     out = layer.empty((THUMBNAIL_PX, THUMBNAIL_PX))
     if layer.averaged and layer.dtype == "float32":
-        _average(np.ascontiguousarray(tile), layer.step or 2.0**-10, out)
+        _average(tile, layer.step or 2.0**-10, out)
     elif tile.shape[1:] == (TILE_PX, TILE_PX) and tile.strides[2] == 1:
         out[:] = tile[:, ::STEP].view(f"<u{STEP}")  # its lowest byte; a cast is vectorised, and a stride is not
     else:
@@ -48,8 +50,9 @@ def thumbnail(layer: Layer, tile: Array) -> Array:
 
 def is_blank(layer: Layer, tile: Array) -> bool:
     first = tile[0]  # bands share their nodata
-    parts = first[0, 0], first
-    return all((np.isnan(part) if layer.dtype == "float32" else part == layer.nodata).all() for part in parts)
+    if layer.dtype == "float32":
+        return math.isnan(first[0, 0]) and bool(np.isnan(first).all())
+    return first[0, 0] == layer.nodata and bool((first == layer.nodata).all())
 
 
 def build(
@@ -83,10 +86,10 @@ def _average(tile: Array, step: float, out: Array) -> None:
     sums, counts = np.empty(TILE_PX, np.float32), np.empty(TILE_PX, np.float32)
     for band in range(bands):
         for top in range(0, height, STEP):
-            sums.fill(0)
-            counts.fill(0)
+            set_all(sums, 0)
+            set_all(counts, 0)
             for row in range(top, min(top + STEP, height)):
-                values = tile[band, row]
+                values = packed(tile[band, row])
                 for col in range(width):
                     known = not np.isnan(values[col])
                     sums[col] += values[col] if known else np.float32(0)

@@ -25,6 +25,7 @@ from sunshed.core.simd import (
     minimum,
     multiply_high,
     prefetch,
+    set_all,
     store,
     subtract_saturating,
 )
@@ -128,7 +129,7 @@ def _to_units(terrain_m: Array, units: Array) -> Array:
                 for col in range(PEAK_PX):
                     peak = max(peak, highest[np.uint64(cell * PEAK_PX + col)])
                 peaks[row // PEAK_PX, cell] = peak
-            highest.fill(-32768)
+            set_all(highest, -32768)
     for row in range(len(peaks) - 1):
         for cell in range(0, peaks.shape[1] - 64, 32):
             here = row * peaks.shape[1] + cell
@@ -224,7 +225,7 @@ def _weigh(ray: Array, count: int, width: int, steps: Array, near: Array) -> int
 def _bound(peaks: Array, top: int, left: int, ray: Array, highest: Array) -> None:
     """From every PEAK_PX-th row and column of a patch, the highest ground that these samples meet."""
     height, width = highest.shape
-    highest.fill(-32768)
+    set_all(highest, -32768)
     for s in range(len(ray)):
         row, col = (top + int(ray[s, ROW_A])) // PEAK_PX, (left + int(ray[s, COL_A])) // PEAK_PX
         for i in range(height):

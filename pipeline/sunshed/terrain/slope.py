@@ -4,6 +4,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
+from sunshed.core.simd import packed
 from sunshed.core.trig import arctan2_rad
 
 _DEG = np.float32(180 / np.pi)
@@ -15,7 +16,7 @@ def slope_aspect_deg(terrain_m: Array, pixels_per_metre: Array) -> tuple[Array, 
     `terrain_m` has a halo of one pixel; `pixels_per_metre` is from `ground`. Both results are NaN
     on unknown ground, and aspect also where it is flat. An unknown neighbour is extrapolated.
     """
-    slope, aspect = _horn(*(np.ascontiguousarray(values, np.float32) for values in (terrain_m, pixels_per_metre)))
+    slope, aspect = _horn(np.asarray(terrain_m, np.float32), np.ascontiguousarray(pixels_per_metre, np.float32))
     return slope, aspect
 
 
@@ -29,9 +30,10 @@ def _side(value: float, opposite: float, centre: float) -> float:
 @kernel
 def _horn(z: Array, pixels_per_metre: Array) -> Array:
     height, width = z.shape[0] - 2, z.shape[1] - 2
-    out, (per_col, per_row, east, north) = np.empty((2, height, width), np.float32), np.empty((4, width), np.float32)
+    out, scratch = np.empty((2, height, width), np.float32), np.empty((4, width), np.float32)
+    per_col, per_row, east, north = scratch[0], scratch[1], scratch[2], scratch[3]  # unpacked, they would be strided
     for row in range(height):
-        above, level, below = z[row], z[row + 1], z[row + 2]
+        above, level, below = packed(z[row]), packed(z[row + 1]), packed(z[row + 2])
         for col in range(width):
             e = level[col + 1]
             b, h = _side(above[col + 1], below[col + 1], e), _side(below[col + 1], above[col + 1], e)

@@ -121,7 +121,7 @@ def area_figures(run: Run, corners_deg: Array) -> dict[str, Any]:
         mapped = ground.pixel_area_m2(run.grid.at(part)) / 1e4 * np.isfinite(energy)
         usable = mapped * (score > 0)
         fields = np.nan_to_num([mapped, usable, usable * density, usable * density * energy])
-        sums += Outlines.of(in_pixels).sums(fields.astype(np.float32), part, np.zeros(part.shape, np.uint8), 0)[0]
+        sums += Outlines.of(in_pixels).cover(part).sums(fields)[0]
     return {
         "area_ha": shapely.area(reproject(shapes[0], "EPSG:4326", "EPSG:6933")) / 1e4,
         **dict(zip(("mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh"), sums, strict=True)),

@@ -123,8 +123,9 @@ def _from_files(
     beyond = far if options.far_dem else None
     reader, covers = partial(read_terrain, dem, beyond), None if beyond else dem.covers
     far_reader = partial(read_far, far) if far else None
-    tiles = not (far or isinstance(dem, Resampled)) and all(isinstance(source, Tile) for source in digests)
-    few = tiles and sum(s.grid.window.pixels for s in digests if not getattr(s, "is_unpacked", False)) <= _FEW_PX
+    tiles = [source for source in digests if isinstance(source, Tile)]
+    plain = len(tiles) == len(digests) and not (far or isinstance(dem, Resampled))
+    few = plain and sum(tile.grid.window.pixels for tile in tiles if not tile.is_unpacked) <= _FEW_PX
     return Survey(
         area, content_key, entries, layout.halo_px, inputs, missing, warnings, reader, covers, far_reader, few
     )

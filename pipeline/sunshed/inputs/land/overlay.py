@@ -10,7 +10,6 @@ from pyproj import CRS
 from rasterio.features import shapes as polygons_of
 
 from sunshed.core.arrays import Array
-from sunshed.core.resources import shipped
 from sunshed.errors import listed
 from sunshed.formats import osm, raster, vector, world
 from sunshed.geo.area import Box, uncovered_share, window_under
@@ -23,7 +22,7 @@ TOWNS = "world:towns"
 def digest(name: str) -> str:
     if raster.is_raster(name):
         return raster.open_raster(vector.split_layer(name)[0]).digest()
-    return vector.digest(str(shipped("config") / "world/towns.npz") if name == TOWNS else name)
+    return world.TOWNS_KEY if name == TOWNS else vector.digest(name)
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,9 @@ class Overlay:
         """The same function for every block, so that what `nearness` keeps of it is found again."""
         if raster.is_raster(self.file):
             return partial(_raster_shapes, raster.open_raster(Path(self.file)), self.values)
-        return partial(_vector_shapes, _indexed(self.file, self.digest, self.title)[0])
+        if self.file == TOWNS:
+            return partial(_vector_shapes, _towns)
+        return partial(_vector_shapes, partial(_in_tree, _indexed(self.file, self.digest, self.title)[0]))
 
     def warnings(self, region_deg: shapely.Geometry, reach_m: float) -> list[str]:
         """It reads the file, so that a bad one stops a run before any work."""
@@ -50,7 +51,7 @@ class Overlay:
         if not raster.is_raster(self.file):
             tree, said = _indexed(self.file, self.digest, self.title)
             near = region_deg.envelope.buffer(reach_m / 111e3 / max(np.cos(np.radians(region_deg.centroid.y)), 0.1))
-            if len(_vector_shapes(tree, near.bounds)):
+            if len(_vector_shapes(partial(_in_tree, tree), near.bounds)):
                 return said
             hint = swap_hint(tree.geometries, near)
             return [*said, f"{name} has no shape in or near the region. {hint or 'Check that it is the right file.'}"]
@@ -69,19 +70,29 @@ class Overlay:
 
 @lru_cache(maxsize=16)
 def _indexed(name: str, digest: str, theme: str) -> tuple[shapely.STRtree, list[str]]:
-    shapes, said = (world.outlines("towns").shapes, []) if name == TOWNS else osm.read_theme(name, theme)
+    shapes, said = osm.read_theme(name, theme)
     return shapely.STRtree(shapely.get_parts(shapes)), said
 
 
-def _vector_shapes(tree: shapely.STRtree, box: Box) -> Array:
-    found = []
+def _in_tree(tree: shapely.STRtree, box: Box) -> Array:
+    return tree.geometries[np.sort(tree.query(shapely.box(*box)))]
+
+
+def _towns(box: Box) -> Array:
+    towns = world.outlines("towns")
+    return shapely.get_parts(near) if (near := [towns.shape(n) for n in towns.around(box)]) else np.array([], object)
+
+
+def _vector_shapes(around: ShapesIn, box: Box) -> Array:
+    """Cut to the box. `around` gives those whose bounds meet one."""
+    found = [np.array([], object)]
     for turn in (0, -360, 360):
-        square = shapely.box(box[0] + turn, box[1], box[2] + turn, box[3])
-        shapely.prepare(square)
-        shapes = tree.geometries[np.sort(tree.query(square, "intersects"))]
-        cut = ~shapely.contains_properly(square, shapes)
-        shapes[cut] = shapely.intersection(shapes[cut], square)
-        found.append(shapes)
+        if len(shapes := around(turned := (box[0] + turn, box[1], box[2] + turn, box[3]))):
+            shapely.prepare(square := shapely.box(*turned))
+            shapes = shapes[shapely.intersects(square, shapes)]
+            cut = ~shapely.contains_properly(square, shapes)
+            shapes[cut] = shapely.intersection(shapes[cut], square)
+            found.append(shapes)
     return np.concatenate(found)
 
 

@@ -11,9 +11,9 @@ from pydantic import ValidationInfo
 from sunshed.core.arrays import Array
 from sunshed.core.given import held
 from sunshed.core.model import absolute
-from sunshed.core.resources import shipped
 from sunshed.errors import InputError, OptionError
 from sunshed.formats import vector
+from sunshed.formats.world import PROVINCES_KEY
 from sunshed.geo.area import Area, lonlat_outline
 from sunshed.geo.packed import batches, packed, unpacked
 from sunshed.geo.shapes import as_multipolygons, parse_crs, swap_hint, to_degrees
@@ -42,7 +42,7 @@ def digest(source: str, store: Store) -> str:
     try:
         if source.startswith(TABLE_MARK):
             return store.table_digest(source.removeprefix(TABLE_MARK))
-        return vector.digest(str(shipped("config") / "world/provinces.npz") if source == PROVINCES else source)
+        return PROVINCES_KEY if source == PROVINCES else vector.digest(source)
     except InputError as error:
         raise OptionError("source", str(error)) from None
 
