@@ -58,8 +58,9 @@ def test_its_folder_and_schema_are_taken_up_whole(release, run, out, tmp_path, d
     assert "horizon" not in computed(run(db=db, schema=schema, **steeper))
     assert query(db, point)[0][0] < stored[0][0]
     run(out=tmp_path / "fresh", **steeper)
-    for name in LAYERS:
-        np.testing.assert_allclose(read(out, name), read(tmp_path / "fresh", name), rtol=1e-4, atol=0.01)
+    for name in LAYERS:  # the last bit of an arctangent depends on the processor, and can tip an aspect by one step
+        step = 2**-6 if name == "aspect" else 0.01
+        np.testing.assert_allclose(read(out, name), read(tmp_path / "fresh", name), rtol=1e-4, atol=step)
 
 
 @pytest.mark.parametrize("release", RELEASES[-1:], indirect=True)
