@@ -77,7 +77,7 @@ def test_a_kernel_from_the_disk_runs_and_can_be_compiled_into_another(tmp_path):
 def test_a_kernel_is_compiled_again_when_what_it_takes_from_another_file_changes(tmp_path):
     (tmp_path / "outer.py").write_text(
         "import parts.inner as inner\nfrom parts.inner import step\nfrom sunshed.core.kernels import kernel\n"
-        "@kernel\ndef stepped(n): return step(n)\n"
+        "@kernel\ndef stepped(n): return [step(k) for k in (n,)][0]\n"
         "@kernel\ndef scaled(n): return n * inner.SCALE\n"
     )
     (tmp_path / "parts").mkdir()

@@ -22,7 +22,7 @@ from sunshed.core.kernels import Kernel, inlined, kernel
 
 WIDE_REGISTERS = "+avx512bw" in (numba.config.CPU_FEATURES or codegen.get_host_cpu_features())  # type: ignore[attr-defined]
 SQUARE = 16 if WIDE_REGISTERS else 8  # float32 values in a register
-packed = np.ascontiguousarray  # in a kernel, of a row of part of an array: no copy, but loops over it then vectorise
+dense = np.ascontiguousarray  # in a kernel, of a row of part of an array: no copy, but loops over it then vectorise
 intrinsic: Callable[[Kernel], Kernel] = numba.extending.intrinsic
 
 

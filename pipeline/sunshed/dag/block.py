@@ -13,7 +13,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
-from sunshed.core.simd import fill, packed
+from sunshed.core.simd import dense, fill
 from sunshed.dag.plan import Plan
 from sunshed.errors import SunshedError
 from sunshed.geo.grid import Grid, Window, paste
@@ -64,7 +64,7 @@ def _stored_form(layer: Layer, values: Array, inside: Array | None) -> Array:
 def _round(values: Array, step: float, out: Array) -> Array:
     scratch = np.empty(out.shape[2], np.float32)  # as the two may be one, which would keep the loop from vectorising
     for band, row in np.ndindex(out.shape[:2]):
-        source = packed(values[band, row])
+        source = dense(values[band, row])
         for n in range(len(scratch)):
             scratch[n] = np.rint(source[n] * (np.float32(1) / step)) * step
         fill(out[band, row], scratch)
@@ -174,7 +174,7 @@ class _Block:
 
     def terrain_flags(self, window: Window) -> Array:
         home, entry = _home(self.plan, TERRAIN_FLAGS), self.plan.entries[TERRAIN_FLAGS]
-        return _part_of(self._flags, window, lambda window: home.read(entry, window)[0])
+        return _part_of(self._flags, window, lambda window: home.read(entry, window)[0]).copy()
 
     def layer(self, kind: str) -> Array:
         layer = self.stage.input(kind)
@@ -197,7 +197,7 @@ class _Block:
                 self._needed.add(name)
                 self._compute(stage, stage.operation)
             elif name == TERRAIN_FLAGS:
-                self.arrays[name] = self.terrain_flags(self.grid.window)[None].copy()
+                self.arrays[name] = self.terrain_flags(self.grid.window)[None]
             else:
                 self.arrays[name] = _home(self.plan, name).read(self.plan.entries[name], self.grid.window)
         return self.arrays[name]

@@ -71,7 +71,7 @@ def _count(values: Array, weights: Array, left_out: Array, per_width: float) -> 
         fill(kept, weights[row])
         for n in range(width):
             value = np.float32(values[row, n])
-            counts = (value == value) & (value != unknown) & ~left_out[row, n]
+            counts = (value - value == 0) & (value != unknown) & ~left_out[row, n]
             seen[n], kept[n] = value + (_ZERO if counts else _NAN), kept[n] * np.float32(counts)
         low, high = _extremes(seen, ends)
         if low > high:
@@ -88,7 +88,8 @@ def _count(values: Array, weights: Array, left_out: Array, per_width: float) -> 
             continue
         for n in range(width):
             value = seen[n] if seen[n] == seen[n] else low
-            places[n] = np.int32(np.int32(np.floor(value * scale)) - first) * copies + np.int32(n & copies - 1)
+            place = np.int32(np.floor(value * scale) - np.floor(low * scale)) + np.int32(start - first)
+            places[n] = np.int32(place) * copies + np.int32(n & copies - 1)
             totals[n] += np.float64(value) * kept[n]
         for n in range(width):
             flat[places[n]] += kept[n]

@@ -8,7 +8,7 @@ from pydantic import Field
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
 from sunshed.core.model import Model
-from sunshed.core.simd import fill, packed
+from sunshed.core.simd import dense, fill
 
 Money = Annotated[float, Field(ge=0)]
 Number = Array | float
@@ -121,7 +121,7 @@ def _levelise(
     per_mwp, free_m, per_km_up, per_ha_and_deg, free_deg, running, rent, charge_rate, aged_share = prices
     zero, one = np.float32(0), np.float32(1)
     for row in range(len(out)):
-        elevation_m, slope_deg, pv_yield, mwp_ha = packed(heights[row]), slopes[row], yields[row], densities[row]
+        elevation_m, slope_deg, pv_yield, mwp_ha = dense(heights[row]), slopes[row], yields[row], densities[row]
         found = out[row]
         fill(found, lines[row % len(lines)])
         for n in range(len(found)):

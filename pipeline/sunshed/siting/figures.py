@@ -62,13 +62,14 @@ def meanings(columns: Iterable[str], priced: bool) -> dict[str, str]:
 
 def totals(reasons: int, cover: Cover, layers: dict[str, Array], hectares: Array) -> Array:
     """Each shape's sums, and its hectares by reason for exclusion. With a cost of energy, means are of usable land."""
+    exclusion = layers.pop("exclusion", np.zeros((0, 0), np.uint8))
+    layers = {kind: np.require(values, np.float32, ["C", "W"]) for kind, values in layers.items()}  # of one type
     slope = layers["slope"]
     distances = np.array([layers[kind] for kind in mean_columns(layers) if kind not in MEANS], np.float32)
     sums, by_reason = cover.blanks(len(TOTALS) + 4 + len(MEANS) + len(distances), reasons)
     land = *(layers[kind] for kind in ("slope", "aspect", "suitability", "capacity_density", "pv_yield")), hectares
-    prices = layers.get("lcoe", slope[:0]), layers.get("exclusion", np.zeros((0, 0), np.uint8))
     averaged = tuple(layers[kind] for kind in MEANS), distances.reshape(-1, *slope.shape)
-    _sum_up(cover.runs, land, *prices, *averaged, sums, by_reason)
+    _sum_up(cover.runs, land, layers.get("lcoe", slope[:0]), exclusion, *averaged, sums, by_reason)
     return np.hstack([sums, by_reason.sum(axis=2)])
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
 from sunshed.core.model import Model, option
-from sunshed.core.simd import packed
+from sunshed.core.simd import dense
 from sunshed.core.trig import tangent
 from sunshed.errors import listed
 from sunshed.siting.nearness import MOST_REACH_M
@@ -75,7 +75,7 @@ class Criterion(Model):
 @kernel
 def _add_ramp(values: Array, start: float, span: float, height: float, total: Array) -> None:
     for row in range(len(total)):
-        own = packed(values[row])
+        own = dense(values[row])
         for n in range(len(own)):
             share = (own[n] - start) / span
             total[row, n] += height * (np.float32(0) if share < 0 else np.float32(1) if share > 1 else share)

@@ -121,7 +121,7 @@ def _gather(data: Array, start: int, matches: Array, literals: Array, at: int) -
 @kernel
 def _sequences(matches: Array, back: int, words: Array, at: int) -> int:
     """Write the matches, which all reach back by a power of two. Returns where they end."""
-    count, far = len(matches), int(np.log2(back))
+    count, far = len(matches), round(np.log2(back))
     if count == 0:
         words[at] = 0
         return at + 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
-from sunshed.core.simd import packed, set_all
+from sunshed.core.simd import dense, set_all
 from sunshed.geo.grid import TILE_PX, Grid, Window
 from sunshed.store.layers import Entry, Layer
 
@@ -89,7 +89,7 @@ def _average(tile: Array, step: float, out: Array) -> None:
             set_all(sums, 0)
             set_all(counts, 0)
             for row in range(top, min(top + STEP, height)):
-                values = packed(tile[band, row])
+                values = dense(tile[band, row])
                 for col in range(width):
                     known = not np.isnan(values[col])
                     sums[col] += values[col] if known else np.float32(0)

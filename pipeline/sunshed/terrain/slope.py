@@ -4,7 +4,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import kernel
-from sunshed.core.simd import packed
+from sunshed.core.simd import dense
 from sunshed.core.trig import arctan2_rad
 
 _DEG = np.float32(180 / np.pi)
@@ -33,7 +33,7 @@ def _horn(z: Array, pixels_per_metre: Array) -> Array:
     out, scratch = np.empty((2, height, width), np.float32), np.empty((4, width), np.float32)
     per_col, per_row, east, north = scratch[0], scratch[1], scratch[2], scratch[3]  # unpacked, they would be strided
     for row in range(height):
-        above, level, below = packed(z[row]), packed(z[row + 1]), packed(z[row + 2])
+        above, level, below = dense(z[row]), dense(z[row + 1]), dense(z[row + 2])
         for col in range(width):
             e = level[col + 1]
             b, h = _side(above[col + 1], below[col + 1], e), _side(below[col + 1], above[col + 1], e)
