@@ -14,7 +14,7 @@ import limits
 from measure import PYTHON, measure, sunshed
 from terrain import write_fine_tiles
 
-RELEASE, ROUNDS = "4da5b7f", 3
+RELEASE, ROUNDS, SHORT_ROUNDS = "4da5b7f", 3, 21  # a job of a second or two is easily disturbed
 SITE = ("site", "--lat", 36.6, "--lon", -84.25, "--dem", "sample:jacksboro")
 LIBRARIES = (
     "import gc, os; gc.disable(); from sunshed.core.deferred import defer; defer(); "
@@ -82,7 +82,7 @@ def _maps(dem: Path, then: tuple[str, ...]) -> None:
 
 def _small(then: tuple[str, ...]) -> None:
     ratios = defaultdict(list)
-    for _ in range(5):
+    for _ in range(SHORT_ROUNDS):
         sites = [measure(*python, "-m", "sunshed", *SITE) for python in (then, PYTHON)]
         demos = [_fresh("demo", python=python)[0] for python in (then, PYTHON)]
         imports_s = measure(*PYTHON, "-c", LIBRARIES).wall_s

@@ -104,7 +104,7 @@ def main(sierra: Path, scratch: Path) -> None:
         "the driver": tile["CPU s, driver"],
         "the scheduler": tile["CPU s, scheduler"],
         f"the database, on {CORES} cores": tile["CPU s, database"] / CORES,
-        "its link, at 10 Gbit/s": tile["MB from the database"] * 1e6 / LINK_BYTES_S,
+        "its link, at 10 Gbit/s": max(tile["MB to the database"], tile["MB from the database"]) * 1e6 / LINK_BYTES_S,
     }
     for name, s in seconds.items():
         print(f"{name:<36}{s * ALL_TILES / 3600:>10.1f} h")
