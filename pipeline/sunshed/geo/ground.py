@@ -80,8 +80,8 @@ def spread(grid: Grid, exact: Callable[[Array, Array], Array], step_px: int = NO
     nodes = exact(*np.meshgrid(node_cols * step_px + 0.5, node_rows * step_px + 0.5))
     j, u = cols // step_px - node_cols[0], cols % step_px / step_px
     i, v = rows // step_px - node_rows[0], (rows % step_px / step_px)[:, None]
-    along = nodes[:, :, j] * (1 - u) + nodes[:, :, j + 1] * u
-    return along[:, i] * (1 - v) + along[:, i + 1] * v
+    along = nodes.take(j, 2) * (1 - u) + nodes.take(j + 1, 2) * u  # an index would leave the fields interleaved
+    return along.take(i, 1) * (1 - v) + along.take(i + 1, 1) * v
 
 
 def pixel_lonlat(grid: Grid) -> tuple[Array, Array]:
