@@ -26,6 +26,7 @@ lint: .venv/installed-dev
 
 accuracy: .venv/installed
 	$(BIN)/python scripts/accuracy.py $(VALIDATION)
+	$(BIN)/python scripts/hours_accuracy.py $(VALIDATION)/..
 	$(BIN)/python scripts/flood_accuracy.py $(VALIDATION)/..
 	$(BIN)/python scripts/siting_accuracy.py $(VALIDATION)/../spain
 

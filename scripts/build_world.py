@@ -186,10 +186,24 @@ def mean_of_3_by_3(values):
     return ndimage.uniform_filter(values, 3, mode="wrap")
 
 
+def read_merra2(downloads):
+    """Each cell and month has a distribution of daily mean GHI: (lat, lon, month, bin)."""
+    return np.load(find(downloads, "merra2_rad3x3_2011-2015_pdfs_land_prox.npz"))
+
+
+def write_merra2_grid(name, values, lats_deg, *, default, scale):
+    """Write (lat, lon, month) on MERRA-2's cells, with the cells that it lacks filled."""
+    step_deg = 3
+    months = np.full((12, 180 // step_deg + 1, 360 // step_deg), np.nan)
+    rows = ((90 - lats_deg) / step_deg).astype(int)
+    months[:, rows] = np.moveaxis(values, 2, 0)
+    filled = np.array([fill_gaps(month, sigma_cells=0.7, default=default) for month in months])
+    write_grid(name, filled, step_deg=step_deg, scale=scale, unit="share")
+
+
 def build_seasons(downloads):
     """Each month's clearness index over the year's, at 3°, from MERRA-2."""
-    # Each cell and month has a distribution of daily mean GHI: (lat, lon, month, bin).
-    merra2 = np.load(find(downloads, "merra2_rad3x3_2011-2015_pdfs_land_prox.npz"))
+    merra2 = read_merra2(downloads)
     bins_w_m2 = merra2["xk"]
     probabilities = merra2["pk"]
     lats_deg = merra2["lat"]
@@ -210,13 +224,32 @@ def build_seasons(downloads):
         yearly_clearness = yearly_ghi / yearly_extraterrestrial
     monthly_clearness = ghi_kwh_m2 / extraterrestrial_kwh_m2
     ratios = np.where(ghi_kwh_m2 > 0, monthly_clearness / yearly_clearness, np.nan)
+    write_merra2_grid("seasons.tif", ratios, lats_deg, default=1, scale=0.002)
 
-    step_deg = 3
-    months = np.full((12, 180 // step_deg + 1, 360 // step_deg), np.nan)
-    rows = ((90 - lats_deg) / step_deg).astype(int)
-    months[:, rows] = np.moveaxis(ratios, 2, 0)
-    filled = np.array([fill_gaps(month, sigma_cells=0.7, default=1) for month in months])
-    write_grid("seasons.tif", filled, step_deg=step_deg, scale=0.002, unit="share")
+
+@np.errstate(invalid="ignore", divide="ignore")
+def build_variability(downloads):
+    """The variance of each month's daily clearness index K, over K × (1 − K), at 3°."""
+    merra2 = read_merra2(downloads)
+    bins_w_m2 = merra2["xk"]
+    shares = merra2["pk"] / merra2["pk"].sum(axis=3, keepdims=True)
+    mean_w_m2 = (bins_w_m2 * shares).sum(axis=3)
+    variance = (bins_w_m2**2 * shares).sum(axis=3) - mean_w_m2**2
+
+    # Part of that is the change of season within the month, and is no weather.
+    daily_kwh_m2 = np.array([days_at(float(lat)).above_air_kwh_m2 for lat in merra2["lat"]])
+    by_month = np.split(daily_kwh_m2 / KWH_A_DAY_PER_W, np.cumsum(MONTH_DAYS)[:-1], axis=1)
+    above_air_w_m2 = np.column_stack([days.mean(axis=1) for days in by_month])[:, None]
+    above_air_variance = np.column_stack([days.var(axis=1) for days in by_month])[:, None]
+    clearness = mean_w_m2 / above_air_w_m2
+    variance -= clearness**2 * above_air_variance
+    clearness_variance = variance / (above_air_w_m2**2 + above_air_variance)
+
+    variability = clearness_variance / (clearness * (1 - clearness))
+    is_known = (above_air_w_m2 > 20) & (variability > 0)
+    variability = np.where(is_known, variability, np.nan)
+    usual = np.nanmedian(variability)
+    write_merra2_grid("variability.tif", variability, merra2["lat"], default=usual, scale=0.001)
 
 
 def build_air(downloads):
@@ -427,6 +460,7 @@ def build_all(downloads):
     build_irradiation(downloads)
     build_shade()
     build_seasons(downloads)
+    build_variability(downloads)
     build_air(downloads)
     build_countries(downloads)
     build_provinces(downloads)

@@ -77,6 +77,7 @@ def grid(name: str) -> WorldGrid:
     - light: yearly GHI and DNI, in kWh/m².
     - shade: the share of a cell's GHI that its terrain takes.
     - seasons: each month's clearness index over the year's.
+    - variability: the variance of each month's daily clearness index K, over K × (1 − K).
     - air: each month's mean air temperature at sea level, in °C.
     """
     with rasterio.open(shipped("config") / "world" / f"{name}.tif") as file:

@@ -100,7 +100,7 @@ class _Labeller:
         if option == "horizon":
             table = series.to_frame(series.name or "elevation")
         elif isinstance(series.index, pd.DatetimeIndex):
-            table = series.to_frame(series.name or "ghi")
+            table = series.to_frame(series.name or ("price" if option == "prices" else "ghi"))
         else:
             return series.tolist()
         return self._label(type(series).__name__, table, contents=table)

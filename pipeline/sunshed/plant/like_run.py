@@ -52,6 +52,13 @@ def choose(options: Options) -> Choice[Options]:
         return choose_beside(options, store.last_record())
 
 
+def with_real_sky(options: Options) -> Options:
+    """The options with the typical sky in place of the clear one, unless that was asked for."""
+    if options.whole_sky != "clear" or options.like_run or "sky" in options.model_fields_set:
+        return options
+    return options.model_copy(update={"sky": "typical"})
+
+
 def choose_beside(options: Options, record: Json) -> Choice[Options]:
     """Compare the options with a run's record, which is what its run.json holds."""
     system = load_system(options.system)

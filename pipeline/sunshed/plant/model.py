@@ -22,6 +22,7 @@ import pandas as pd
 from sunshed.core.arrays import Array
 from sunshed.core.sky_label import SkyLabel
 from sunshed.errors import InputError
+from sunshed.inputs.sky.synthetic import synthetic_weather
 from sunshed.inputs.sky.weather import Weather
 from sunshed.inputs.skyline import Ground, Skyline
 from sunshed.plant.options import Mount
@@ -156,6 +157,14 @@ class Plant:
 
     def with_fixed_plane(self, tilt_deg: float, azimuth_deg: float) -> Self:
         return replace(self.with_mount("fixed"), tilt_deg=tilt_deg, azimuth_deg=azimuth_deg)
+
+    def with_synthetic_year(self, seed: int) -> Self:
+        """The same plant under a year of clear and dark days that keeps its sky's months."""
+        air_c = self.system.cell_temperature.air_temperature_c
+        weather = synthetic_weather(self.weather, self.lat_deg, self.lon_deg, seed, air_c)
+        model = self.exposures.shaded.model
+        exposures = Exposures.of(weather.steps, self.skyline.horizon_deg, model)
+        return replace(self, weather=weather, exposures=exposures)
 
     def with_flat_horizon(self) -> Self:
         return replace(

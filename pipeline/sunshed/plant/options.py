@@ -46,3 +46,13 @@ class PlantOptions(WeatherOptions, _Equipment, SkylineOptions, _Location):
     like_run: bool = option(
         False, "Take the sky and plant of --run or --db too, where no flag sets them."
     )
+
+
+class PriceOptions(Model):
+    prices: Text = option(
+        None, "Market prices per MWh: an hourly or finer series, or a table by month and hour."
+    )
+    prices_reading: Text = option(
+        None, "Flags for reading that file alone, such as '--timezone UTC --column Spain'."
+    )
+    curtail_negative: bool = option(False, "Switch the plant off while the price is negative.")

@@ -179,6 +179,12 @@ def _mounts(data: Json) -> Section:
 
 def _systems(data: Json, sky: SkyLabel) -> Section:
     columns = {**_OUTCOME_COLUMNS, "mwp_ha": "MWp/ha", "mwh_ha": "MWh/ha"}
+    if "revenue_per_mwp" in data["plants"]["fixed"]:
+        columns |= {
+            "capture_rate": "Capture rate",
+            "revenue_per_mwp": "Revenue/MWp",
+            "revenue_per_ha": "Revenue/ha",
+        }
     return Section(
         "Fixed rows against trackers, on this ground",
         f"The systems fixed and tracker, {sky.phrase}.",

@@ -5,7 +5,7 @@ drains them. An hour is unserved if they run out. The share of such hours is the
 probability, which a feasible system keeps within a limit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -41,9 +41,19 @@ class Problem:
     costs: tuple[float, float, float]  # Of one turbine, one panel and one battery.
     most: Counts  # The largest system to consider.
     limit: float  # The highest loss-of-load probability that is allowed.
+    years: int = 1  # The hours are so many synthetic years, one after another.
 
     def cost(self, counts: Counts) -> float:
         return float(np.dot(self.costs, counts))
+
+    def each_year(self) -> list["Problem"]:
+        """The same problem in each of its years alone."""
+        series = (self.turbine_w, self.panel_w, self.load_w)
+        by_year = zip(*(np.split(hours, self.years) for hours in series), strict=True)
+        return [
+            replace(self, turbine_w=turbine_w, panel_w=panel_w, load_w=load_w, years=1)
+            for turbine_w, panel_w, load_w in by_year
+        ]
 
     def balance(self, counts: Counts) -> tuple[float, Array]:
         """A system's loss-of-load probability, and its usable charge (hours,) in Wh after each."""

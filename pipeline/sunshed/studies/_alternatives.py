@@ -5,17 +5,20 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.core.year import day_number
 from sunshed.formats import yaml_file
+from sunshed.plant.hours import market_slots
 from sunshed.plant.like_run import load_system
 from sunshed.plant.model import Plant, energies
 from sunshed.plant.options import Mount
+from sunshed.siting.market import Market, value_of
 from sunshed.siting.rules import Rules
 from sunshed.solar.best import Orientation, best_orientation, best_tilts_deg
 from sunshed.solar.plane import equator_azimuth_deg
 from sunshed.solar.timeline import mean_solar_offset
-from sunshed.studies._dates import day_number
 
 _USUAL_TILT_PER_LATITUDE = 0.8  # Only where the search for the best plane starts.
+_KWP_PER_MWP = 1000
 _SYSTEMS = ("fixed", "tracker")
 
 Outcomes = dict[str, dict[str, float]]  # Yearly figures, by the name of each alternative.
@@ -74,16 +77,23 @@ def compare_mounts(plant: Plant, fixed: Plant) -> Outcomes:
     return mounts
 
 
-def compare_systems(plant: Plant) -> Outcomes:
-    """The shipped systems in rows on the plant's ground, with their capacity and energy per ha."""
+def compare_systems(plant: Plant, market: Market | None) -> Outcomes:
+    """The shipped systems in rows on the plant's ground, with what they give and earn per ha."""
     layout = yaml_file.load("default", "config/rules").validate(Rules).rows
     systems = {}
     for name in _SYSTEMS:
         system = load_system(name)
         assert system.rows
-        outcome = _outcome(plant.with_mount(system.rows.mount, system))
+        in_rows = plant.with_mount(system.rows.mount, system)
+        outcome = _outcome(in_rows)
         outcome["mwp_ha"] = layout.mwp_ha(system.rows.ground_cover)
         outcome["mwh_ha"] = outcome["mwp_ha"] * outcome["pv_yield"]
+        if market:
+            value = value_of(market_slots(in_rows, _KWP_PER_MWP, market))
+            outcome["capture_price"] = value.capture_price
+            outcome["capture_rate"] = value.capture_rate
+            outcome["revenue_per_mwp"] = value.revenue
+            outcome["revenue_per_ha"] = value.revenue * outcome["mwp_ha"]
         systems[name] = outcome
     return systems
 

@@ -4,11 +4,7 @@ import re
 from datetime import date, time
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from sunshed.core.arrays import Array
-from sunshed.core.year import MONTH_DAYS, YEAR
+from sunshed.core.year import YEAR
 from sunshed.errors import InputError
 from sunshed.solar.monthly import cooper_declination_deg
 
@@ -51,13 +47,6 @@ def parse_instant(text: str, flag: str) -> tuple[Day, time]:
     if not match:
         raise InputError(f"{flag} {text}: give an instant as 'MM-DD HH:MM', such as '12-21 12:00'.")
     return parse_day(match["day"], flag), time(int(match["hour"]), int(match["minute"]))
-
-
-def day_number(month: ArrayLike, day: ArrayLike) -> Array:
-    """The day of a year of 365, from 0. Months and days count from 1; 29 February is the 28th."""
-    month_index = np.asarray(month) - 1
-    days_before_month = np.cumsum(MONTH_DAYS) - MONTH_DAYS
-    return days_before_month[month_index] + np.minimum(day, MONTH_DAYS[month_index]) - 1
 
 
 def clock(hours: float) -> str:

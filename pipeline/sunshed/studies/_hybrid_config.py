@@ -1,11 +1,13 @@
 """The YAML file of `sunshed hybrid`. config/hybrid/example.yaml explains its keys."""
 
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from sunshed.core.model import Model, option
 from sunshed.formats.series.reading import Reading
+from sunshed.formats.yaml_file import Document
 
 MOST_COUNT = 200
 
@@ -83,14 +85,14 @@ class Battery(Part):
 
 
 class Synthetic(Model):
-    """Years of wind from a Markov chain, in place of the measured wind."""
+    """Years of wind from a Markov chain; or without a weather file, synthetic years of sun."""
 
     years: int = Field(1, ge=1, le=20, description="a whole number from 1 to 20")
     seed: int = Field(0, ge=0)
 
 
 class Config(Model):
-    weather: str = Field(description="a series with GHI and wind speed")
+    weather: str | None = Field(None, description="a series with GHI and wind speed")
     reading: Reading = Reading()
     synthetic: Synthetic | None = None
     load_w: float | list[float] | str = Field(
@@ -101,5 +103,24 @@ class Config(Model):
         ..., "", "the share of hours that may go unserved, such as 0.02", usual=(0, 0.3), ge=0, lt=1
     )
     panel: Panel
-    turbine: Turbine
+    turbine: Turbine | None = None
     battery: Battery
+
+    @model_validator(mode="after")
+    def _has_weather_or_a_place(self) -> Self:
+        if self.weather is None and self.panel.site is None:
+            raise ValueError("give a 'weather' file, or the panel a 'site' with lat and lon.")
+        if self.weather is None and self.most_turbines:
+            raise ValueError("turbines need a 'weather' file. Give one, or set their 'most' to 0.")
+        return self
+
+    @property
+    def most_turbines(self) -> int:
+        return self.turbine.most if self.turbine else 0
+
+
+def path_in(document: Document, name: str, *keys: str) -> str:
+    """A relative path starts in the folder of the YAML file that gives it under `keys`."""
+    if name.startswith("sample:"):
+        return name
+    return str(document.place(*keys).file.parent / Path(name).expanduser())

@@ -40,7 +40,7 @@ def instant_figures(plant: Plant, options: Site) -> dict[str, object]:
             f"{options.ghi:g} W/m² measured; all that day, the same share of the clear sky"
         )
         figures["day"] = totals(day_sums, options.kwp)
-    elif plant.weather.from_file:
+    elif plant.weather.has_weather:
         powers = _measured_powers(plant, instant[0], day, options)
     else:
         powers = plant.powers_at(_modelled(plant, instant, options)).iloc[0]

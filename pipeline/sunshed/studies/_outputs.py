@@ -12,6 +12,7 @@ from sunshed.studies.options import Reported
 ENDINGS_BY_OPTION = {
     "report": (".html", ".htm"),
     "hourly": (".csv", ".xlsx"),
+    "export_weather": (".epw",),
     "out": (".csv", ".xlsx"),
     "export_horizon": tuple(PROGRAM_BY_SUFFIX),
 }

@@ -1,6 +1,7 @@
 """`sunshed hybrid`: the cheapest turbines, panels and batteries that carry a load off the grid."""
 
 from functools import partial
+from typing import Any
 
 from sunshed.formats import yaml_file
 from sunshed.report import station_figures
@@ -50,7 +51,40 @@ def study(options: Hybrid) -> Study:
             f"The optimum uses all the {' and '.join(at_limit)} allowed; "
             "a higher 'most' may be cheaper."
         )
-    return Study(_TITLE, data, _sections(problem, best, cost_curve), notes, warnings)
+    sections = _sections(problem, best, cost_curve)
+    if problem.years > 1:
+        data["years"] = years = [_one_year(year, best) for year in problem.each_year()]
+        sections.insert(1, _years_section(years))
+    return Study(_TITLE, data, sections, notes, warnings)
+
+
+def _one_year(year: Problem, overall_best: Counts) -> dict[str, Any]:
+    """A year's own optimum, if it has one, and how the optimum of all years does in it."""
+    own_best = min(year.cheapest_by_batteries(), key=year.cost, default=None)
+    loss_of_load, _ = year.balance(overall_best)
+    return {
+        "optimum": _described(year, own_best) if own_best else None,
+        "loss_of_load": loss_of_load,
+    }
+
+
+def _years_section(years: list[dict[str, Any]]) -> Section:
+    optima = [year["optimum"] for year in years if year["optimum"]]
+    ranges = [
+        f"{min(each[part] for each in optima)} to {max(each[part] for each in optima)} {part}"
+        for part in _PARTS
+        if any(each[part] for each in optima)
+    ]
+    worst = max(year["loss_of_load"] for year in years)
+    text = f"In its worst year, the system above leaves {worst:.1%} of the hours unserved."
+    if ranges:
+        text = f"Sized for one year alone, it would have {', and '.join(ranges)}. {text}"
+    rows = []
+    for number, year in enumerate(years, start=1):
+        own = year["optimum"].values() if year["optimum"] else [None] * len(_HEADER)
+        rows.append([number, *own, year["loss_of_load"]])
+    header = ("Year", *_HEADER, "Loss of load of the system above")
+    return Section("The cheapest for each synthetic year", text, header, rows)
 
 
 def _described(problem: Problem, counts: Counts) -> _Described:

@@ -9,14 +9,14 @@ from typing import Literal
 from sunshed.core.model import Model, Text, Texts, option
 from sunshed.formats.series.reading import Reading
 from sunshed.inputs.options import RULES, SYSTEM, WeatherOptions
-from sunshed.plant.options import Latitude, PlantOptions
+from sunshed.plant.options import Latitude, PlantOptions, PriceOptions
 
 
 class Reported(Model):
     report: Text = option(None, "Write an HTML report with figures to this file.")
 
 
-class Site(Reported, PlantOptions):
+class Site(Reported, PriceOptions, PlantOptions):
     kwp: float = option(1, "The plant's size.", "kWp, above 0", gt=0, le=1e8)
     date: Texts = option([], "A day to look at, as MM-DD or YYYY-MM-DD. May be repeated.")
     start: Text = option(None, "The first day of a period to total.")
@@ -26,7 +26,11 @@ class Site(Reported, PlantOptions):
     ghi: float | None = option(
         None, "GHI in W/m², measured in the open at that instant.", ge=0, le=1700
     )
+    synthetic: int | None = option(
+        None, "Use a year of clear and dark days, made from this seed.", ge=0, le=2**32
+    )
     hourly: Text = option(None, "Write hourly values to this .csv or .xlsx file.")
+    export_weather: Text = option(None, "Write the year's weather to this .epw file.")
     export_horizon: Texts = option(
         [], "Write the horizon: .txt for PVGIS, .hor for PVsyst, .csv for pvlib."
     )

@@ -9,20 +9,25 @@ import numpy as np
 import pandas as pd
 
 from sunshed.core.given import RETURNED
+from sunshed.core.year import day_number
 from sunshed.errors import InputError
 from sunshed.formats.horizon_file import horizon_text
 from sunshed.formats.series.writing import series_bytes
-from sunshed.plant.like_run import choose
+from sunshed.plant import hours
+from sunshed.plant.like_run import choose, with_real_sky
 from sunshed.plant.loading import assumptions, chosen_plant, under_typical_sky
-from sunshed.plant.model import IRRADIANCES, Plant, energies
+from sunshed.plant.model import Plant, energies
+from sunshed.plant.selling import chosen_prices, value_figures
+from sunshed.report.hour_sections import hour_sections, value_section
 from sunshed.report.pictures import degrees_label
 from sunshed.report.site_sections import site_sections
 from sunshed.report.study import Study
+from sunshed.siting.market import Market
 from sunshed.solar import uncertainty
 from sunshed.solar.module import Module
 from sunshed.studies import _alternatives
 from sunshed.studies._alternatives import BestTilts
-from sunshed.studies._dates import day_number, parse_day
+from sunshed.studies._dates import parse_day
 from sunshed.studies._days import day_figures, period_figures, totals
 from sunshed.studies._instant import instant_figures
 from sunshed.studies.options import Site
@@ -36,38 +41,76 @@ def study(options: Site) -> Study:
         raise InputError(
             "--ghi and --solar-time are about an instant. Give it with --at 'MM-DD HH:MM'."
         )
-    choice = choose(options)
+    needs_real_sky = options.synthetic is not None or options.prices or options.export_weather
+    choice = choose(with_real_sky(options) if needs_real_sky else options)
     options = choice.options
     plant = chosen_plant(choice)
     typical = under_typical_sky(plant, options)
-    files = {
-        path: horizon_text(Path(path), plant.skyline.horizon_deg, options.lat, options.lon).encode()
-        for path in options.export_horizon
-    }
-    data, day_curves = _figures(plant, typical, options)
-
-    objects = {}
-    if options.hourly == RETURNED:
-        objects["hourly"] = _hourly(plant, options.kwp)
-    elif options.hourly:
-        files[options.hourly] = series_bytes(_hourly(plant, options.kwp), options.hourly)
+    prices = chosen_prices(options, options, has_weather_file=plant.weather.has_weather)
+    if options.synthetic is not None:
+        plant = plant.with_synthetic_year(options.synthetic)
+    data, day_curves = _figures(plant, typical, options, prices.market if prices else None)
+    sections = site_sections(data, day_curves, plant.sky)
 
     notes = assumptions(plant, options)
     notes["credits"] = typical.weather.notes["credits"]
     notes["uncertainty"] = uncertainty.WORDS
+    warnings = [*plant.skyline.warnings, *plant.weather.warnings, *typical.weather.warnings]
+    warnings += _export_warnings(plant, options)
+    if prices:
+        data["value"] = value = value_figures(plant, options.kwp, prices.market)
+        sections.insert(1, value_section(value, options.curtail_negative))
+        notes["prices"] = prices.note
+        warnings += prices.warnings
+    if (kw_per_kwp := hours.yield_by_day_and_hour(plant)) is not None:
+        data["hours"] = figures = hours.hour_figures(kw_per_kwp)
+        power_kw = kw_per_kwp * options.kwp
+        sections += hour_sections(figures, power_kw, "kW", plant.weather.has_weather)
+
+    objects: dict[str, object] = {}
+    if options.hourly == RETURNED:
+        objects["hourly"] = hours.hourly_table(plant, options.kwp)
     return Study(
         title=f"The site at {degrees_label(options.lat, 'NS')}, {degrees_label(options.lon, 'EW')}",
         data=data,
-        sections=site_sections(data, day_curves, plant.sky),
+        sections=sections,
         assumptions=notes,
-        warnings=[*plant.skyline.warnings, *plant.weather.warnings, *typical.weather.warnings],
-        files=files,
+        warnings=warnings,
+        files=_files(plant, options),
         objects=objects,
     )
 
 
+def _files(plant: Plant, options: Site) -> dict[str, bytes]:
+    files = {
+        path: horizon_text(Path(path), plant.skyline.horizon_deg, options.lat, options.lon).encode()
+        for path in options.export_horizon
+    }
+    if options.hourly and options.hourly != RETURNED:
+        files[options.hourly] = series_bytes(hours.hourly_table(plant, options.kwp), options.hourly)
+    if options.export_weather:
+        files[options.export_weather] = hours.weather_epw(plant).encode()
+    return files
+
+
+def _export_warnings(plant: Plant, options: Site) -> list[str]:
+    warnings = []
+    if (options.hourly or options.export_weather) and not plant.weather.has_weather:
+        year = "cloudless" if plant.sky.is_clear else "a smooth mean year"
+        warnings.append(
+            f"The hours are {year}, with no dark days, and would mislead the sizing of a battery "
+            "or a contract. Add --synthetic SEED for a year with weather in it."
+        )
+    if options.export_weather and "air" not in plant.weather.notes:
+        warnings.append(
+            "The sky has no air temperature, so the EPW file has the system's, in all seasons. "
+            "Add --temperature typical."
+        )
+    return warnings
+
+
 def _figures(
-    plant: Plant, typical: Plant, options: Site
+    plant: Plant, typical: Plant, options: Site, market: Market | None
 ) -> tuple[dict[str, object], list[pd.DataFrame]]:
     """The study's JSON, and each day's powers for the report's figure."""
     months = plant.by_month()
@@ -99,7 +142,7 @@ def _figures(
         },
         "planes": _alternatives.compare_planes(fixed, tilts.annual),
         "mounts": _alternatives.compare_mounts(plant, fixed),
-        "plants": _alternatives.compare_systems(plant),
+        "plants": _alternatives.compare_systems(plant, market),
         "expected": {
             **totals(typical_year, options.kwp),
             "pv_yield_p90": typical_year["pv_yield"] * p90_share,
@@ -171,13 +214,3 @@ def _module_curves(module: Module) -> dict[str, object]:
             }
         )
     return {"name": module.name, "rated_w": module.rated_w, "curves": curves}
-
-
-def _hourly(plant: Plant, kwp: float) -> pd.DataFrame:
-    """Mean irradiance and power in each hour of the local clock."""
-    hours = plant.powers.tz_convert(plant.weather.zone).resample("h").mean().dropna()
-    w_m2 = 1000 * hours[[*IRRADIANCES, "poa_open"]]
-    table = w_m2.add_suffix("_w_m2").round(2)
-    table["power_kw"] = (hours["pv_yield"] * kwp).round(6)
-    table["sky"] = plant.sky.name
-    return table.rename_axis("hour_start")

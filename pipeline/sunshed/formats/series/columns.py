@@ -132,6 +132,13 @@ QUANTITIES = {
         lowest=0,
         highest=1e10,
     ),
+    "price": Quantity(
+        heading=r"price|fiyat|precio|preco|preis|prix|prezzo|\b(ptf|mcp|lmp|rrp)\b|\b(eur|usd) mwh",
+        not_heading="intraday|imbalance|dengesizlik|forecast|tahmin|area|zone",
+        units={"per MWh": Unit(1), "per kWh": Unit(1000), "cents per kWh": Unit(10)},
+        lowest=-9000,
+        highest=1e9,
+    ),
 }
 _NOT_A_MEAN = (
     r"std|\bsd\b|deviation|sapma|max|maks|\bmin(imum)?\b(?<!\d min)|gust|hamle|flag|\bqc\b"
@@ -149,6 +156,9 @@ _UNIT_SPELLINGS = {
     "kWh/m²": r"kw ?hr? m ?2",
     "MJ/m²": r"mj (m ?2|hr)",
     "W": r"w|watts?",
+    "per MWh": r"mwh",
+    "per kWh": r"(?<!\bct )(?<!\bcent )(?<!\bcents )(?<!\b[cp] )(?<!\bper )(per )?kwh",
+    "cents per kWh": r"(ct|cents?|c|p) (per )?kwh",
     "°": r"deg|degrees?|derece",
 }
 _LOOKS_LIKE_A_UNIT = (
@@ -199,8 +209,10 @@ def given_units(unit_options: list[str]) -> dict[str, str]:
         if not fitting:
             known = dict.fromkeys(unit for each in QUANTITIES.values() for unit in each.units)
             raise InputError(f"--unit {option} is not known. Choose from: {', '.join(known)}.")
-        if len(fitting) > 1:
-            fitting.pop("load", None)  # The kW in kW/m² says nothing of a load.
+        if "ghi" in fitting:
+            # The kWh in kWh/m² says nothing of a load or a price.
+            fitting.pop("load", None)
+            fitting.pop("price", None)
         units |= fitting
     return units
 
@@ -229,6 +241,8 @@ def choose_columns(
     `value_columns` are those that hold no time stamps. `column_options` are the values of --column.
     """
     required = wanted[0]
+    if required != "price":  # A price's column is in a file of its own.
+        column_options = [option for option in column_options if not option.startswith("price=")]
     chosen = dict(
         _given_column(sheet, header, value_columns, option, required) for option in column_options
     )

@@ -45,6 +45,8 @@ _STAMP = re.compile(
         )
         [ ]?(?P<half_day>[ap]\.?m\.?|ö[ös])?                        # Turkish has ÖÖ and ÖS
         [ ]?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?
+        (?:[ ]\([cew]es?t\))?                                       # (CEST), beside a clock change
+        (?:[ ]?[-–][ ](?:[\d./-]{{8,10}}[ t])?\d\d?:\d\d.{{0,12}})?    # the end of an interval
     )?
     """,
     re.IGNORECASE | re.VERBOSE,

@@ -19,6 +19,12 @@ from sunshed.formats.sheet import Sheet
 from sunshed.formats.text import fold
 
 _ZONE = r"(?<![a-z])(?:UTC|GMT)(?: ?[-+−] ?\d\d?(?::?\d\d)?)?(?![a-z])"
+# ENTSO-E names a clock with summer time in this way. Each city stands for its whole zone.
+_ZONE_BY_ABBREVIATIONS = {
+    "WET/WEST": "Europe/Lisbon",
+    "CET/CEST": "Europe/Brussels",
+    "EET/EEST": "Europe/Athens",
+}
 _SAM_ZONE_HOURS = r"(?<=^Time Zone )[-+]?\d\d?(?=(\.0+)?$)"
 _STAMP_SYNONYMS = {"start": "start|beginning", "end": "end"}
 _MAST_HEIGHT = r"(?<![\d.,])(\d{1,3}) ?m\b(?! s)"  # as in the folded "WS80m (m/s)"
@@ -34,15 +40,16 @@ def read_logger(sheet: Sheet, wanted: tuple[str, ...], reading: Reading) -> Seri
     taken = {"time": time_note}
     stated_zone = _stated_zone(layout)
     zone = stated_zone or reading.timezone
+    chosen = columns.choose_columns(sheet, header, layout.value_columns, wanted, reading.column)
+    _refuse_split_decimals(sheet, layout)
+    raw = {name: _read_values(sheet, layout, name, column) for name, column in chosen.items()}
     if times.tz is None and zone:
-        times = stamps.in_zone(times, stamps.parse_zone(zone), sheet.warnings)
+        has_value = ~np.isnan(raw[wanted[0]])
+        times = stamps.in_zone(times, stamps.parse_zone(zone), has_value, sheet.warnings)
     if times.tz is not None:
         origin = "--timezone" if reading.timezone and not stated_zone else "the file"
         taken["time zone"] = f"{times.tz}, from {origin}"
 
-    chosen = columns.choose_columns(sheet, header, layout.value_columns, wanted, reading.column)
-    _refuse_split_decimals(sheet, layout)
-    raw = {name: _read_values(sheet, layout, name, column) for name, column in chosen.items()}
     frame, step = stamps.on_even_steps(pd.DataFrame(raw, times), source, sheet.warnings)
 
     unused = [header[column] for column in layout.value_columns if column not in chosen.values()]
@@ -94,15 +101,19 @@ def _read_times(
 
 
 def _stated_zone(layout: Layout) -> str | None:
-    """The UTC offset in the headings of the stamps, or else in the titles."""
+    """The zone in the headings of the stamps, or else in the titles."""
     headings = " ".join(
         f"{layout.header[column]} {layout.subheader[column]}" for column in layout.time_columns
     )
-    match = (
-        re.search(_ZONE, headings.replace("_", " "), re.IGNORECASE)
-        or re.search(_ZONE, layout.titles)
-        or re.search(_SAM_ZONE_HOURS, layout.titles, re.MULTILINE)
-    )
+    return zone_in(headings.replace("_", " ").upper()) or zone_in(layout.titles)
+
+
+def zone_in(words: str) -> str | None:
+    """The name of the time zone that headings or titles state."""
+    for abbreviations, name in _ZONE_BY_ABBREVIATIONS.items():
+        if abbreviations in words:
+            return name
+    match = re.search(_ZONE, words) or re.search(_SAM_ZONE_HOURS, words, re.MULTILINE)
     return match[0].replace(" ", "") if match else None
 
 

@@ -20,7 +20,7 @@ class Series:
     """Measurements at evenly spaced time stamps, with NaN where one is missing.
 
     The columns have pvlib's names. Irradiance is in W/m², temperature in °C, wind speed in m/s,
-    wind direction in degrees, pressure in hPa and load in W.
+    wind direction in degrees, pressure in hPa, load in W and price per MWh.
 
     The texts in `taken` and `discard_warnings` go into stage keys, so rewording one makes the
     maps that were stored with it stale.

@@ -41,15 +41,18 @@ def parse_zone(name: str) -> tzinfo:
     return ZoneInfo(zones[name.lower()])
 
 
-def in_zone(times: pd.DatetimeIndex, zone: tzinfo, warnings: list[str]) -> pd.DatetimeIndex:
-    """Local times with their zone. Those that daylight saving skips become NaT, with a warning.
+def in_zone(
+    times: pd.DatetimeIndex, zone: tzinfo, has_value: Array, warnings: list[str]
+) -> pd.DatetimeIndex:
+    """Local times with their zone. Those that daylight saving skips become NaT.
 
-    Of an hour that the clock repeats, the earlier pass is summer time.
+    That brings a warning if they have a value. Of an hour that the clock repeats, the earlier
+    pass is summer time.
     """
     oldest_first = times[0] <= times[-1]
     is_earlier_pass = ~times.duplicated(keep="first" if oldest_first else "last")
     zoned = times.tz_localize(zone, ambiguous=is_earlier_pass, nonexistent="NaT")
-    skipped = times[zoned.isna() & times.notna()]
+    skipped = times[zoned.isna() & times.notna() & has_value]
     if len(skipped):
         warnings.append(
             f"{len(skipped)} stamps from {skipped[0]} do not exist in {zone} and are left out. "

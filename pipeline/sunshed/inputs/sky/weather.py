@@ -45,7 +45,7 @@ class Weather:
     climate: Climate
     elevation_m: float
     zone: tzinfo
-    from_file: bool
+    has_weather: bool  # Whether it has clear and dark days, as a mean or a clear year has not.
     dated: bool  # Whether its years are real ones, as opposed to a typical or a modelled year.
     notes: dict[str, str]
     warnings: list[str]
@@ -110,7 +110,7 @@ def weather_at(
         climate=climate,
         elevation_m=elevation_m,
         zone=zone,
-        from_file=series is not None,
+        has_weather=series is not None,
         dated=series is not None and not series.typical,
         notes=notes,
         warnings=context.warnings,
@@ -242,14 +242,14 @@ def _key_contents(series: Series, elevation_m: float) -> list[object]:
     return [digest, how_read, elevation_m, *series.discard_warnings]
 
 
-def reading_of(flags: str | None) -> Reading:
-    """The options of a weather file, written as for a command: --timezone UTC+3 --unit kW/m2."""
+def reading_of(flags: str | None, option: str = "sky_reading") -> Reading:
+    """How to read a file, from an option that holds flags: --timezone UTC+3 --unit kW/m2."""
     try:
         words = shlex.split(flags or "")
         pairs = list(zip(words[::2], words[1::2], strict=True))
     except ValueError:
         raise OptionError(
-            "sky_reading", "give flags with their values, such as '--timezone UTC+3'."
+            option, "give flags with their values, such as '--timezone UTC+3'."
         ) from None
     single: dict[str, str] = {}
     repeated: dict[str, list[str]] = {}
@@ -259,4 +259,4 @@ def reading_of(flags: str | None) -> Reading:
             repeated.setdefault(name, []).append(value)
         else:
             single[name] = value
-    return validate(Reading, {**single, **repeated}, lambda _: "sky_reading")
+    return validate(Reading, {**single, **repeated}, lambda _: option)
