@@ -6,3 +6,4 @@ stages:
   suitability: {reads: [slope_aspect, pv_yield], parameters: true}
   parcels:     {reads: [suitability, elevation], parameters: true}
   zones:       {reads: [suitability, elevation], parameters: true}
+  land_features: {reads: [suitability]}

@@ -437,9 +437,11 @@ def build_towns(downloads):
 
 
 def build_settlements(downloads):
-    """The name and place, to about 100 m, of each town of 1,000 people or more."""
+    """The name, population and place, to about 100 m, of each town of 1,000 people or more."""
     places = json.loads(find(downloads, "cities1000.json").read_bytes())
-    table = pd.DataFrame(places.values())[["name", "latitude", "longitude"]].round(3)
+    table = pd.DataFrame(places.values())[["name", "latitude", "longitude", "population"]].round(3)
+    # Two digits are enough to choose between labels, and pack far better.
+    table["population"] = [int(float(f"{people:.2g}")) for people in table["population"]]
     compression = {"method": "gzip", "compresslevel": 9, "mtime": 0}
     table.to_csv(WORLD / "settlements.csv.gz", index=False, compression=compression)
 

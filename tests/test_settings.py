@@ -52,9 +52,9 @@ def test_an_exchange_rate_scales_the_cost_of_energy(loaded):
     values = {"elevation": 1800, "slope": 6, "pv_yield": 1700, "capacity_density": 0.6}
     values |= {"exclusion": 0, "grid_distance": 4, "roads_distance": 2}
     layers = {kind: np.full((1, 1), value, np.float32) for kind, value in values.items()}
-    for tracks in (False, True):
-        in_dollars = dollars.pixel_lcoe(layers, tracks, 20)
-        assert lira.pixel_lcoe(layers, tracks, 20) == pytest.approx(40 * in_dollars, rel=1e-5)
+    for system in map(load_system, ("fixed", "tracker")):
+        in_dollars = dollars.pixel_lcoe(layers, system, 20)
+        assert lira.pixel_lcoe(layers, system, 20) == pytest.approx(40 * in_dollars, rel=1e-5)
     assert lira.per_parcel == 40 * dollars.per_parcel
     assert not warnings
     assert "exchange_rate" not in dollars.keyed()

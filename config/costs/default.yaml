@@ -11,6 +11,12 @@
 # Values without a source are our own choice.
 currency: USD
 capital_per_kwp: {fixed: 690, tracker: 740}   # on level ground [1, 2]
+design:                     # the rows that this price is for; other rows cost more or less
+  dc_ac_ratio: 1.3
+  fixed_ground_cover: 0.4
+  tracker_ground_cover: 0.35
+  ac_percent: 12            # inverters, transformers and switchgear go by the AC size
+  area_percent: 8           # fence, tracks and cable go by the area
 earthworks:
   free_slope_deg: 2
   per_ha_and_deg: 700       # for each degree above that, which reaches [7] at 12°

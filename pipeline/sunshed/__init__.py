@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sunshed.errors import InputError, SunshedError
 
 if TYPE_CHECKING:
-    from sunshed.api import compute, dags, plan, rows, run, site
+    from sunshed.api import case, compare, compute, dags, plan, rows, run, site
     from sunshed.api import open as open
     from sunshed.core.model import option
     from sunshed.stages._base import BlockOperation as Operation
@@ -24,6 +24,8 @@ __all__ = [
     "Operation",
     "SunshedError",
     "__version__",
+    "case",
+    "compare",
     "compute",
     "dags",
     "option",

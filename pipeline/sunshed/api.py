@@ -22,7 +22,7 @@ from sunshed.inputs.objects import labelled
 from sunshed.store.base import Store
 from sunshed.store.files import FileStore
 from sunshed.store.folder import Folder, Scratch
-from sunshed.store.opening import database_store, finished_run
+from sunshed.store.opening import database_store, finished_run, source_named
 from sunshed.studies.conduct import conduct
 
 if TYPE_CHECKING:
@@ -106,15 +106,8 @@ def open(source: PathLike, schema: str | None = None) -> "xarray.Dataset":
     """
     from sunshed.store.dataset import dataset
 
-    name = os.fspath(source)
-    looks_like_dsn = "://" in name or "=" in name
-    # Unlike pathlib, os.path takes a name of any length.
-    is_dsn = looks_like_dsn and not os.path.isdir(name)  # noqa: PTH112
-    if schema is not None and not is_dsn:
-        raise InputError(
-            f"schema={schema} needs a connection string, and {name} is a folder's name."
-        )
-    store, entries = finished_run(name, name if is_dsn else None, schema)
+    named = source_named(os.fspath(source), schema)
+    store, entries = finished_run(named.get("run"), named.get("db"), named.get("schema"))
     return dataset(store, entries.values())
 
 
@@ -152,6 +145,20 @@ def site(lat: float, lon: float, **options: Any) -> dict[str, Any]:
 def rows(lat: float, length: float, tilt: float | None = None, **options: Any) -> dict[str, Any]:
     """What `sunshed rows --json` prints, with options as for `site`: `pitch=6, ground_slope=2`."""
     return _study("rows", {"lat": lat, "length": length, "tilt": tilt, **options})
+
+
+def case(out: PathLike | None = None, **options: Any) -> dict[str, Any]:
+    """What `sunshed case --json` prints, for the run in a folder or with `db=` in a database.
+
+    The options are its flags, as for `site`: `rank=1, price=55, workbook="case.xlsx"`. `area` may
+    be a shape in degrees or a GeoDataFrame.
+    """
+    return _study("case", {"folder": out, **options})
+
+
+def compare(a: PathLike, b: PathLike, **options: Any) -> dict[str, Any]:
+    """What `sunshed compare --json` prints. Each run is a folder or a connection string."""
+    return _study("compare", {"first": a, "second": b, **options})
 
 
 @contextmanager

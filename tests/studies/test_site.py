@@ -302,7 +302,7 @@ def test_the_command_with_a_module_a_report_and_hours(tmp_path, valley):
     assert curve["i"][0] == pytest.approx(5.1, rel=0.005)
 
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert page.count('src="data:image/png') == 6
+    assert page.count('src="data:image/png') == 7
     assert "an upper bound" in page
 
 

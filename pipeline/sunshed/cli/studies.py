@@ -1,4 +1,4 @@
-"""`sunshed site`, `rows`, `station` and `hybrid`, with flags made from the studies' options."""
+"""The commands of the studies, such as `sunshed site`, with flags made from their options."""
 
 from collections.abc import Callable
 from inspect import Parameter, Signature
@@ -15,7 +15,14 @@ from sunshed.studies.options import OPTIONS_BY_STUDY
 if TYPE_CHECKING:
     from sunshed.report.study import Study
 
-_POSITIONAL = ("file", "config")
+# The options that are arguments, each with its name in the help.
+_POSITIONAL = {
+    "file": "FILE",
+    "config": "CONFIG",
+    "folder": "[OUT]",
+    "first": "OUT_A",
+    "second": "OUT_B",
+}
 _NOT_GIVEN: tuple[object, ...] = (None, False, [])  # What Typer passes for a flag that is absent.
 
 
@@ -33,6 +40,14 @@ _COMMANDS = {
     "site": _Help(
         "Study one site: its horizon, yield, losses, best tilt and mounts.",
         "site --lat 36.6 --lon -84.25 --dem sample:jacksboro --tilt 30 --report site.html",
+    ),
+    "case": _Help(
+        "The case for one site of a run: its land, layout, energy and money.",
+        "case out/prospect --rank 1 --price 55 --report case.html --workbook case.xlsx",
+    ),
+    "compare": _Help(
+        "What differs between two runs: parameters, land, supply and sites.",
+        "compare out/prospect out/dearer",
     ),
     "rows": _Help(
         "Shade between rows on sloping ground, the least pitch, and MWp/ha.",
@@ -112,6 +127,8 @@ def _command(name: str) -> Callable[..., None]:
 
 
 def _print_study(study: "Study") -> None:
+    if study.summary:
+        print(study.title, *study.summary, "", sep="\n")
     for section in study.sections:
         if not section.rows:
             continue
@@ -139,7 +156,7 @@ def _parameter(name: str, field: FieldInfo) -> Parameter:
         value_type = str | None
 
     if name in _POSITIONAL:
-        marker = typer.Argument(metavar=name.upper(), help=_help_text(field))
+        marker = typer.Argument(metavar=_POSITIONAL[name], help=_help_text(field))
     else:
         metavar = None if is_switch else "X"
         marker = typer.Option(flag(name), metavar=metavar, help=_help_text(field))

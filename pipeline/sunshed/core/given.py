@@ -23,6 +23,13 @@ def holding(objects: Mapping[str, object]) -> Iterator[None]:
         _objects.reset(token)
 
 
+@contextmanager
+def also_holding(objects: Mapping[str, object]) -> Iterator[None]:
+    """Like `holding`, but the objects that are held already stay."""
+    with holding({**(_objects.get() or {}), **objects}):
+        yield
+
+
 def held(name: object) -> Any:
     """The object that a label stands for, or None if the name is no label."""
     objects = _objects.get() or {}

@@ -1,6 +1,7 @@
 """Put a DAG's parameters into its stages' options, and remember where each value came from.
 
 An option refers to a parameter as ${name}. In ${a|b}, it refers to b where a has no value.
+A dotted name, such as costs.life_years, sets one key of the file that a parameter names.
 """
 
 import re
@@ -8,15 +9,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from sunshed.core.model import Keys, Model
+from sunshed.core.given import also_holding
+from sunshed.core.model import Keys, Model, beside
+from sunshed.core.resources import shipped
 from sunshed.dag.spec import Parameter
-from sunshed.errors import InputError, suggest
+from sunshed.errors import InputError, listed, suggest
 from sunshed.formats.validation import validate
-from sunshed.formats.yaml_file import Document
+from sunshed.formats.yaml_file import Document, with_changes
 
 Options = TypeVar("Options", bound=Model)
 
 _REFERENCE = re.compile(r"\$\{\s*([^{}]*?)\s*\}")
+_WITH_KEYS = {"costs": "config/costs", "rules": "config/rules", "system": "config/systems"}
 _URL_WITH_LOGIN = re.compile(r"://[^/]*@")
 
 
@@ -28,10 +32,14 @@ class Parameters:
         self._document = document
         self._settings = settings
         for name, value in settings.items():
-            if name not in declared:
+            parameter_name = _parameter_of(name)
+            if parameter_name not in declared:
+                first_part, dot, _ = name.partition(".")
+                hint = suggest(first_part, declared)
+                if dot and first_part in declared and first_part not in _WITH_KEYS:
+                    hint = f"Only {listed(_WITH_KEYS)} have keys."
                 raise InputError(
-                    f"--set {name}={value}: this DAG has no parameter '{name}'. "
-                    f"{suggest(name, declared)}"
+                    f"--set {name}={value}: this DAG has no parameter '{parameter_name}'. {hint}"
                 )
             if _URL_WITH_LOGIN.search(str(value)):  # Parameters are recorded in run.json.
                 raise InputError(
@@ -44,6 +52,8 @@ class Parameters:
                 place = document.where("parameters", name)
                 message = f"{place}: '{name}' is required. Add --set {name}=VALUE. {parameter.help}"
                 raise InputError(message.strip())
+        self.values |= {name: value for name, value in settings.items() if name not in declared}
+        self._changed_files: dict[str, object] = {}  # By their labels.
 
     def build(
         self, model: type[Options], options: dict[str, object], keys: Keys
@@ -62,6 +72,7 @@ class Parameters:
             origin, base_folders[option] = self._origin(written, option_keys)
             if origin:
                 given_at[option] = origin
+            value = self._with_changed_keys(written, value, base_folders[option])
             # An empty option takes its default. An unknown one is kept, so that it is refused.
             if not _is_empty(value) or option not in model.model_fields:
                 values[option] = value
@@ -79,7 +90,26 @@ class Parameters:
             place = self._document.place(*keys, *inner_keys)
             return whole if place.is_shipped else str(place)
 
-        return validate(model, values, where, base_folders), origins
+        with also_holding(self._changed_files):
+            return validate(model, values, where, base_folders), origins
+
+    def _with_changed_keys(self, written: object, value: object, folder: Path) -> object:
+        """An option's value, or the label of its file with the keys that dotted names set."""
+        reference = isinstance(written, str) and _REFERENCE.fullmatch(written)
+        name = self._referred_name(reference) if reference else ""
+        changes = {
+            setting.removeprefix(f"{name}."): given
+            for setting, given in self._settings.items()
+            if setting != name and _parameter_of(setting) == name
+        }
+        if not changes:
+            return value
+        base = str(value or "default")
+        if not (shipped(_WITH_KEYS[name]) / f"{base}.yaml").is_file() or "/" in base:
+            base = beside(folder, base)
+        label, changed_file = with_changes(name, base, changes)
+        self._changed_files[label] = changed_file
+        return label
 
     def _origin(self, written: object, keys: Keys) -> tuple[str | None, Path]:
         """Where the user gave an option's value, if they did, and where a relative path starts."""
@@ -119,6 +149,12 @@ class Parameters:
             if name not in self.values or not _is_empty(self.values[name]):
                 return name
         return names[0]
+
+
+def _parameter_of(setting: str) -> str:
+    """The parameter that a name sets, or sets a key of."""
+    first_part, _, _ = setting.partition(".")
+    return first_part if first_part in _WITH_KEYS else setting
 
 
 def _is_empty(value: object) -> bool:

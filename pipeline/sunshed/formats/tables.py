@@ -1,4 +1,4 @@
-"""Write tables of results as CSV, GeoPackage and KML.
+"""Write tables of results as CSV, GeoPackage and KML, and drawings as DXF.
 
 A table's `geometry` column holds multipolygons or lines in degrees, as shapely objects or as WKB.
 """
@@ -6,6 +6,7 @@ A table's `geometry` column holds multipolygons or lines in degrees, as shapely 
 import re
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -51,9 +52,12 @@ def series_csv(table: pd.DataFrame) -> str:
     )
 
 
-def write_geopackage(path: Path, frame: pd.DataFrame, description: str) -> None:
+def write_geopackage(
+    path: Path, frame: pd.DataFrame, description: str, shape_type: str = ""
+) -> None:
     """Write the file in a temporary folder, and then copy it.
 
+    Without a `shape_type`, the shapes have that of the run's table with the file's name.
     SQLite's locks fail on some network shares, and in memory GDAL would hold the file three times.
     """
     import pyogrio
@@ -62,7 +66,7 @@ def write_geopackage(path: Path, frame: pd.DataFrame, description: str) -> None:
     with tempfile.TemporaryDirectory(prefix="sunshed-") as scratch:
         draft = Path(scratch) / path.name
         try:
-            _write_layer(draft, frame, description)
+            _write_layer(draft, frame, description, shape_type)
             capabilities = pyogrio.read_info(draft)["capabilities"]
         except (DataLayerError, DataSourceError) as error:
             raise _write_failure(draft, f"GDAL reports: {error}") from None
@@ -79,7 +83,7 @@ def _write_failure(draft: Path, cause: str) -> SunshedError:
     )
 
 
-def _write_layer(path: Path, frame: pd.DataFrame, description: str) -> None:
+def _write_layer(path: Path, frame: pd.DataFrame, description: str, shape_type: str) -> None:
     import pyogrio
 
     kinds = {name: kind_of(frame[name]) for name in frame if name != "geometry"}
@@ -94,7 +98,7 @@ def _write_layer(path: Path, frame: pd.DataFrame, description: str) -> None:
         field_mask=[frame[name].isna().to_numpy() for name in kinds],
         layer=path.stem,
         driver="GPKG",
-        geometry_type=geometry_type(path.stem),
+        geometry_type=shape_type or geometry_type(path.stem).replace("Geometry", "Unknown"),
         crs="EPSG:4326",
         dataset_options={"VERSION": "1.2"},
         layer_options={"DESCRIPTION": description},
@@ -115,8 +119,32 @@ def _field_values(column: pd.Series, kind: str) -> Array:
     return column.fillna(column.dtype.type(0)).to_numpy(column.dtype.numpy_dtype)
 
 
-def write_kml(path: Path, frame: pd.DataFrame, description: str = "") -> None:
-    """Write unfilled outlines for Google Earth, each with a pin that is named by its rank.
+def write_dxf(path: Path, outlines_by_layer: dict[str, Array]) -> None:
+    """Write shapes in metres as polylines, on named CAD layers."""
+    import pyogrio
+
+    lines = []
+    layers = []
+    for name, shapes in outlines_by_layer.items():
+        is_area = shapely.get_dimensions(shapes) == 2
+        parts = shapely.get_parts(np.where(is_area, shapely.boundary(shapes), shapes))
+        lines += list(parts)
+        layers += [name] * len(parts)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")  # The format holds none.
+        pyogrio.raw.write(
+            str(path),
+            geometry=shapely.to_wkb(np.array(lines, object)),
+            field_data=[np.array(layers, object)],
+            fields=["Layer"],
+            driver="DXF",
+            geometry_type="LineString",
+            dataset_options={"INSUNITS": "METERS", "MEASUREMENT": "METRIC"},
+        )
+
+
+def write_kml(path: Path, frame: pd.DataFrame, description: str = "", pins: bool = True) -> None:
+    """Write unfilled outlines for Google Earth. Their `pins` are named by their ranks.
 
     GDAL's KML driver is not used, as it draws no pins.
     """
@@ -135,13 +163,15 @@ def write_kml(path: Path, frame: pd.DataFrame, description: str = "") -> None:
     attributes = frame.drop(columns="geometry").astype(object)
     rows = attributes.where(attributes.notna(), None).to_dict("records")
     for row, shape in zip(rows, unpacked(frame["geometry"]), strict=True):
-        _add_placemark(document, row, shape)
+        _add_placemark(document, row, shape, pins)
 
     declaration = '<?xml version="1.0" encoding="UTF-8"?>\n'
     path.write_text(declaration + tostring(root, "unicode"), "utf-8")
 
 
-def _add_placemark(document: Element, row: dict[str, object], shape: shapely.Geometry) -> None:
+def _add_placemark(
+    document: Element, row: dict[str, object], shape: shapely.Geometry, has_pin: bool
+) -> None:
     placemark = SubElement(document, "Placemark")
     first_value = next(iter(row.values()))
     _add_text(placemark, "name", row.get("rank") or first_value)
@@ -154,7 +184,8 @@ def _add_placemark(document: Element, row: dict[str, object], shape: shapely.Geo
             _add_text(data, "value", _without_tags(str(value)))
 
     geometry = SubElement(placemark, "MultiGeometry")
-    _add_text(geometry, "Point/coordinates", _kml_coordinates(shapely.point_on_surface(shape)))
+    if has_pin:
+        _add_text(geometry, "Point/coordinates", _kml_coordinates(shapely.point_on_surface(shape)))
     for part in shapely.get_parts(shape):
         polygon = SubElement(geometry, "Polygon")
         exterior = _kml_coordinates(part.exterior)

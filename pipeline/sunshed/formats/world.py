@@ -176,6 +176,7 @@ def outlines(name: str) -> Outlines:
 class Settlements(NamedTuple):
     points: Points
     names: Array
+    populations: Array
 
 
 @cache
@@ -186,7 +187,7 @@ def settlements() -> Settlements:
     # Some places are called Nan or None.
     table = pd.read_csv(shipped("config") / "world" / "settlements.csv.gz", na_filter=False)
     points = Points(table["longitude"].to_numpy(), table["latitude"].to_numpy())
-    return Settlements(points, table["name"].to_numpy(object))
+    return Settlements(points, table["name"].to_numpy(object), table["population"].to_numpy())
 
 
 @cache

@@ -5,7 +5,7 @@ Nothing is constructed from tags, and every scalar stays text until a model give
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,6 +28,7 @@ MOST_EXTENDS = 10
 
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _MERGE_KEY = "<<"
+_SET_LABEL = "--set "
 # Users name the entries under these keys, so one name may come in several spellings.
 _NAMED_GROUPS = ("losses_percent", "exclusions", "distances")
 
@@ -51,6 +52,8 @@ class Place:
         return cls(file, mark.line + 1, mark.column + 1)
 
     def __str__(self) -> str:
+        if str(self.file).startswith(_SET_LABEL):
+            return ".".join(map(str, (self.file, *self.keys)))
         if held(self.file) is not None:
             return str(self.file) + "".join(f"[{key!r}]" for key in self.keys)
         return f"{self.file}:{self.line}:{self.column}"
@@ -155,6 +158,29 @@ def load(
 
     document = load_chain(name, base, extended_at=[])
     return replace(document, shipped_names=tuple(sorted(shipped_files)))
+
+
+def with_changes(
+    parameter: str, base: str, changes: Mapping[str, object]
+) -> tuple[str, dict[str, Any]]:
+    """A label for `load`, and the dict to hold under it: a file that changes some keys of `base`.
+
+    The keys of `changes` are dotted, as in earthworks.per_ha_and_deg. The text null removes a key.
+    """
+    data: dict[str, Any] = {}
+    for name, value in changes.items():
+        *outer_keys, key = keys = name.split(".")
+        if not all(keys) or len(keys) > MOST_DEPTH or keys[0] == "extends":
+            raise InputError(f"--set {parameter}.{name}: that names no key of the {parameter}.")
+        if any(other.startswith(f"{name}.") for other in changes):
+            raise InputError(f"--set {parameter}.{name} is also set key by key. Give only one.")
+        if value == "":
+            raise InputError(f"--set {parameter}.{name} has no value. To remove it, give null.")
+        inner = data
+        for outer_key in outer_keys:
+            inner = inner.setdefault(outer_key, {})
+        inner[key] = None if value == "null" else value
+    return _SET_LABEL + parameter, data | {"extends": base}
 
 
 def _all_keys(data: object, keys: Keys = ()) -> Iterator[Keys]:

@@ -79,7 +79,12 @@ def _put(data: dict[Any, Any], keys: Keys, value: float) -> None:
 
 
 def _currency(document: Document) -> str:
-    name = str(document.data.get("currency", "")).strip().upper()
+    return currency_code(str(document.data.get("currency", "")))
+
+
+def currency_code(currency: str) -> str:
+    """As in EUR, for any usual way to write it."""
+    name = currency.strip().upper()
     return _CODE_BY_SIGN.get(name, name)
 
 

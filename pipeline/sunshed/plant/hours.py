@@ -119,7 +119,7 @@ def hour_figures(kw_per_kwp: Array) -> dict[str, object]:
 def market_slots(plant: Plant, kwp: float, market: Market) -> pd.DataFrame:
     """`Market.slots` for a plant of this size."""
     power_mw = plant.powers["pv_yield"] * kwp / 1000
-    return market.slots(power_mw, plant.weather.steps["hours"].iloc[0], plant.weather.dated)
+    return market.slots(power_mw, plant.weather.step_h, plant.weather.dated)
 
 
 def _air_c(plant: Plant) -> pd.Series:

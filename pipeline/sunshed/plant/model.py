@@ -162,9 +162,12 @@ class Plant:
         """The same plant under a year of clear and dark days that keeps its sky's months."""
         air_c = self.system.cell_temperature.air_temperature_c
         weather = synthetic_weather(self.weather, self.lat_deg, self.lon_deg, seed, air_c)
-        model = self.exposures.shaded.model
-        exposures = Exposures.of(weather.steps, self.skyline.horizon_deg, model)
-        return replace(self, weather=weather, exposures=exposures)
+        return self.under(self.skyline, weather)
+
+    def under(self, skyline: Skyline, weather: Weather) -> Self:
+        """The same plant with another skyline and ground, or other weather."""
+        exposures = Exposures.of(weather.steps, skyline.horizon_deg, self.exposures.shaded.model)
+        return replace(self, skyline=skyline, weather=weather, exposures=exposures)
 
     def with_flat_horizon(self) -> Self:
         return replace(
@@ -271,6 +274,17 @@ def energies(sums: pd.Series | pd.DataFrame) -> dict[str, Array]:
     figures["shading_loss"] = np.maximum(loss_percent, 0)
     figures["pv_yield"] = sums["pv_yield"]
     return figures
+
+
+def loss_steps(plant: Plant) -> list[tuple[str, float]]:
+    """What is left of the year's energy after each step: first in kWh/m², then in kWh/kWp."""
+    year = plant.by_year()
+    return [
+        ("open level ground", year["ghi_open"]),
+        ("tilt or tracking", year["poa_open"]),
+        ("terrain", year["poa"]),
+        *plant.yields_after_losses(),
+    ]
 
 
 def _remounted(system: System, mount: Mount) -> System:

@@ -1,11 +1,11 @@
 """From the options about prices to a market, and to what a plant earns in it."""
 
+import pandas as pd
+
 from sunshed.errors import InputError
 from sunshed.formats.series.reading import Reading
 from sunshed.inputs.prices import Prices, read_prices
 from sunshed.inputs.sky.weather import reading_of
-from sunshed.plant.hours import market_slots
-from sunshed.plant.model import Plant
 from sunshed.plant.options import PriceOptions
 from sunshed.siting.market import Market, value_of, values_by_year
 
@@ -34,12 +34,11 @@ def chosen_prices(
         raise
 
 
-def value_figures(plant: Plant, kwp: float, market: Market) -> dict[str, object]:
-    """The JSON of what a plant of this size earns, also in each of several years of prices."""
-    slots = market_slots(plant, kwp, market)
+def value_figures(slots: pd.DataFrame, market: Market) -> dict[str, object]:
+    """The JSON of what `Market.slots` earn, also in each of several years of prices."""
     if slots.empty:
         raise InputError("The prices and the weather have no day of the year in common.")
-    figures = value_of(slots)._asdict() | {"currency": market.currency}
+    figures = value_of(slots)._asdict() | {"currency": market.currency, "curtails": market.curtails}
     years = values_by_year(slots) if market.dated else {}
     if len(years) > 1:
         figures["years"] = [{"year": year, **value._asdict()} for year, value in years.items()]

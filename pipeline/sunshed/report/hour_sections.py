@@ -48,7 +48,7 @@ def hour_sections(hours: Json, power: Array, unit: str, has_weather: bool) -> li
     ]
 
 
-def value_section(value: Json, curtails: bool) -> Section:
+def value_section(value: Json) -> Section:
     money = value["currency"] or "money"
     columns = {
         "mean_price": f"Mean price {money}/MWh",
@@ -61,7 +61,7 @@ def value_section(value: Json, curtails: bool) -> Section:
     years = value.get("years", [])
     records = [*((str(year["year"]), year) for year in years), ("A mean year", value)]
     text = "The plant sells all its output, also at negative prices."
-    if curtails:
+    if value["curtails"]:
         text = "The plant is switched off while the price is negative."
     return Section(
         "What the output earns",

@@ -71,6 +71,11 @@ class Study:
     files: dict[str, bytes] = field(default_factory=dict)  # What to write, by path.
     # What a caller in Python has asked to be returned in place of a file, by option.
     objects: dict[str, object] = field(default_factory=dict)
+    # A report may open with a page of its own: the template, its variables and its figure.
+    template: str = "study.html"
+    page: Mapping[str, object] = field(default_factory=dict)
+    cover: Drawing | None = None
+    summary: Sequence[str] = ()  # That page's main lines, for the terminal.
 
     def __post_init__(self) -> None:
         # A note whose name starts with `_` is for code, not for the reader.
@@ -89,7 +94,9 @@ class Study:
         pictures = [
             _png_data_url(section.drawing) if section.drawing else None for section in self.sections
         ]
-        return render("study.html", title=self.title, study=self, pictures=pictures)
+        cover = _png_data_url(self.cover) if self.cover else None
+        values = {"study": self, "pictures": pictures, "page": self.page, "cover": cover}
+        return render(self.template, title=self.title, **values)
 
 
 def _cell_text(value: object) -> str:

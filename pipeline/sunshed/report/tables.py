@@ -3,11 +3,14 @@
 Stages keep these records in their summaries, so they are plain JSON, and their keys are stable.
 """
 
+import re
+from collections.abc import Iterable
 from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from sunshed.formats.text import name_key
 from sunshed.report.pictures import ticks
 from sunshed.siting.figures import meanings
 from sunshed.siting.supply import Curve
@@ -16,6 +19,14 @@ Row = dict[str, Any]  # Numbers, texts and None, by column.
 
 _LABEL_COLUMNS = 2
 _MOST_LABEL_LETTERS = 40  # From each column.
+# Headings of land registries in Turkey, France, Spain, Italy and Germany, as `name_key` has them.
+_BLOCK_HEADING = r"(ada|block|section|poligono|foglio|flur)(no|nr|num|number)?"
+_NUMBER_HEADING = r"(parsel|parcel|parcela|particella|flurstueck|lot)(no|nr|num|number)?|numero"
+_DISTRICT_HEADING = r"mahalle(adi)?|koy(adi)?|commune|municipio|comune|gemarkung|village"
+_MEASUREMENT_HEADING = (
+    r"(shape|tapu)?(area|alan|alani|yuzolcum|surface|superficie|contenance|flaeche|length|leng)"
+    r"(ha|m2)?"
+)
 
 _CHART_WIDTH = 600
 _CHART_HEIGHT = 280
@@ -51,23 +62,61 @@ class SupplyChart(TypedDict):
     height: int
 
 
-def labels(attributes: pd.DataFrame) -> list[str]:
+def labels(attributes: pd.DataFrame, columns: list[str] | None = None) -> list[str]:
     """A label for each row of a table that has our id first, and then the source's own columns.
 
-    It joins the two own columns that have the most distinct values. Among equals, one with "name"
-    in its title goes first. Without any own values, the label is the id.
+    It is made of the given `columns`, or else of the `label_columns`.
     """
-    filled = [column for column in attributes if attributes[column].notna().any()]
-    id_columns = filled[:1]
-    candidates = filled[1:]
-    candidates.sort(key=lambda name: (-attributes[name].nunique(), "name" not in name.lower()))
-    chosen = candidates[:_LABEL_COLUMNS] or id_columns
-
+    columns = columns or label_columns(attributes)
+    texts = {column: as_texts(attributes[column]) for column in columns}
+    pair = block_and_number(columns)
+    if pair:
+        block, number = pair
+        texts[block] = [f"{a}/{b}" for a, b in zip(texts[block], texts.pop(number), strict=True)]
     row_labels = []
-    for values in attributes[chosen].astype(object).to_numpy():
-        texts = [str(value)[:_MOST_LABEL_LETTERS] for value in values if not pd.isna(value)]
-        row_labels.append(" · ".join(dict.fromkeys(texts)))  # A repeated text appears once.
+    for values in zip(*texts.values(), strict=True):
+        shown = dict.fromkeys(value[:_MOST_LABEL_LETTERS] for value in values if value.strip("/"))
+        row_labels.append(" · ".join(shown))  # A repeated text appears once.
     return row_labels
+
+
+def label_columns(attributes: pd.DataFrame) -> list[str]:
+    """The own columns that name a row best; or without any own values, the id.
+
+    Those are a land registry's district, block and number; or else the two with the most distinct
+    values that are no measurements. Among equals, one with "name" in its title goes first.
+    """
+    id_column, *own = attributes.columns
+    filled = [column for column in own if attributes[column].notna().any()]
+    if pair := block_and_number(filled):
+        return [*_headed(filled, _DISTRICT_HEADING)[:1], *pair]
+    measurements = _headed(filled, _MEASUREMENT_HEADING)
+    measurements += [column for column in filled if _has_fractions(attributes[column])]
+    candidates = [column for column in filled if column not in measurements]
+    candidates.sort(key=lambda name: (-attributes[name].nunique(), "name" not in name.lower()))
+    return candidates[:_LABEL_COLUMNS] or [id_column]
+
+
+def block_and_number(columns: Iterable[str]) -> tuple[str, str] | None:
+    """The two columns that number a parcel in a land registry, if a table has them."""
+    blocks = _headed(columns, _BLOCK_HEADING)
+    numbers = _headed(columns, _NUMBER_HEADING)
+    return (blocks[0], numbers[0]) if blocks and numbers else None
+
+
+def _headed(columns: Iterable[str], pattern: str) -> list[str]:
+    return [column for column in columns if re.fullmatch(pattern, name_key(column))]
+
+
+def _has_fractions(values: pd.Series) -> bool:
+    return pd.api.types.is_float_dtype(values) and bool((values.dropna() % 1).any())
+
+
+def as_texts(values: pd.Series) -> list[str]:
+    """As people write them: a whole number has no point, and a missing value is empty."""
+    if pd.api.types.is_float_dtype(values):
+        return ["" if pd.isna(value) else f"{value:.15g}" for value in values]
+    return values.astype(object).where(values.notna(), "").astype(str).tolist()
 
 
 def json_rows(table: pd.DataFrame) -> list[Row]:

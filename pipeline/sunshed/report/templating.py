@@ -32,6 +32,15 @@ def format_figure(value: float) -> str:
     return f"{value:.2f}"
 
 
+def format_money(amount: float) -> str:
+    """To three digits, as in 17.3 M or −840,000."""
+    sign = "−" if amount < 0 else ""
+    for size, letter in ((1e9, "bn"), (1e6, "M")):
+        if abs(amount) >= size:
+            return f"{sign}{format_figure(abs(amount) / size)}\u00a0{letter}"
+    return f"{sign}{float(f'{abs(amount):.3g}'):,.0f}"
+
+
 @cache
 def _environment(package: str) -> "Environment":
     from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -44,6 +53,7 @@ def _environment(package: str) -> "Environment":
         lstrip_blocks=True,
     )
     environment.filters["figure"] = format_figure
+    environment.filters["money"] = format_money
     environment.tests["distance"] = lambda column: column.endswith("_distance_km")
     environment.globals["version"] = __version__
     environment.globals["zip"] = zip

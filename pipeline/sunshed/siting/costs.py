@@ -20,11 +20,12 @@ from pydantic import Field, field_validator
 from sunshed.core.arrays import Array
 from sunshed.core.model import Model, option
 from sunshed.siting.connection import BAY, TAP, Offer
+from sunshed.solar.system import System
 
 Money = Annotated[float, Field(ge=0)]
 Number = Array | float
 
-_KWP_PER_MWP = 1000
+KWP_PER_MWP = 1000
 _HIGHEST_YIELD_KWH_KWP = 3500  # No plant yields more.
 _LOWEST_YIELD_KWH_KWP = 100  # Rules may let a lower yield pass, but its LCOE has no meaning.
 
@@ -46,8 +47,18 @@ class ByMount(Model):
     fixed: Money
     tracker: Money
 
-    def of(self, tracks: bool) -> float:
-        return self.tracker if tracks else self.fixed
+    def of(self, system: System) -> float:
+        return self.tracker if system.tracker else self.fixed
+
+
+class PricedDesign(Model):
+    """The rows that `capital_per_kwp` is for, and its shares that go by AC size and by area."""
+
+    ac_percent: float = Field(ge=0, le=50)
+    area_percent: float = Field(ge=0, le=50)
+    dc_ac_ratio: float = Field(ge=0.5, le=2)
+    fixed_ground_cover: float = Field(ge=0.05, le=0.9)
+    tracker_ground_cover: float = Field(ge=0.05, le=0.9)
 
 
 class Earthworks(Model):
@@ -92,6 +103,7 @@ class Costs(Model):
     currency: str = Field(min_length=1, max_length=8, description="a short name such as EUR")
     exchange_rate: float | None = EXCHANGE_RATE  # `inputs/costs.py` has applied it.
     capital_per_kwp: ByMount = _price(150, 5000)
+    design: PricedDesign | None = option(None, "", added=True)
     earthworks: Earthworks
     altitude: Altitude
     connection: Connection
@@ -151,7 +163,7 @@ class Costs(Model):
                 offers.append(Offer(kind, voltage.from_kv, below_kv, circuits * fixed, per_km))
         return tuple(offers)
 
-    def pixel_lcoe(self, layers: Mapping[str, Array], tracks: bool, plant_mwp: float) -> Array:
+    def pixel_lcoe(self, layers: Mapping[str, Array], system: System, plant_mwp: float) -> Array:
         """The LCOE of a plant on each pixel.
 
         Args:
@@ -159,7 +171,7 @@ class Costs(Model):
                 (kWh/kWp a year) and capacity_density (MWp/ha); and exclusion, which is 0 on usable
                 land. grid_distance and roads_distance (km) count as 0 if they are absent.
                 connection_cost, if present, replaces the price of `connection`.
-            tracks: whether the plant has trackers.
+            system: the plant.
             plant_mwp: the DC capacity that shares the fixed capital.
 
         Returns:
@@ -168,9 +180,9 @@ class Costs(Model):
         pv_yield = layers["pv_yield"]
         with np.errstate(all="ignore"):  # Land without capacity or yield is blanked below.
             ha_per_mwp = 1 / layers["capacity_density"]
-            capital_per_mwp = self._capital_per_mwp(layers, ha_per_mwp, tracks, plant_mwp)
+            capital_per_mwp = self._capital_per_mwp(layers, ha_per_mwp, system, plant_mwp)
             running_per_mwp = (
-                _KWP_PER_MWP * self.running_per_kwp_year.of(tracks)
+                KWP_PER_MWP * self.running_per_kwp_year.of(system)
                 + self.rent_per_ha_year * ha_per_mwp
             )
             yearly_per_mwp = self.fixed_charge_rate * capital_per_mwp + running_per_mwp
@@ -179,10 +191,10 @@ class Costs(Model):
         return np.where(has_price, lcoe, np.float32(np.nan))
 
     def _capital_per_mwp(
-        self, layers: Mapping[str, Array], ha_per_mwp: Array, tracks: bool, plant_mwp: float
+        self, layers: Mapping[str, Array], ha_per_mwp: Array, system: System, plant_mwp: float
     ) -> Array:
-        equipment = self._equipment_per_mwp(layers["elevation"], tracks)
-        earthworks = self._earthworks_per_ha(layers["slope"]) * ha_per_mwp
+        equipment = self._equipment_per_mwp(layers["elevation"], system)
+        earthworks = self.earthworks_per_ha(layers["slope"]) * ha_per_mwp
         connection: Number
         if "connection_cost" in layers:
             connection = layers["connection_cost"]
@@ -191,17 +203,38 @@ class Costs(Model):
         road = self.access_per_km * layers.get("roads_distance", 0.0)
         return equipment + earthworks + (connection + road) / plant_mwp
 
-    def _equipment_per_mwp(self, elevation_m: Array, tracks: bool) -> Array:
-        excess_km = np.maximum(elevation_m - self.altitude.free_m, 0) / 1000
-        altitude_factor = 1 + self.altitude.percent_per_km / 100 * excess_km
-        return _KWP_PER_MWP * self.capital_per_kwp.of(tracks) * altitude_factor
+    def equipment_per_kwp(self, system: System) -> dict[str, float]:
+        """The price of a plant on level ground: the part by DC size, and any by AC and area."""
+        price = self.capital_per_kwp.of(system)
+        design = self.design
+        if design is None or system.rows is None:
+            return {"equipment": price}
+        priced_gcr = design.tracker_ground_cover if system.tracker else design.fixed_ground_cover
+        by_ac = price * design.ac_percent / 100
+        by_area = price * design.area_percent / 100
+        return {
+            "equipment": price - by_ac - by_area,
+            "inverters": by_ac * (design.dc_ac_ratio / system.inverter.dc_ac_ratio),
+            "site_works": by_area * (priced_gcr / system.rows.ground_cover),
+        }
 
-    def _earthworks_per_ha(self, slope_deg: Array) -> Array:
+    def _plant_per_kwp(self, system: System) -> float:
+        return math.fsum(self.equipment_per_kwp(system).values())
+
+    def altitude_share(self, elevation_m: Array) -> Array:
+        """What an elevation adds to the price of the plant."""
+        excess_km = np.maximum(elevation_m - self.altitude.free_m, 0) / 1000
+        return self.altitude.percent_per_km / 100 * excess_km
+
+    def _equipment_per_mwp(self, elevation_m: Array, system: System) -> Array:
+        return KWP_PER_MWP * self._plant_per_kwp(system) * (1 + self.altitude_share(elevation_m))
+
+    def earthworks_per_ha(self, slope_deg: Array) -> Array:
         excess_deg = np.maximum(slope_deg - self.earthworks.free_slope_deg, 0)
         return self.earthworks.per_ha_and_deg * excess_deg
 
     def parts_of_place(
-        self, figures: Mapping[str, Array], tracks: bool, plant_mwp: float
+        self, figures: Mapping[str, Array], system: System, plant_mwp: float
     ) -> dict[str, Array]:
         """The parts of polygons' LCOE that depend on their place, as money per MWh.
 
@@ -210,11 +243,11 @@ class Costs(Model):
         """
         capacity_mwp = figures["capacity_mwp"]
         plants = np.maximum(capacity_mwp / plant_mwp, 1)
-        at_sea_level = _KWP_PER_MWP * self.capital_per_kwp.of(tracks)
-        for_altitude = self._equipment_per_mwp(figures["elevation_m"], tracks) - at_sea_level
+        at_sea_level = KWP_PER_MWP * self._plant_per_kwp(system)
+        for_altitude = at_sea_level * self.altitude_share(figures["elevation_m"])
         capital = {
             "connection": plants * figures["connection_cost"],
-            "earthworks": figures["usable_ha"] * self._earthworks_per_ha(figures["slope_deg"]),
+            "earthworks": figures["usable_ha"] * self.earthworks_per_ha(figures["slope_deg"]),
             "access road": plants * self.access_per_km * figures.get("roads_distance_km", 0.0),
             "altitude": capacity_mwp * for_altitude,
         }
@@ -244,15 +277,15 @@ class Costs(Model):
         with np.errstate(divide="ignore", invalid="ignore"):  # Some parcels have no usable land.
             return self.fixed_charge_rate / self.degradation_factor * capital / first_year_mwh
 
-    def lcoe_floor(self, tracks: bool) -> float:
+    def lcoe_floor(self, system: System) -> float:
         """A positive LCOE below any pixel's. It sets the scale of costs in any currency."""
-        capital_per_kwp_year = self.fixed_charge_rate * self.capital_per_kwp.of(tracks)
-        yearly_per_kwp = capital_per_kwp_year + self.running_per_kwp_year.of(tracks)
+        capital_per_kwp_year = self.fixed_charge_rate * self._plant_per_kwp(system)
+        yearly_per_kwp = capital_per_kwp_year + self.running_per_kwp_year.of(system)
         if yearly_per_kwp == 0:
             return 1.0
-        return _KWP_PER_MWP * yearly_per_kwp / _HIGHEST_YIELD_KWH_KWP
+        return KWP_PER_MWP * yearly_per_kwp / _HIGHEST_YIELD_KWH_KWP
 
-    def describe(self, tracks: bool, plant_mwp: float, by_voltage: bool) -> str:
+    def describe(self, system: System, plant_mwp: float, by_voltage: bool) -> str:
         """The assumptions in words, for the report and the layer's tags."""
         line_per_km = self.connection.line_per_km(plant_mwp)
         connection = f"a connection of {self.connection.per_plant:,.0f} and {line_per_km:,.0f} a km"
@@ -264,13 +297,13 @@ class Costs(Model):
             ]
             connection = f"the cheapest connection of {', '.join(offers)}"
         parts = [
-            f"{self.capital_per_kwp.of(tracks):,g} a kWp, and {self.altitude.percent_per_km:g}% "
+            f"{self._plant_per_kwp(system):,.6g} a kWp, and {self.altitude.percent_per_km:g}% "
             f"more for each km above {self.altitude.free_m:,g} m",
             f"earthworks of {self.earthworks.per_ha_and_deg:,.0f} a hectare for each degree of "
             f"slope above {self.earthworks.free_slope_deg:g}°",
             connection,
             f"an access road at {self.access_per_km:,.0f} a km",
-            f"yearly running costs of {self.running_per_kwp_year.of(tracks):,g} a kWp and rent of "
+            f"yearly running costs of {self.running_per_kwp_year.of(system):,g} a kWp and rent of "
             f"{self.rent_per_ha_year:,.0f} a hectare",
             f"a discount rate of {self.discount_rate_percent:g}% over {self.life_years} years, "
             "without tax",

@@ -7,6 +7,7 @@ more columns, and their means are over usable land only.
 from collections.abc import Iterable
 
 CONNECTIONS = "connections"  # The name of the table of routed lines starts so.
+LAND_FEATURES = "land_features"  # That of the grid, roads and protected land starts so.
 GROWTH_REACH_M = 2000
 
 # In the order of the table.
@@ -68,6 +69,8 @@ _MEANINGS_IF_PRICED = {
 
 
 def geometry_type(table_name: str) -> str:
+    if table_name.startswith(LAND_FEATURES):
+        return "Geometry"
     return "MultiLineString" if table_name.startswith(CONNECTIONS) else "MultiPolygon"
 
 

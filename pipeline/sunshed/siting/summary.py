@@ -10,7 +10,7 @@ Layers are arrays (rows, columns) by kind, with NaN off the maps. Sums are array
 by name. Land is *mapped* where it has a slope, and *usable* where no rule excludes it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +40,7 @@ MEAN_COLUMNS = {
     "pv_yield": "pv_yield_kwh_kwp",
     "suitability": "suitability",
 }
+_OPTIONAL_MEANS = {"drainage_height": "drainage_height_m", "connection_cost": "connection_cost"}
 LAND_KINDS = (*MEAN_COLUMNS, "aspect", "capacity_density")
 YEARLY_COST_KINDS = ("capacity_density", "pv_yield", "lcoe")
 
@@ -124,6 +125,15 @@ class Summariser:
     priced: bool  # Whether there is a layer lcoe.
     reasons: tuple[str, ...]  # The name of each value of the layer exclusion; or none, if unused.
     practical: bool = False  # Whether there is a layer practical_share.
+
+    @classmethod
+    def of(
+        cls, kinds: Collection[str], distance_kinds: list[str], reasons: tuple[str, ...]
+    ) -> "Summariser":
+        """For a run with layers of these kinds, of which some are its rules' distances."""
+        further_means = {kind: f"{kind}_km" for kind in distance_kinds}
+        further_means |= {kind: name for kind, name in _OPTIONAL_MEANS.items() if kind in kinds}
+        return cls(further_means, "lcoe" in kinds, reasons, "practical_share" in kinds)
 
     @property
     def kinds(self) -> list[str]:
@@ -217,13 +227,17 @@ class Summariser:
         in_order = {name: columns.pop(name) for name in COLUMNS if name in columns}
         return in_order | columns
 
+    def excluded_ha(self, sums: Sums) -> list[tuple[str, Array]]:
+        """Each reason, with the area that it excludes of each polygon."""
+        by_reason = zip(self.reasons, self._reason_sum_names, strict=True)
+        return [(reason, sums[name]) for reason, name in by_reason][1:]  # The first is usable land.
+
     def main_obstacles(self, sums: Sums) -> Array:
         """For each polygon of a priced run, the reason that excludes most of it, or None."""
         obstacles = np.full(len(sums["mapped_ha"]), None, object)
         most_ha = _LEAST_OBSTACLE_SHARE * sums["mapped_ha"]
-        for number in range(1, len(self.reasons)):  # Reason 0 is usable land.
-            excluded_ha = sums[self._reason_sum_names[number]]
-            obstacles[excluded_ha > most_ha] = self.reasons[number]
+        for reason, excluded_ha in self.excluded_ha(sums):
+            obstacles[excluded_ha > most_ha] = reason
             np.maximum(most_ha, excluded_ha, out=most_ha)
         return obstacles
 

@@ -14,7 +14,8 @@ MODEL = 7.0
 
 ATLAS_DEG = (-45, 60)  # Beyond these latitudes the typical sky is a weather model's.
 HIGH_M = 2500  # Above this elevation satellite irradiance is less certain.
-_P90_DEVIATIONS = 1.2816  # A normal variable is this far below its mean one time in ten.
+# How far below its mean a normal variable is exceeded with each probability, in percent.
+_DEVIATIONS = {"p50": 0.0, "p75": 0.6745, "p90": 1.2816, "p99": 2.3263}
 
 WORDS = (
     f"P90 is for any one year, from errors of {CLIMATE:g}% in the climate "
@@ -35,11 +36,18 @@ def climate_percent(lat_deg: Array | float, elevation_m: Array | float) -> Array
     return CLIMATE * np.where(beyond_atlas | is_high, 2, 1)
 
 
-def total_percent(lat_deg: Array | float, elevation_m: Array | float) -> Array:
-    """The three errors, added in quadrature."""
-    return np.sqrt(climate_percent(lat_deg, elevation_m) ** 2 + YEAR_TO_YEAR**2 + MODEL**2)
+def total_percent(lat_deg: Array | float, elevation_m: Array | float, years: int = 1) -> Array:
+    """The three errors, added in quadrature, for the mean of so many years."""
+    weather_variance = YEAR_TO_YEAR**2 / years
+    return np.sqrt(climate_percent(lat_deg, elevation_m) ** 2 + weather_variance + MODEL**2)
+
+
+def exceedance_shares(lat_deg: float, elevation_m: float, years: int) -> dict[str, float]:
+    """P50, P75, P90 and P99 of the mean yield of so many years, as shares of the expected one."""
+    deviation = float(total_percent(lat_deg, elevation_m, years)) / 100
+    return {name: 1 - count * deviation for name, count in _DEVIATIONS.items()}
 
 
 def p90_share(lat_deg: Array | float, elevation_m: Array | float) -> Array:
     """The share of the expected yield (P50) that a year exceeds nine times in ten."""
-    return 1 - _P90_DEVIATIONS * total_percent(lat_deg, elevation_m) / 100
+    return 1 - _DEVIATIONS["p90"] * total_percent(lat_deg, elevation_m) / 100

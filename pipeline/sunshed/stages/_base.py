@@ -23,7 +23,8 @@ The engine calls an operation's methods in this order.
 | when | every operation | block | final |
 |---|---|---|---|
 | loading the DAG | inputs, layers, misfit | | |
-| planning | fetch_for, load, doubts, identity, corrections, notes | | outside_key, tables, files |
+| planning | follow, fetch_for, load, doubts | | |
+| making keys | identity, corrections, notes | | outside_key, tables, files |
 | before any block | | | prepare, columns, gather |
 | running | | compute | finish |
 """
@@ -95,6 +96,9 @@ class Operation(Model):
         """A message if it cannot follow the stages before it, which refuses the DAG."""
         return None
 
+    def follow(self, stage: "Stage") -> None:
+        """Learn what it needs from the stages before it, whose files are now loaded."""
+
     def fetch_for(self, stage: "Stage", area: Area, track: Tracker | None) -> list[str]:
         """Download what it needs, and return warnings.
 
@@ -160,6 +164,7 @@ class Stage:
 
     def load(self, area: Area, track: Tracker | None) -> list[str]:
         """Fetch and read its operation's files, and return warnings."""
+        self.operation.follow(self)
         fetch_warnings = self.operation.fetch_for(self, area, track)
         load_warnings = self.operation.load(area)
         vars(self).pop("layers", None)  # Forget the cached layers, as the files may add classes.

@@ -110,7 +110,7 @@ class LandFiles(BlockOperation):
     _osm_files: dict[str, str] = PrivateAttr({})  # By the rule's name, as are the next two.
     _exclusion_overlays: dict[str, Overlay] = PrivateAttr({})
     _distance_overlays: dict[str, Overlay] = PrivateAttr({})
-    _given_objects: dict[str, object] = PrivateAttr()  # Python objects that stand in for files.
+    _given_objects: dict[str, object] = PrivateAttr({})  # Python objects that stand in for files.
 
     @field_validator("land_cover", *_OVERLAY_OPTIONS.values())
     @classmethod
@@ -268,6 +268,12 @@ class LandFiles(BlockOperation):
     def network(self) -> Network:
         with holding(self._given_objects):
             return network_of(self._distance_overlays["grid"], self.grid_kv)
+
+    def shapes_of(self, title: str) -> overlay.Lookups | None:
+        """Those of the rule with this title, unless it has none or is a raster."""
+        source = (self._exclusion_overlays | self._distance_overlays).get(title)
+        with holding(self._given_objects):
+            return source.lookups() if source and source.account is not None else None
 
     def cover_shares(self, grid: Grid, class_names: tuple[str, ...]) -> dict[str, Array]:
         """The share of each pixel in some classes of land cover, which the run must have."""

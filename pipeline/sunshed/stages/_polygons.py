@@ -166,21 +166,16 @@ class PolygonOperation(FinalOperation[Polygons, PolygonSums]):
 
 def summariser_of(stage: Stage) -> Summariser:
     """For the layers that come before a stage."""
-    further_means: dict[str, str] = {}
+    distance_kinds = []
     for earlier in stage.before:
         if earlier.operation_name == "suitability":
-            kinds = [layer.kind for layer in earlier.layers]
-            further_means |= {kind: f"{kind}_km" for kind in kinds if kind.endswith("_distance")}
-    if stage.input("drainage_height"):
-        further_means["drainage_height"] = "drainage_height_m"
-    if stage.input("connection_cost"):
-        further_means["connection_cost"] = "connection_cost"
-    priced = stage.input("lcoe") is not None
+            its_kinds = [layer.kind for layer in earlier.layers]
+            distance_kinds += [kind for kind in its_kinds if kind.endswith("_distance")]
+    kinds = {layer.kind for earlier in stage.before for layer in earlier.layers}
     exclusion = stage.input("exclusion")
     reasons = tuple(name for _, name in exclusion.classes) if exclusion else ()
-    needs_reasons = priced or FLOOD in reasons
-    practical = stage.input("practical_share") is not None
-    return Summariser(further_means, priced, reasons if needs_reasons else (), practical)
+    needs_reasons = "lcoe" in kinds or FLOOD in reasons
+    return Summariser.of(kinds, distance_kinds, reasons if needs_reasons else ())
 
 
 def sky_of(entry: Entry) -> SkyLabel:

@@ -103,7 +103,7 @@ def add_tiers(table: pd.DataFrame, lcoe: Lcoe) -> None:
     }
     sites = tiers.Sites(
         lcoe=figures["lcoe"],
-        parts=lcoe.costs.parts_of_place(figures, lcoe.tracks, lcoe.target_mw),
+        parts=lcoe.costs.parts_of_place(figures, lcoe.system, lcoe.target_mw),
         pv_yield_kwh_kwp=figures["pv_yield_kwh_kwp"],
         lon=figures["longitude"],
         lat=figures["latitude"],

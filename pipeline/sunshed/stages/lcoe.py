@@ -8,9 +8,7 @@ from pydantic import PrivateAttr, ValidationInfo, field_validator
 
 from sunshed.core.arrays import Array
 from sunshed.core.model import base_folder, option
-from sunshed.core.work import Tracker
 from sunshed.formats import world
-from sunshed.geo.area import Area
 from sunshed.geo.grid import Grid
 from sunshed.inputs.costs import load_costs
 from sunshed.inputs.land.network import Network
@@ -35,14 +33,14 @@ class Lcoe(BlockOperation):
         "default", "Costs in config/costs, or a YAML file like them.", validate_default=True
     )
     target_mw: float = option(20, "The size of the plant, in MWp.", ge=0.1, le=5000)
-    system: System = SYSTEM  # Trackers cost more than fixed rows.
+    system: System = SYSTEM  # Its mount, GCR and DC/AC ratio set its price.
 
     needs = ("slope", "pv_yield", "capacity_density", "exclusion")
     cpu_ns_per_pixel = 20
     even = True
     _load_system = field_validator("system", mode="before")(load_system)
 
-    _connects: bool = PrivateAttr(False)  # `fetch_for` sets it.
+    _connects: bool = PrivateAttr(False)  # `follow` sets it.
 
     @field_validator("costs", mode="before")
     @classmethod
@@ -50,12 +48,8 @@ class Lcoe(BlockOperation):
         return load_costs(name, base_folder(info))
 
     @property
-    def tracks(self) -> bool:
-        return self.system.tracker is not None
-
-    @property
     def lcoe_floor(self) -> float:
-        return self.costs.lcoe_floor(self.tracks)
+        return self.costs.lcoe_floor(self.system)
 
     @property
     def connects(self) -> bool:
@@ -73,10 +67,9 @@ class Lcoe(BlockOperation):
     def sockets(self, suitability: Suitability) -> Sockets:
         return suitability.network().sockets(self._offers)
 
-    def fetch_for(self, stage: Stage, area: Area, track: Tracker | None) -> list[str]:
+    def follow(self, stage: Stage) -> None:
         suitability = stage.earlier(Suitability)
         self._connects = suitability is not None and suitability.has_network
-        return []
 
     def doubts(self, stage: Stage) -> list[str]:
         suitability = stage.earlier(Suitability)
@@ -112,7 +105,7 @@ class Lcoe(BlockOperation):
         return layers
 
     def notes_at(self, stage: Stage) -> dict[str, str]:
-        notes = {"costs": self.costs.describe(self.tracks, self.target_mw, self._is_by_voltage)}
+        notes = {"costs": self.costs.describe(self.system, self.target_mw, self._is_by_voltage)}
         suitability = stage.earlier(Suitability)
         if suitability and self._connects:
             notes["connection"] = f"{suitability.network().assumption}room on the grid is not known"
@@ -128,7 +121,7 @@ class Lcoe(BlockOperation):
             suitability = block.stage.earlier(Suitability)
             assert suitability
             results["connection_cost"] = self._connection_cost(suitability.network(), block.grid)
-        results["lcoe"] = self.costs.pixel_lcoe(layers | results, self.tracks, self.target_mw)
+        results["lcoe"] = self.costs.pixel_lcoe(layers | results, self.system, self.target_mw)
         return results
 
     def _connection_cost(self, network: Network, grid: Grid) -> Array:

@@ -18,10 +18,12 @@ class Qgis(FinalOperation):
                 layer.name for layer in earlier.layers if layer.stored and not layer.hidden
             ]
             if isinstance(earlier.operation, FinalOperation):
-                # A supply curve has no shapes, and so neither a GeoPackage nor a style.
+                # A supply curve has no shapes, and the land's features have no one kind of shape.
                 files = earlier.operation.files(earlier)
                 tables = earlier.operation.tables(earlier)
-                table_names += [name for name in tables if f"{name}.gpkg" in files]
+                table_names += [
+                    name for name in tables if {f"{name}.gpkg", f"{name}.csv"} <= set(files)
+                ]
         style_files = [_style_file(name) for name in layer_names + table_names]
         return [_project_file(stage), *style_files]
 

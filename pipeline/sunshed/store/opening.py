@@ -1,5 +1,6 @@
 """Open the store that a folder or a connection string stands for."""
 
+import os
 from contextlib import closing
 from pathlib import Path
 
@@ -20,6 +21,19 @@ def database_store(dsn: str, schema: str | None) -> Store:
     if schema is None:
         schema = _DEFAULT_SCHEMA
     return PostgisStore(Database(dsn, schema))
+
+
+def source_named(name: str, schema: str | None) -> dict[str, str]:
+    """A folder's name under "run", or a connection string under "db" with its "schema"."""
+    looks_like_dsn = "://" in name or "=" in name
+    # Unlike pathlib, os.path takes a name of any length.
+    if looks_like_dsn and not os.path.isdir(name):  # noqa: PTH112
+        return {"db": name, "schema": _DEFAULT_SCHEMA if schema is None else schema}
+    if schema is not None:
+        raise InputError(
+            f"schema={schema} needs a connection string, and {name} is a folder's name."
+        )
+    return {"run": name}
 
 
 def finished_run(

@@ -76,7 +76,7 @@ def _measured_powers(plant: Plant, instant: pd.Timestamp, day: Day, options: Sit
     else:
         years = list(times.year.unique())
     instants = [instant + pd.DateOffset(years=year - day.date.year) for year in years]
-    step = pd.Timedelta(hours=plant.weather.steps["hours"].iloc[0])
+    step = pd.Timedelta(hours=plant.weather.step_h)
     positions = times.get_indexer(pd.DatetimeIndex(instants), method="nearest", tolerance=step)
     covered = positions[positions >= 0]
     if not len(covered):

@@ -13,6 +13,8 @@ ENDINGS_BY_OPTION = {
     "report": (".html", ".htm"),
     "hourly": (".csv", ".xlsx"),
     "export_weather": (".epw",),
+    "workbook": (".xlsx",),
+    "layout": (".gpkg", ".kml", ".dxf"),
     "out": (".csv", ".xlsx"),
     "export_horizon": tuple(PROGRAM_BY_SUFFIX),
 }
@@ -45,9 +47,11 @@ def _check_ending(option: str, name: str) -> None:
     if option == "export_horizon":  # Only the ending tells which program it is for.
         choices = ", ".join(f"{end} for {program}" for end, program in PROGRAM_BY_SUFFIX.items())
         raise InputError(f"{flag(option)} {name}: end it in {choices}.")
-    if _FORMAT_ENDING.fullmatch(ending) and ending not in _NEUTRAL_ENDINGS:
+    promises_format = _FORMAT_ENDING.fullmatch(ending) and ending not in _NEUTRAL_ENDINGS
+    if promises_format or option in ("workbook", "layout"):  # These have no plain-text form.
         message = (
-            f"{flag(option)} {name}: {ending} is not written. End it in {' or '.join(endings)}."
+            f"{flag(option)} {name}: {ending or 'that'} is not written. "
+            f"End it in {' or '.join(endings)}."
         )
         if option == "report" and ending == ".pdf":
             message += " A browser prints that to PDF."

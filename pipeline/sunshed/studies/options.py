@@ -6,6 +6,8 @@ model's last base class to its first.
 
 from typing import Literal
 
+from pydantic import Field
+
 from sunshed.core.model import Model, Text, Texts, option
 from sunshed.formats.series.reading import Reading
 from sunshed.inputs.options import RULES, SYSTEM, WeatherOptions
@@ -152,9 +154,57 @@ class Hybrid(Reported):
     config: Text = option(..., "A YAML file like config/hybrid/example.yaml, or example.")
 
 
+class _CaseLand(Model):
+    folder: Text = option(None, "A finished run's folder.")
+    db: Text = option(None, "Take the run from this database instead.")
+    db_schema: Text = Field(None, alias="schema", title="The database's schema.")
+    rank: int | None = option(None, "The row of this rank; 1 if no land is named.", ge=1, le=10**9)
+    parcel: Text = option(None, "The parcel with this parcel_id, or with a name such as 126/7.")
+    group: int | None = option(None, "The group of parcels with this group_id.", ge=1, le=10**9)
+    area: Text = option(None, "Your own outline, in any vector file.")
+    table: Text = option(None, "The table that --rank counts in, such as groups; else parcels.")
+    setback: float = option(10, "Metres from the usable land's edge to a table.", ge=0, le=500)
+    lane: float = option(6, "The width of the access lanes, in metres.", ge=0, le=100)
+    synthetic: int = option(0, "The seed of the synthetic year.", ge=0, le=2**32)
+
+
+class _Financing(Model):
+    set: Texts = option(
+        [], "Change a key of the costs, as in costs.life_years=30. May be repeated."
+    )
+    price: float | None = option(None, "A flat price per MWh, in the run's currency.", ge=0, le=1e9)
+    exchange_rate: float | None = option(
+        None, "The units of the run's currency that one unit of that of --prices buys.", gt=0
+    )
+    tax: float = option(0, "Tax on profit, in percent.", usual=(1, 60), ge=0, le=100)
+    depreciation_years: int = option(20, "Years of straight depreciation, for tax.", ge=1, le=100)
+    inflation: float = option(0, "Percent a year.", usual=(0.3, 100), ge=0, le=100)
+    escalation: float | None = option(
+        None, "The price's rise in percent a year; otherwise the inflation.", ge=-20, le=100
+    )
+    debt: float = option(0, "A loan, in percent of the capital.", usual=(5, 95), ge=0, le=99)
+    interest: float | None = option(None, "Its rate, in percent.", usual=(0.5, 60), ge=0, le=100)
+    loan_years: int = option(15, "Its term.", ge=1, le=100)
+
+
+class Case(Reported, Reading, PriceOptions, _Financing, _CaseLand):
+    workbook: Text = option(None, "Write a workbook with live formulas to this .xlsx file.")
+    layout: Texts = option([], "Write the rows to this .gpkg, .kml or .dxf file. May be repeated.")
+    hourly: Text = option(None, "Write hourly values to this .csv or .xlsx file.")
+
+
+class Compare(Reported):
+    first: str = option(..., "Run A: its folder, or a connection string.")
+    second: str = option(..., "Run B.")
+    schema_a: Text = option(None, "The schema of run A, if it is in a database.")
+    schema_b: Text = option(None, "The schema of run B.")
+
+
 # Each name is that of a command, and of a module in this folder with a function `study`.
 OPTIONS_BY_STUDY: dict[str, type[Reported]] = {
     "site": Site,
+    "case": Case,
+    "compare": Compare,
     "rows": RowsStudy,
     "hybrid": Hybrid,
     "fit": Fit,

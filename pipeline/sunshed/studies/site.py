@@ -16,7 +16,7 @@ from sunshed.formats.series.writing import series_bytes
 from sunshed.plant import hours
 from sunshed.plant.like_run import choose, with_real_sky
 from sunshed.plant.loading import assumptions, chosen_plant, under_typical_sky
-from sunshed.plant.model import Plant, energies
+from sunshed.plant.model import Plant, energies, loss_steps
 from sunshed.plant.selling import chosen_prices, value_figures
 from sunshed.report.hour_sections import hour_sections, value_section
 from sunshed.report.pictures import degrees_label
@@ -58,8 +58,9 @@ def study(options: Site) -> Study:
     warnings = [*plant.skyline.warnings, *plant.weather.warnings, *typical.weather.warnings]
     warnings += _export_warnings(plant, options)
     if prices:
-        data["value"] = value = value_figures(plant, options.kwp, prices.market)
-        sections.insert(1, value_section(value, options.curtail_negative))
+        slots = hours.market_slots(plant, options.kwp, prices.market)
+        data["value"] = value = value_figures(slots, prices.market)
+        sections.insert(1, value_section(value))
         notes["prices"] = prices.note
         warnings += prices.warnings
     if (kw_per_kwp := hours.yield_by_day_and_hour(plant)) is not None:
@@ -134,7 +135,7 @@ def _figures(
         "annual": totals(year, options.kwp),
         "monthly": energies(months),
         "days": days,
-        "losses": _losses(plant, year),
+        "losses": _losses(plant),
         "best_tilt": {
             "annual": np.nan if np.isnan(year["poa"]) else tilts.annual,
             "monthly": np.where(months["poa"].isna(), np.nan, tilts.monthly),
@@ -186,15 +187,8 @@ def _uncertainty(plant: Plant, year: pd.Series) -> dict[str, object]:
     }
 
 
-def _losses(plant: Plant, year: pd.Series) -> list[dict[str, object]]:
-    """What is left of the year's energy after each step: first in kWh/m², then in kWh/kWp."""
-    steps = [
-        ("open level ground", year["ghi_open"]),
-        ("tilt or tracking", year["poa_open"]),
-        ("terrain", year["poa"]),
-        *plant.yields_after_losses(),
-    ]
-    table = pd.DataFrame(steps, columns=["step", "left"])
+def _losses(plant: Plant) -> list[dict[str, object]]:
+    table = pd.DataFrame(loss_steps(plant), columns=["step", "left"])
     table["change_percent"] = 100 * (table["left"] / table["left"].shift() - 1)
     return table.to_dict("records")
 

@@ -19,10 +19,10 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from sunshed.errors import InputError, SunshedError
+from sunshed.finished.run import NotFoundError, Run
 from sunshed.view.endpoints import OSM_TILES, Endpoints
 from sunshed.view.guard import Guard
 from sunshed.view.place import Place
-from sunshed.view.run import NotFoundError, Run
 
 DEFAULT_PORT = 8765
 _ANY_FREE_PORT = 0

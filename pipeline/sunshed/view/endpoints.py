@@ -16,6 +16,7 @@ from starlette.responses import FileResponse, HTMLResponse, JSONResponse, Respon
 from sunshed import api
 from sunshed.core.arrays import Array
 from sunshed.errors import InputError
+from sunshed.finished.run import NotFoundError, Run
 from sunshed.formats.horizon_file import horizon_text
 from sunshed.geo import longitude
 from sunshed.geo.area import Box
@@ -23,7 +24,6 @@ from sunshed.report.pictures import tick_label, ticks
 from sunshed.report.templating import render
 from sunshed.view import shapes
 from sunshed.view.place import Place
-from sunshed.view.run import NotFoundError, Run
 from sunshed.view.tiles import MOST_ZOOM, Tile, sun_position
 
 OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"

@@ -8,6 +8,7 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.core.year import MONTHS
 from sunshed.errors import InputError
+from sunshed.finished.run import NotFoundError, Run
 from sunshed.geo import longitude
 from sunshed.inputs.skyline import Skyline, pixel_at, stored_skyline
 from sunshed.plant.like_run import choose_beside
@@ -18,7 +19,6 @@ from sunshed.solar.geometric_sun import SOLSTICE_DEG, geometric_sun
 from sunshed.solar.transposition import horizon_toward
 from sunshed.solar.uncertainty import p90_share
 from sunshed.store.layers import BYTE_NODATA, Entry, Layer
-from sunshed.view.run import NotFoundError, Run
 
 # The months are modelled with one in this many of the year's five-minute steps. It shares no factor
 # with the 288 steps of a day, so every time of day is sampled.

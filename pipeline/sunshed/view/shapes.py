@@ -16,6 +16,7 @@ import shapely
 from sunshed.core.arrays import Array
 from sunshed.core.sky_label import SkyLabel
 from sunshed.errors import InputError
+from sunshed.finished.run import NotFoundError, Run
 from sunshed.formats import tables, vector, yaml_file
 from sunshed.formats.text import fold
 from sunshed.geo.area import Box, to_lattice, window_around
@@ -27,7 +28,6 @@ from sunshed.siting import summary
 from sunshed.siting.coverage import Outlines
 from sunshed.siting.rules import USUAL_GCR, Rules
 from sunshed.store.files import FileStore
-from sunshed.view.run import NotFoundError, Run
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

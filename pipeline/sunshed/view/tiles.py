@@ -12,6 +12,7 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from sunshed.core.arrays import Array
+from sunshed.finished.run import Run
 from sunshed.geo import ground, longitude
 from sunshed.geo.grid import Grid, Window
 from sunshed.report.pictures import WATER_COLOUR
@@ -21,7 +22,6 @@ from sunshed.store.sampling import SamplePoints
 from sunshed.terrain.flags import WATER
 from sunshed.terrain.shadow import mark_shadows
 from sunshed.terrain.surroundings import NEAR_PX
-from sunshed.view.run import Run
 
 SIDE_PX = 256
 MOST_ZOOM = 24

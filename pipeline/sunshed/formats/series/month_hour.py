@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.errors import InputError
+from sunshed.errors import InputError, listed
 from sunshed.formats.series.dates import month_number
 from sunshed.formats.sheet import Sheet, is_number
 
 _MOST_ROWS = 400
-_HOUR = re.compile(r"(?:he|h|hour|saat)? ?(\d\d?)(?:[:.]00(?::00)?|h)?(?: ?[-–] ?[\d:.]+)?", re.I)
+_HOUR = re.compile(r"(?:he|h|hour|saat)? ?(\d\d?)(?:[:.]00?(?::00)?|h)?(?: ?[-–] ?[\d:.]+)?", re.I)
 
 
 class MonthHourTable(NamedTuple):
@@ -48,10 +48,13 @@ def _wide_table(sheet: Sheet, rows: list[list[str]], name: str) -> MonthHourTabl
             down = [rows[row][0] for row in body]
             months = _months(down if height == 12 else across)
             hours = _hours(across if height == 12 else down)
-            if months is None or hours is None or (len(across), len(down)) != (width, height):
+            if hours is None or (len(across), len(down)) != (width, height):
                 continue
             if any(map(is_number, (row[0] for row in rows[body[-1] + 1 :]))):
                 continue  # These are only the first rows of a longer table.
+            if months is None:
+                labels = listed((label[:20] for label in (down if height == 12 else across)), 12)
+                raise InputError(f"{sheet.path}: these should be the twelve months: {labels}.")
             columns = [sheet.column(1 + column, body) for column in range(width)]
             cells = np.column_stack([sheet.numbers(column, name) for column in columns])
             values = np.empty((12, 24))

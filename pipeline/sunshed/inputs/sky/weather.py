@@ -50,6 +50,10 @@ class Weather:
     notes: dict[str, str]
     warnings: list[str]
 
+    @property
+    def step_h(self) -> float:
+        return self.steps["hours"].iloc[0]
+
 
 def weather_at(
     options: WeatherOptions,

@@ -1,4 +1,4 @@
-"""A finished run, as the viewer reads it."""
+"""A finished run: its layers, its tables and its record."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +8,8 @@ from typing import Any, TypedDict
 import numpy as np
 
 from sunshed.core.arrays import Array
+from sunshed.errors import InputError, suggest
+from sunshed.finished.basis import Basis
 from sunshed.geo import longitude
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid
@@ -21,7 +23,7 @@ from sunshed.store.opening import finished_run
 _MOST_QUOTED_LETTERS = 60
 
 
-class NotFoundError(Exception):
+class NotFoundError(InputError):
     """The run has no such layer, table or place."""
 
 
@@ -46,6 +48,15 @@ class Run:
     def open(cls, source: dict[str, str]) -> "Run":
         store, entries = finished_run(source.get("run"), source.get("db"), source.get("schema"))
         return cls(source, store, entries, store.last_record())
+
+    @classmethod
+    def at(cls, out: str | None, db: str | None, schema: str | None) -> "Run":
+        """From a command's arguments."""
+        if db is not None:
+            return cls.open({"db": db, "schema": schema or "sunshed"})
+        if out is None or schema is not None:
+            raise InputError("Give a run's folder, or --db with any --schema.")
+        return cls.open({"run": out})
 
     def is_outdated(self) -> bool:
         """Whether another run has finished in the same store since this one was opened."""
@@ -88,11 +99,11 @@ class Run:
     def tables(self) -> dict[str, dict[str, Any]]:
         """The summaries of the tables that have rows, by name. Ranked tables come first."""
         summaries = []
-        for stage_summary in self.record.get("summaries", {}).values():
+        for stage, stage_summary in self.record.get("summaries", {}).items():
             # A stage of parcels may have written a second table, of their groups.
             for summary in (stage_summary.get("groups", {}), stage_summary):
                 if summary.get("count"):
-                    summaries.append(summary)
+                    summaries.append(summary | {"stage": stage})
         summaries.sort(key=lambda summary: ("ranked_by" not in summary, summary["table"]))
         return {summary["table"]: summary for summary in summaries}
 
@@ -102,6 +113,37 @@ class Run:
         summaries = self.record.get("summaries", {}).values()
         of_lines = [summary.get("connections", {}) for summary in summaries]
         return [summary["table"] for summary in of_lines if summary.get("count")]
+
+    @cached_property
+    def features_table(self) -> str | None:
+        """The name of the table of the grid, roads and protected land, if the run has one."""
+        summaries = self.record.get("summaries", {}).values()
+        return next((summary["features"] for summary in summaries if summary.get("kinds")), None)
+
+    def table(self, name: str) -> dict[str, Any]:
+        """The summary of one of the `tables`."""
+        if name not in self.tables:
+            raise NotFoundError(
+                f"There is no table '{name[:_MOST_QUOTED_LETTERS]}' with rows. "
+                + suggest(name, self.tables)
+            )
+        return self.tables[name]
+
+    def has_cadastre(self, table_name: str) -> bool:
+        """Whether a table is made of the user's parcels, and not of sites that the run found."""
+        stage = self.record["stages"][self.table(table_name)["stage"]]
+        return bool(stage["options"].get("source"))
+
+    def lines_table(self, table_name: str) -> str | None:
+        """The name of the table of routed lines that the stage of a table wrote, if it has rows."""
+        lines = self.record["summaries"][self.table(table_name)["stage"]].get("connections", {})
+        return lines["table"] if lines.get("count") else None
+
+    def basis(self, table_name: str | None = None) -> Basis:
+        """That of a table; or else of the first, by which the user's own outlines are measured."""
+        table_name = table_name or next(iter(self.tables), None)
+        stage = self.table(table_name)["stage"] if table_name else None
+        return Basis.of(self.record, self.entries, stage)
 
     @cached_property
     def remarks(self) -> Remarks:

@@ -1,0 +1,146 @@
+"""What a case or a panel is about: a row of one of the run's tables, or the user's own outline."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from sunshed.finished import tables
+from sunshed.finished.basis import Basis
+from sunshed.finished.run import Run
+from sunshed.formats import world
+from sunshed.geo import ground, longitude
+from sunshed.geo.packed import unpacked
+from sunshed.inputs.places import province_names
+from sunshed.report.tables import Row, as_texts, json_rows, labels, own_columns
+from sunshed.siting.connection import BAY, TAP, Sockets
+
+_GRID_SEARCH_DEG = 1.0
+_GROUP_COLUMNS = ("parcels", "parcel_ids")
+
+
+@dataclass
+class Subject:
+    run: Run
+    basis: Basis
+    shape_deg: shapely.Geometry
+    kind: str  # site, parcel, group, zone or outline.
+    label: str
+    table: str | None = None
+    row: Row = field(default_factory=dict)  # All its columns; empty for an outline.
+    own: dict[str, str] = field(default_factory=dict)  # Those from the user's file, as text.
+
+    @classmethod
+    def of_row(cls, run: Run, table: str, row: pd.DataFrame, label: str | None = None) -> "Subject":
+        """From a frame with one row of a table."""
+        attributes = pd.DataFrame(row.drop(columns="geometry"))
+        (values,) = json_rows(attributes)
+        id_column = tables.id_column(table)
+        own = own_columns(attributes, priced="lcoe_unit" in run.table(table))
+        kind = id_column.removesuffix("_id")
+        if kind == "parcel" and not run.has_cadastre(table):
+            kind = "site"
+        if kind == "group":
+            own = [name for name in own if name not in _GROUP_COLUMNS]
+        label = label or labels(attributes[[id_column, *own]])[0]
+        texts = {name: as_texts(attributes[name])[0] for name in own}
+        (shape_deg,) = unpacked(row["geometry"])
+        return cls(run, run.basis(table), shape_deg, kind, label, table, values, texts)
+
+    @classmethod
+    def of_outline(cls, run: Run, shape_deg: shapely.Geometry, label: str) -> "Subject":
+        shape_deg = longitude.moved_near(shape_deg, run.middle_lon_deg)
+        return cls(run, run.basis(), shape_deg, "outline", label)
+
+    @property
+    def title(self) -> str:
+        if self.kind == "outline":
+            return self.label
+        if self.kind in ("site", "group"):
+            return f"{self.kind.capitalize()} {self.row['rank']}"
+        return f"{self.kind.capitalize()} {self.label}"
+
+    @cached_property
+    def lonlat(self) -> tuple[float, float]:
+        """A point inside it."""
+        point = self.shape_deg.point_on_surface()
+        return longitude.wrapped(point.x), point.y
+
+    @cached_property
+    def place(self) -> Row:
+        lon, lat = self.lonlat
+        settlements = world.settlements()
+        (index,), (town_km,) = settlements.points.nearest(np.array([lon]), np.array([lat]))
+        return {
+            "latitude": round(lat, 6),
+            "longitude": round(lon, 6),
+            "nearest_town": settlements.names[index],
+            "town_km": round(float(town_km), 1),
+            "province": self.row.get("province") or province_names(np.array([self.shape_deg]))[0],
+        }
+
+    @cached_property
+    def members(self) -> list[Row]:
+        """The id and label of each parcel of a group."""
+        if self.kind != "group" or self.table is None:
+            return []
+        parcels_table = self.table.replace("groups", "parcels", 1)
+        ids = [int(number) for number in self.row["parcel_ids"].split()]
+        rows = tables.rows_with(self.run, parcels_table, "parcel_id", ids).sort_values("parcel_id")
+        names = labels(rows[["parcel_id", *own_columns(rows, priced=True)]])
+        return [{"id": n, "label": name} for n, name in zip(rows["parcel_id"], names, strict=True)]
+
+    @cached_property
+    def connection(self) -> Row | None:
+        """Where it would join the grid, with `line_deg`; or None if no grid is within reach."""
+        return self._routed_connection() or self._straight_connection()
+
+    def _routed_connection(self) -> Row | None:
+        if self.table is None or "room_to_grow_ha" not in self.row:
+            return None
+        lines_table = self.run.lines_table(self.table)
+        if lines_table is None:
+            return None
+        id_column = tables.id_column(self.table)
+        lines = tables.rows_with(self.run, lines_table, id_column, [self.row[id_column]])
+        if lines.empty:
+            return None
+        (line,) = json_rows(pd.DataFrame(lines))
+        names = ("type", "kv", "kv_source", "km", "name")
+        figures = {name: line[f"connection_{name}"] for name in names}
+        return figures | {"routed": True, "crosses": line["crosses"], "line_deg": line["geometry"]}
+
+    def _straight_connection(self) -> Row | None:
+        if self.run.features_table is None or self.basis.target_mwp is None:
+            return None
+        lon, lat = self.lonlat
+        reach_deg = _GRID_SEARCH_DEG / np.cos(np.radians(lat))
+        box = shapely.Point(lon, lat).buffer(reach_deg).bounds
+        near = tables.rows_in(self.run, self.run.features_table, box)
+        grid = pd.DataFrame(near[near["kind"].isin(("line", "substation"))])
+        grid = grid.assign(shape=grid["geometry"], kind=np.where(grid["kind"] == "line", TAP, BAY))
+        sockets = Sockets(grid, self.basis.costs.offers(self.basis.target_mwp))
+        (number,), (length_km,), _ = sockets.cheapest(np.array([lon]), np.array([lat]))
+        if number < 0:
+            return None
+        socket = grid.iloc[number]
+        return {
+            "type": socket["kind"],
+            "kv": socket["kv"],
+            "kv_source": socket["kv_source"],
+            "km": round(float(length_km), 3),
+            "name": socket["name"],
+            "routed": False,
+            "crosses": None,
+            "line_deg": _shortest_line(lon, lat, socket["shape"]),
+        }
+
+
+def _shortest_line(lon: float, lat: float, shape_deg: shapely.Geometry) -> shapely.LineString:
+    near_deg = shapely.segmentize(longitude.moved_near(shape_deg, lon), 0.0005)
+    points = shapely.get_coordinates(near_deg)
+    starts = np.full(len(points), lon), np.full(len(points), lat)
+    _, _, distances_m = ground.WGS84.inv(*starts, *points.T)
+    return shapely.LineString([(lon, lat), points[np.argmin(distances_m)]])
