@@ -91,7 +91,8 @@ def test_its_prospect_is_up_to_date_but_for_the_yield_of_rows(release, run, out,
     release(*prospect, "--out", tmp_path / "planes", "--set=system=default")
     as_then = {"flood": "none", "costs": folder_of(release) / "config/costs/default.yaml"}
     now = run("prospect", out=tmp_path / "planes", system="default", **place, **as_then)
-    assert set(computed(now)) == {"practical", "parcels", "zones", "supply", "qgis", "report"}
+    documents = {"land_features", "parcels", "zones", "supply", "qgis", "report"}
+    assert computed(now) == {"practical", *documents}
 
     release(*prospect, "--out", out)
     assert "pv_yield" in computed(run("prospect", **place))

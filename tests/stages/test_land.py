@@ -84,7 +84,7 @@ def test_land_cover_counts_by_its_share_of_a_pixel(
     assert "misses 17% of the region" in warnings_of(record)
 
     record = run_land(land_cover=cover, land_cover_legend=legend, cropland="exclude")
-    assert computed(record) == {"suitability", "lcoe"}
+    assert computed(record) == {"suitability", "land_features", "lcoe"}
     assert reasons(out)[30, 70] == "cropland"
     assert np.isnan(read(out, "lcoe")[30, 70])
 

@@ -38,7 +38,9 @@ _SHADING_WARNING = (
 def typical_sky(context: SkyContext) -> Sky:
     """The long-term means that ship with sunshed, with their air temperature."""
     context.warnings += typical.accuracy_warnings(context.extent_deg)
-    world_grids = sorted((shipped("config") / "world").glob("*.tif"))
+    # Stored layers carry this digest, so it covers only the grids that change their pixels.
+    names = ("air", "light", "seasons", "shade")
+    world_grids = [shipped("config") / "world" / f"{name}.tif" for name in names]
     context.contents.append(digest_of(*world_grids))
     climate = replace(
         context.clear_climate(),
