@@ -23,6 +23,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	npx --yes @biomejs/biome@2.6.12 check .
 
 accuracy: .venv/installed
 	$(BIN)/python scripts/accuracy.py $(VALIDATION)

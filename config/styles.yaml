@@ -5,6 +5,7 @@
 lcoe:
   group: Land
   ramp: ["#00441b", "#41ab5d", "#d9ef8b", "#fee08b", "#f46d43", "#a50026"]
+  percentiles: [0, 98]  # The cheapest land is what users look for.
   blank: "#d9d9d9"
   about: The cost of energy from a plant of the target size. Excluded land is grey.
 pv_yield:
@@ -32,11 +33,13 @@ suitability:
 exclusion:
   group: Land
   colours: {0: "#b8e0a8", 1: "#9ecae1"}
-  ramp: ["#1b9e77", "#a6761d", "#d95f02", "#7570b3", "#e7298a", "#e6ab02", "#666666", "#1f78b4", "#e31a1c", "#fb9a99"]
+  # The ramp colours the reasons that users name themselves.
+  ramp: ["#e7298a", "#00a6a6", "#827717", "#ff7f00", "#5c6bc0", "#ad1457", "#33691e"]
   named:
-    {open water: "#6baed6", wetland: "#66c2c5", forest: "#2d6a3e", buildings: "#c0392b", towns: "#c0392b", ice: "#e0f3f8",
-     cropland: "#f2d16b", no land cover: "#f0f0f0", protected: "#7b3294", slope: "#a6761d", elevation: "#bdbdbd",
-     too narrow: "#f4a582", shading_loss: "#542788", flood: "#2171b5", near grid: "#252525", near roads: "#636363"}
+    {open water: "#00bcd4", wetland: "#00796b", forest: "#1b5e20", buildings: "#d32f2f", towns: "#d32f2f", ice: "#ffffff",
+     cropland: "#fdd835", no land cover: "#e0e0e0", protected: "#8e24aa", slope: "#a6761d", elevation: "#90a4ae",
+     too narrow: "#ffab91", shading_loss: "#4e342e", flood: "#1a47b8", near grid: "#111111", near roads: "#ef6c00",
+     pv_yield: "#d1b3ff", no room for rows: "#f06292"}
   about: The first rule that excludes each pixel.
 capacity_density:
   group: Land

@@ -1,5 +1,6 @@
 import os
 import secrets
+import shutil
 
 import geopandas
 import psycopg
@@ -17,7 +18,7 @@ from sunshed.dag.progress import progress_bars
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-SLOW_FIXTURES = {"scheduler", "server", "shared"}
+SLOW_FIXTURES = {"browser", "scheduler", "server", "shared"}
 
 
 def pytest_itemcollected(item):
@@ -57,6 +58,19 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("needs the real data in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium")
+    if not program:
+        pytest.skip("needs Debian's chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--enable-unsafe-swiftshader"]
+        )
 
 
 @pytest.fixture(scope="session")

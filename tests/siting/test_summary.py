@@ -1,14 +1,13 @@
 """A polygon has the same figures, whether it is a parcel of a run or is drawn in the viewer."""
 
 import geopandas
-import numpy as np
 import pytest
 import shapely
 from pyproj import Geod
 
 import sunshed
-from sunshed.view.run import Run
-from sunshed.view.shapes import area_figures
+from sunshed.finished.outline import measure
+from sunshed.finished.run import Run
 
 POLYGONS = {
     "smaller than a pixel": [(-84.2, 36.55), (-84.1997, 36.55), (-84.1999, 36.5502)],
@@ -28,19 +27,19 @@ def test_a_drawn_area_has_the_figures_of_the_same_polygon_as_a_parcel(out):
 
     run = Run.open({"run": str(out)})
     for name, corners in POLYGONS.items():
-        drawn = area_figures(run, np.array(corners))
+        drawn = measure(run, run.basis(), shapely.MultiPolygon([shapely.Polygon(corners)])).figures
         for column in ("area_ha", "mapped_ha", "usable_ha", "capacity_mwp", "energy_mwh"):
-            assert getattr(drawn, column) == pytest.approx(table[column][name], rel=1e-9), column
+            assert drawn[column] == pytest.approx(table[column][name], rel=1e-9), column
 
 
 def test_without_rules_all_of_a_drawn_area_holds_fixed_rows(out):
     dag = {"extends": "maps", "stages": dict.fromkeys(("qgis", "report"))}
     sunshed.run(dag, {"dem": "sample:jacksboro", "directions": 8}, out=out)
     square = shapely.box(-84.25, 36.55, -84.24, 36.56)
-    drawn = area_figures(Run.open({"run": str(out)}), shapely.get_coordinates(square))
+    run = Run.open({"run": str(out)})
+    drawn = measure(run, run.basis(), shapely.MultiPolygon([square])).figures
 
     area_m2, _ = Geod(ellps="WGS84").geometry_area_perimeter(square)
     mwp_ha = 2.1 * 0.75 * 0.4  # Modules of 210 W/m² on 75% of the land, at a GCR of 0.4.
-    assert not drawn.has_rules
-    assert drawn.usable_ha == pytest.approx(area_m2 / 1e4, rel=1e-5)
-    assert drawn.capacity_mwp == pytest.approx(area_m2 / 1e4 * mwp_ha, rel=1e-5)
+    assert drawn["usable_ha"] == pytest.approx(area_m2 / 1e4, rel=1e-5)
+    assert drawn["capacity_mwp"] == pytest.approx(area_m2 / 1e4 * mwp_ha, rel=1e-5)

@@ -9,10 +9,11 @@ import rasterio
 
 import sunshed
 from made import degrees, query, write_tif
+from sunshed.finished.run import Run
+from sunshed.finished.tables import rows_with
 from sunshed.inputs.dem.products import credit_notes
 from sunshed.inputs.dem.sources import open_sources
-from sunshed.view import shapes
-from sunshed.view.run import Run
+from sunshed.view.exports import exported
 
 COPERNICUS = (
     "produced using Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space "
@@ -66,7 +67,8 @@ def test_the_databases_comments(credited, db, table):
 def test_the_viewer_and_its_exports(credited):
     run = Run.open({"run": str(credited)})
     assert_credits_all(run.remarks["credits"])
-    assert_credits_all(shapes.exported(run, "parcels", [1], "kml").decode())
+    rows = rows_with(run, "parcels", "parcel_id", [1])
+    assert_credits_all(exported(run, "parcels", rows, "parcels.kml").decode())
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Find the rows of a table by what people type: a value of an own column, or block and number."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -46,15 +47,16 @@ class NameIndex:
         self._columns = {name: _Column.of(own[name]) for name in own}
         self._block_and_number = block_and_number(own.columns)
 
-    def equal_to(self, text: str) -> Array:
+    def equal_to(self, text: str, columns: Collection[str] | None = None) -> Array:
         """A mask of the rows with this whole value, or with this block and number.
 
-        Further words must be in other columns, as the village is in "Geriş 126/7".
+        Further words must be in other columns, as the village is in "Geriş 126/7". A whole value
+        must be in one of the given `columns`, if there are any.
         """
         folded = fold(text)
         if not folded:
             return np.zeros(self._count, np.bool_)
-        is_match = self._in_any_column(f"\n {folded} \n")
+        is_match = self._in_any_column(f"\n {folded} \n", columns)
         words = _FILLER_WORDS.sub(" ", folded).split()[:_MOST_WORDS]
         if self._block_and_number and len(words) >= 2:
             is_match |= self._by_block_and_number(words)
@@ -70,9 +72,9 @@ class NameIndex:
     def matching(self, text: str) -> Array:
         """A mask of the rows that equal the text; or if there are none, that have its words."""
         is_equal = self.equal_to(text)
-        return is_equal if is_equal.any() or self.is_number_pair(text) else self.with_words(text)
+        return is_equal if is_equal.any() or self._is_number_pair(text) else self.with_words(text)
 
-    def is_number_pair(self, text: str) -> bool:
+    def _is_number_pair(self, text: str) -> bool:
         """Whether the text is a block and a number, which must not match the other way round."""
         return bool(self._block_and_number and re.search(r"\d\s*/\s*\d", text))
 
@@ -90,8 +92,9 @@ class NameIndex:
                 is_match |= is_pair & self.with_words(" ".join(other_words))
         return is_match
 
-    def _in_any_column(self, piece: str) -> Array:
+    def _in_any_column(self, piece: str, names: Collection[str] | None = None) -> Array:
         is_match = np.zeros(self._count, np.bool_)
-        for column in self._columns.values():
-            is_match |= column.rows_with(piece)
+        for name, column in self._columns.items():
+            if names is None or name in names:
+                is_match |= column.rows_with(piece)
         return is_match

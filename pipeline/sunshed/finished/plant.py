@@ -24,11 +24,22 @@ def skyline_at(run: Run, basis: Basis, lat_deg: float, lon_deg: float) -> Skylin
 
 
 def plant_at(
-    basis: Basis, skyline: Skyline, lat_deg: float, lon_deg: float, every: int = 1
+    basis: Basis,
+    skyline: Skyline,
+    lat_deg: float,
+    lon_deg: float,
+    every: int = 1,
+    tilt_deg: float | None = None,
 ) -> Plant:
-    """With the run's sky and system. `every` is as for `plant.loading.plant_at`."""
+    """With the run's sky and system. `every` is as for `plant.loading.plant_at`.
+
+    `tilt_deg` is the run's own tilt at this place, if the caller has it at hand.
+    """
     choice = choose_beside(_options(lat_deg, lon_deg), {"stages": basis.stages})
-    return plant_under(skyline, choice.options, choice.system, every=every)
+    options = choice.options
+    if tilt_deg or choice.system.tracker:  # A tracker ignores its tilt.
+        options = options.model_copy(update={"tilt": tilt_deg or 0.0})
+    return plant_under(skyline, options, choice.system, every=every)
 
 
 def _options(lat_deg: float, lon_deg: float) -> PlantOptions:

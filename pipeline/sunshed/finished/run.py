@@ -13,6 +13,7 @@ from sunshed.finished.basis import Basis
 from sunshed.geo import longitude
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid
+from sunshed.inputs.land.polygons import PROVINCES
 from sunshed.report import styles
 from sunshed.report.styles import Scale
 from sunshed.report.templating import NOT_GIVEN
@@ -57,10 +58,6 @@ class Run:
         if out is None or schema is not None:
             raise InputError("Give a run's folder, or --db with any --schema.")
         return cls.open({"run": out})
-
-    def is_outdated(self) -> bool:
-        """Whether another run has finished in the same store since this one was opened."""
-        return self.store.last_record().get("started") != self.record.get("started")
 
     @property
     def name(self) -> str:
@@ -120,6 +117,12 @@ class Run:
         summaries = self.record.get("summaries", {}).values()
         return next((summary["features"] for summary in summaries if summary.get("kinds")), None)
 
+    @cached_property
+    def feature_kinds(self) -> list[str]:
+        """Which of line, substation, road and protected that table has."""
+        summaries = self.record.get("summaries", {}).values()
+        return next((list(summary["kinds"]) for summary in summaries if summary.get("kinds")), [])
+
     def table(self, name: str) -> dict[str, Any]:
         """The summary of one of the `tables`."""
         if name not in self.tables:
@@ -129,10 +132,19 @@ class Run:
             )
         return self.tables[name]
 
-    def has_cadastre(self, table_name: str) -> bool:
-        """Whether a table is made of the user's parcels, and not of sites that the run found."""
-        stage = self.record["stages"][self.table(table_name)["stage"]]
-        return bool(stage["options"].get("source"))
+    def kind_of_rows(self, table_name: str) -> str:
+        """parcel, for the user's own; site, for those that the run found; group; or zone."""
+        plural, _, _ = table_name.partition("_")
+        if plural == "parcels" and not self._source_of(table_name):
+            return "site"
+        return plural.removesuffix("s")
+
+    def lists_provinces(self, table_name: str) -> bool:
+        """Whether a table's rows are the provinces that ship with sunshed."""
+        return self._source_of(table_name) == PROVINCES
+
+    def _source_of(self, table_name: str) -> object:
+        return self.record["stages"][self.table(table_name)["stage"]]["options"].get("source")
 
     def lines_table(self, table_name: str) -> str | None:
         """The name of the table of routed lines that the stage of a table wrote, if it has rows."""
@@ -144,6 +156,11 @@ class Run:
         table_name = table_name or next(iter(self.tables), None)
         stage = self.table(table_name)["stage"] if table_name else None
         return Basis.of(self.record, self.entries, stage)
+
+    def basis_of_layer(self, layer_name: str) -> Basis:
+        stages = self.record.get("stages", {})
+        makers = (name for name, stage in stages.items() if layer_name in stage["layers"])
+        return Basis.of(self.record, self.entries, next(makers, None))
 
     @cached_property
     def remarks(self) -> Remarks:
@@ -183,31 +200,3 @@ class Run:
     def near(self, lon_deg: Array | float) -> Array:
         """Move longitudes together by whole turns of the globe, to lie nearest to the run."""
         return lon_deg + longitude.shift_toward(float(np.mean(lon_deg)), self.middle_lon_deg)
-
-    def description(self) -> dict[str, object]:
-        """What the page's script needs to know of the run. Keys change whenever pixels do."""
-        layers = {
-            name: {
-                "title": styles.title_of(entry.layer),
-                "group": styles.style_of(entry.layer).group,
-                "bands": entry.layer.bands,
-                "key": entry.key,
-            }
-            for name, entry in self.shown.items()
-        }
-        tables = {
-            name: {
-                "title": summary["title"],
-                "count": summary["count"],
-                "ranked": "ranked_by" in summary,
-            }
-            for name, summary in self.tables.items()
-        }
-        return {
-            "bounds": self.bounds_deg,
-            "layers": layers,
-            "first": next(iter(layers), None),
-            "tables": tables,
-            "lines": self.line_tables,
-            "key": self.terrain.key if self.terrain else None,
-        }

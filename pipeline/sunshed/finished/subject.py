@@ -16,9 +16,11 @@ from sunshed.geo.packed import unpacked
 from sunshed.inputs.places import province_names
 from sunshed.report.tables import Row, as_texts, json_rows, labels, own_columns
 from sunshed.siting.connection import BAY, TAP, Sockets
+from sunshed.siting.project import Project
 
+MOST_CASE_HA = 10_000
 _GRID_SEARCH_DEG = 1.0
-_GROUP_COLUMNS = ("parcels", "parcel_ids")
+_SAME_SHARE = 0.002  # Figures this close are the same, but for rounding.
 
 
 @dataclass
@@ -38,12 +40,8 @@ class Subject:
         attributes = pd.DataFrame(row.drop(columns="geometry"))
         (values,) = json_rows(attributes)
         id_column = tables.id_column(table)
-        own = own_columns(attributes, priced="lcoe_unit" in run.table(table))
-        kind = id_column.removesuffix("_id")
-        if kind == "parcel" and not run.has_cadastre(table):
-            kind = "site"
-        if kind == "group":
-            own = [name for name in own if name not in _GROUP_COLUMNS]
+        own = tables.users_columns(run, table, attributes)
+        kind = run.kind_of_rows(table)
         label = label or labels(attributes[[id_column, *own]])[0]
         texts = {name: as_texts(attributes[name])[0] for name in own}
         (shape_deg,) = unpacked(row["geometry"])
@@ -80,6 +78,28 @@ class Subject:
             "town_km": round(float(town_km), 1),
             "province": self.row.get("province") or province_names(np.array([self.shape_deg]))[0],
         }
+
+    def has_lcoe_of(self, project: Project) -> bool:
+        """Whether the list gives it the same cost as pricing it part by part does."""
+        listed_lcoe = self.row.get("lcoe")
+        return listed_lcoe is not None and abs(project.lcoe / listed_lcoe - 1) < _SAME_SHARE
+
+    def agreement(self, project: Project, has_changed_costs: bool = False) -> str:
+        """A sentence on how its LCOE as a project compares with that of its row."""
+        if "lcoe" not in self.row:
+            return "It is measured and priced as a parcel of the list would be."
+        listed_lcoe = self.row["lcoe"]
+        if listed_lcoe is None:
+            return f"The list gives it no cost, as it is {self.row['main_obstacle']} for a plant."
+        if self.has_lcoe_of(project):
+            return "Capacity, energy and LCOE are those of its row in the list."
+        if has_changed_costs:
+            cause = "--set has changed the costs"
+        elif len(self.shape_deg.geoms) > 1:
+            cause = "the list prices only its best connected piece, and the case all of them"
+        else:
+            cause = "the list prices it pixel by pixel, and the case as a whole"
+        return f"Its LCOE in the list is {listed_lcoe:,.1f}, since {cause}."
 
     @cached_property
     def members(self) -> list[Row]:

@@ -12,6 +12,7 @@ from sunshed.formats import vector
 from sunshed.geo.area import Box
 from sunshed.geo.longitude import copies_around_globe
 from sunshed.geo.packed import packed
+from sunshed.report.tables import own_columns
 from sunshed.store.files import FileStore
 
 if TYPE_CHECKING:
@@ -24,6 +25,13 @@ def id_column(table_name: str) -> str:
     """parcel_id for the table parcels, whatever suffix its name has."""
     plural, _, _ = table_name.partition("_")
     return f"{plural.removesuffix('s')}_id"
+
+
+def users_columns(run: Run, name: str, rows: pd.DataFrame) -> list[str]:
+    """The own columns of some rows of a table. Groups have none."""
+    if run.kind_of_rows(name) == "group":
+        return []
+    return own_columns(rows, priced="lcoe_unit" in run.table(name))
 
 
 def rows_with(run: Run, name: str, column: str, numbers: list[int]) -> "GeoDataFrame":

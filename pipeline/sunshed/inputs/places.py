@@ -1,8 +1,8 @@
-"""Countries and provinces by name or code, with Natural Earth's outlines in degrees."""
+"""Countries, provinces and towns, by name or by place. Outlines are Natural Earth's, in degrees."""
 
 from difflib import get_close_matches
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,6 +12,7 @@ from sunshed.errors import OptionError, listed
 from sunshed.formats import world
 from sunshed.formats.text import fold
 from sunshed.geo import longitude
+from sunshed.geo.longitude import Box
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -28,6 +29,43 @@ _COUNTRY_ALIASES = {
 _SLIVER_SHARE = 0.02
 _BORDER_ERROR_DEG = 0.02  # Two outlines of one border may lie so far apart.
 _FARTHEST_PROVINCE_DEG = 1.0  # An islet that the outlines lack belongs to a province so near.
+
+
+class Town(NamedTuple):
+    name: str
+    lon: float
+    lat: float
+    population: int
+
+
+class Province(NamedTuple):
+    name: str
+    spellings: list[str]
+    country: str  # Natural Earth's code.
+    shape_deg: shapely.Geometry
+
+
+def towns_in(box_deg: Box, most: int | None = None) -> list[Town]:
+    """The largest first."""
+    west, south, east, north = box_deg
+    settlements = world.settlements()
+    lon = longitude.near(settlements.points.lon, (west + east) / 2)
+    lat = settlements.points.lat
+    inside = np.flatnonzero((lon >= west) & (lon <= east) & (lat >= south) & (lat <= north))
+    inside = inside[np.argsort(-settlements.populations[inside], kind="stable")][:most]
+    columns = (settlements.names, lon, lat, settlements.populations)
+    return [Town(*town) for town in zip(*(c[inside].tolist() for c in columns), strict=True)]
+
+
+def provinces_in(box_deg: Box) -> list[Province]:
+    outlines = world.outlines("provinces")
+    provinces = []
+    for number, shape_deg in outlines.near(shapely.MultiPoint([box_deg[:2], box_deg[2:]]).envelope):
+        record = outlines.records[number]
+        provinces.append(
+            Province(_english_name(record), record["names"], record["country"], shape_deg)
+        )
+    return provinces
 
 
 def outline_named(text: str) -> tuple[shapely.Geometry, list[str]]:

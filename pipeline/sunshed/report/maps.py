@@ -1,7 +1,7 @@
 """The content of report.html: each layer's map and histogram, the tables, and the assumptions."""
 
 import base64
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +13,11 @@ from sunshed.core.credits import is_credit
 from sunshed.core.sky_label import SkyLabel
 from sunshed.core.work import Mapper
 from sunshed.errors import listed
+from sunshed.formats import world
 from sunshed.geo import ground
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Grid, Window
-from sunshed.report import pictures, styles
+from sunshed.report import first_page, pictures, styles
 from sunshed.report.drawing import MapSources, cached_jpegs
 from sunshed.report.histogram import Histogram
 from sunshed.report.tallies import SURFACE, Surface, Tallies
@@ -26,6 +27,7 @@ from sunshed.store.layers import Entry, Layer, credits_of
 # What a final stage says of its results, as it stands in run.json. Keys that start with `_` are
 # meant for the report alone.
 Summary = dict[str, Any]
+Line = list[list[float]]  # The column and row of each point, on the maps' lattice.
 
 _HISTOGRAM_BARS = 32
 _LEGEND_TICKS = 6
@@ -93,8 +95,7 @@ class Sheet:
     @property
     def ticks(self) -> list[pictures.Tick]:
         """Of the legend and the histogram. Positions are shares of their width."""
-        marks = pictures.ticks(self.scale.low, self.scale.high, _LEGEND_TICKS)
-        return [pictures.Tick(share, pictures.tick_label(value)) for share, value in marks]
+        return pictures.legend_ticks(self.scale, _LEGEND_TICKS)
 
     @property
     def has_statistics(self) -> bool:
@@ -138,6 +139,7 @@ def maps_page(
     line_tables: list[Summary],
     supply_curves: list[Summary],
     earlier_warnings: list[str],
+    reason_label: Callable[[str], str],
 ) -> tuple[Iterator[str], Summary]:
     """Make the report.
 
@@ -152,6 +154,7 @@ def maps_page(
         line_tables: Those of the routed lines.
         supply_curves: The charts of the supply curves, with their captions.
         earlier_warnings: Those of the run so far.
+        reason_label: Puts a reason for exclusion into words, with its limit.
 
     Returns:
         The HTML in pieces, and the report's own summary: areas, means and new warnings.
@@ -179,19 +182,26 @@ def maps_page(
         Sheet(entry, scales[entry.name], jpegs[entry.name], tallies[entry.name].get(0))
         for entry in mapped
     ]
-    all_warnings = earlier_warnings + warnings
-    for table in tables:
-        all_warnings += table.get("warnings", [])
+    # Those about the answer come before those about the inputs.
+    of_tables = [warning for table in tables for warning in table.get("warnings", [])]
+    all_warnings = list(dict.fromkeys([*of_tables, *warnings, *earlier_warnings]))
     frame = pictures.Frame.around(grid)
+    ranked_points = _ranked_points(tables, frame)
+    credits = [*credits_of([sources.terrain, *entries]), f"{world.SETTLEMENTS_CREDIT}."]
     page = render_in_pieces(
         "maps.html",
         title=title,
         place=_describe_place(grid, land_km2),
         skies=list(dict.fromkeys(entry.sky.description for entry in entries if entry.sky)),
         frame=frame,
-        outlines=_svg_path(tables, "_outlines", frame),
-        routes=_svg_path(line_tables, "_lines", frame),
-        ranked_points=_ranked_points(tables, frame),
+        region=first_page.region_words(sources.area),
+        borders=_svg_path(first_page.border_lines(sources.area), frame),
+        towns=first_page.town_labels(sources.area, frame, ranked_points),
+        main_warnings=first_page.main_warnings(all_warnings, entries),
+        outlines=_svg_path(_lines_under("_outlines", tables), frame),
+        routes=_svg_path(_lines_under("_lines", line_tables), frame),
+        ranked_points=ranked_points,
+        reason_label=reason_label,
         sheets=sheets,
         has_water=water_km2 > 0,
         water_colour=pictures.WATER_COLOUR,
@@ -200,7 +210,7 @@ def maps_page(
         monthly_rows=_monthly_rows(monthly, tallies),
         assumptions=_assumptions(entries),
         terrain_files=_terrain_files(sources.terrain),
-        credits=credits_of([sources.terrain, *entries]),
+        credits=list(dict.fromkeys(credits)),
         warnings=all_warnings,
     )
 
@@ -273,13 +283,13 @@ def _describe_place(grid: Grid, land_km2: float) -> str:
     return " · ".join(parts)
 
 
-def _svg_path(tables: list[Summary], key: str, frame: pictures.Frame) -> str:
-    """The lines that the tables' summaries hold under a key, as the data of one SVG path."""
-    subpaths = []
-    for table in tables:
-        for outline in table.get(key, ()):
-            subpaths.append("M" + " ".join(f"{x:g},{y:g}" for x, y in frame.to_svg(outline)))
-    return "".join(subpaths)
+def _lines_under(key: str, tables: list[Summary]) -> list[Line]:
+    return [line for table in tables for line in table.get(key, ())]
+
+
+def _svg_path(lines: list[Line], frame: pictures.Frame) -> str:
+    """The data of one SVG path."""
+    return "".join("M" + " ".join(f"{x:g},{y:g}" for x, y in frame.to_svg(line)) for line in lines)
 
 
 def _ranked_points(tables: list[Summary], frame: pictures.Frame) -> list[list[float]]:

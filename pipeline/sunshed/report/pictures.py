@@ -149,6 +149,15 @@ class Tick(NamedTuple):
     label: str
 
 
+def legend_ticks(scale: Scale, most: int) -> list[Tick]:
+    """Both ends of a scale, and round values between them. Positions are shares of its width."""
+    least_gap = 0.8 / most
+    inner = ticks(scale.low, scale.high, most)
+    marks = [(share, value) for share, value in inner if least_gap <= share <= 1 - least_gap]
+    marks = [(0, scale.low), *marks, (1, scale.high)]
+    return [Tick(share, tick_label(value)) for share, value in marks]
+
+
 @dataclass(frozen=True)
 class Frame:
     """The layout of a map's SVG, in its pixels.

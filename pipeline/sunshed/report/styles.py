@@ -24,8 +24,6 @@ from sunshed.store.layers import Entry, Layer
 
 PALETTE_SIZE = 256
 
-# A scale spans these percentiles of a sample of the layer, unless its style fixes the limits.
-_SCALE_PERCENTILES = (2, 98)
 _SAMPLE_SIZE = 100_000
 _SAMPLED_SIDE_PX = 1400
 _SAMPLED_SIDE_WITH_BANDS_PX = 256
@@ -36,6 +34,7 @@ class Style(Model):
     group: str = "Other"  # The heading under which QGIS and the viewer list the layer.
     ramp: list[str] = ["#ffffff", "#000000"]  # Colours from low to high.
     limits: tuple[float | None, float | None] = (None, None)  # None is taken from the values.
+    percentiles: tuple[float, float] = (2, 98)  # Those of the values, for a limit that is None.
     colours: dict[int, str] = {}  # The colours of classes, by their code.
     named: dict[str, str] = {}  # The colours of classes, by their meaning.
     blank: str = ""  # The colour of ground that is in the region but has no value.
@@ -183,7 +182,7 @@ def _sorted_sample(store: Store, entry: Entry) -> Array:
 
 def _limits(sample: Array, style: Style) -> tuple[float, float]:
     """The ends of a scale: those that the style fixes, or round ones around most of the values."""
-    low, high = np.percentile(sample, _SCALE_PERCENTILES) if sample.size else (0.0, 1.0)
+    low, high = np.percentile(sample, style.percentiles) if sample.size else (0.0, 1.0)
     # A layer that hardly varies gets a wider scale, which does not magnify its noise.
     span = max(high - low, abs(high) / 100, 0.01)
     step = round_step(span, _STEPS_PER_SCALE)

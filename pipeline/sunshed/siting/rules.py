@@ -226,31 +226,49 @@ class Rules(Model):
                 f"{layout.built_share:.0%} of the land, at the system's GCR, or else free of row "
                 f"shade for {layout.shade_free_hours:g} hours at the winter solstice"
             ),
-            "excluded": listed(self._describe_limits(rows), 100) or "nothing",
+            "excluded": listed((phrase for _, phrase in self._limits(rows)), 100) or "nothing",
         }
 
-    def _describe_limits(self, rows: Rows | None) -> list[str]:
-        phrases = ["water"] if self.exclude_water else []
-        phrases += self._describe_slope_limits(rows)
+    def can_exclude_for(self, reason: str) -> bool:
+        """Some `reasons` have a code even where the rules set no limit for them."""
+        if reason not in ("aspect", "shading_loss", "pv_yield"):
+            return True
+        criterion = getattr(self, reason)
+        return criterion is not None and criterion.has_limit
+
+    def reason_label(self, reason: str, rows: Rows | None) -> str:
+        """One of the `reasons` for a legend, with its limits if it has any."""
+        if reason == FLOOD:  # It has a limit for each size of river.
+            return "may flood"
+        limits = [phrase for its_reason, phrase in self._limits(rows) if its_reason == reason]
+        return ", or ".join(limits) or reason.replace("_", " ")
+
+    def _limits(self, rows: Rows | None) -> list[tuple[str, str]]:
+        """Each limit in words, after the reason that it excludes land for."""
+        phrases = {"water": ["water"] if self.exclude_water else []}
+        phrases["slope"] = self._describe_slope_limits(rows)
         if self.aspect:
-            phrases += self.aspect.describe_limits("aspect", "° from the equator")
-        phrases += self.shading_loss.describe_limits("shading loss", "%")
-        phrases += self.pv_yield.describe_limits("pv yield", " kWh/kWp")
-        phrases += self.elevation.describe_limits("elevation", " m")
+            phrases["aspect"] = self.aspect.describe_limits("aspect", "° from the equator")
+        phrases["shading_loss"] = self.shading_loss.describe_limits("shading loss", "%")
+        phrases["pv_yield"] = self.pv_yield.describe_limits("pv yield", " kWh/kWp")
+        phrases["elevation"] = self.elevation.describe_limits("elevation", " m")
+        limits = [(reason, phrase) for reason in phrases for phrase in phrases[reason]]
+
         for kind, rule in self.layers.items():
-            phrases += rule.describe_limits(kind.replace("_", " "), "")
+            for phrase in rule.describe_limits(kind.replace("_", " "), ""):
+                limits.append((rule.reason or kind, phrase))
         for name, exclusion in self.exclusions.items():
             buffer_m = exclusion.buffer_m
-            phrases.append(f"within {buffer_m:g} m of {name}" if buffer_m else name)
+            limits.append((name, f"within {buffer_m:g} m of {name}" if buffer_m else name))
         for name, distance in self.distances.items():
             if distance.max_m:
-                phrases.append(f"over {distance.max_m:g} m from {name}")
+                limits.append((f"far from {name}", f"over {distance.max_m:g} m from {name}"))
         for name, distance in self.distances.items():
             if distance.min_m:
-                phrases.append(f"within {distance.min_m:g} m of {name}")
+                limits.append((f"near {name}", f"within {distance.min_m:g} m of {name}"))
         if self.min_width_m:
-            phrases.append(f"strips narrower than {self.min_width_m:g} m")
-        return phrases
+            limits.append(("too narrow", f"strips narrower than {self.min_width_m:g} m"))
+        return limits
 
     def _describe_slope_limits(self, rows: Rows | None) -> list[str]:
         """The rules' limits and the mount's, without any that the others keep from acting."""

@@ -3,10 +3,16 @@
 from itertools import product
 
 import numpy as np
+import shapely
 
 from sunshed.core.arrays import Array
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid
+from sunshed.geo.packed import each
+from sunshed.geo.shapes import reproject
+
+TOO_NARROW = "too narrow"  # The reason for exclusion, and the main obstacle of a parcel.
+_M2_PER_HA = 1e4
 
 
 def too_narrow(free: Array, grid: Grid, width_m: float) -> Array:
@@ -38,6 +44,18 @@ def _opened(mask: Array, rows: int, cols: int) -> Array:
 
     # Unlike binary_opening, this takes no longer for a large rectangle than for a small one.
     return grey_opening(mask, size=(rows, cols), mode="constant", cval=False)
+
+
+def polygon_width_m(shapes_deg: Array, area_ha: Array) -> Array:
+    """The `rectangle_width_m` of shapes, packed or not, whose areas are known."""
+    return rectangle_width_m(area_ha * _M2_PER_HA, each(_perimeters_m, shapes_deg))
+
+
+def _perimeters_m(shapes_deg: Array) -> Array:
+    """Measured in Mercator's projection, whose scale is the same in every direction."""
+    _, south_deg, _, _ = shapely.bounds(shapes_deg).T
+    mercator_m = shapely.length(reproject(shapes_deg, "EPSG:4326", "EPSG:3395"))
+    return mercator_m * np.cos(np.radians(south_deg))
 
 
 def rectangle_width_m(area_m2: Array, perimeter_m: Array) -> Array:

@@ -6,6 +6,7 @@ from sunshed.store.layers import TERRAIN, credits_of
 
 
 class Qgis(FinalOperation):
+    revision = 2
     reads_all = True
     cpu_ns_per_pixel = 0
     even = True

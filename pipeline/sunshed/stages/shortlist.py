@@ -17,8 +17,8 @@ from sunshed.errors import listed
 from sunshed.formats import tables
 from sunshed.geo import ground
 from sunshed.geo.area import Area
-from sunshed.geo.packed import each, unpacked
-from sunshed.geo.shapes import as_multipolygons, reproject
+from sunshed.geo.packed import unpacked
+from sunshed.geo.shapes import as_multipolygons
 from sunshed.inputs.land.rules import shipped_rules
 from sunshed.inputs.places import province_names
 from sunshed.siting import plots, safeguards, tiers
@@ -27,8 +27,7 @@ from sunshed.siting.figures import GROWTH_COLUMNS, SHORTLIST_COLUMNS
 from sunshed.siting.groups import MOST_PARCELS, adjoining_groups
 from sunshed.siting.plots import Plots
 from sunshed.siting.rules import USUAL_GCR
-from sunshed.siting.summary import M2_PER_HA
-from sunshed.siting.width import rectangle_width_m
+from sunshed.siting.width import TOO_NARROW, polygon_width_m
 from sunshed.stages import _connections, _parcel_land, _site_columns
 from sunshed.stages._base import Stage, StageSummary
 from sunshed.stages._polygons import (
@@ -365,10 +364,7 @@ def _judge_alone(parcels: pd.DataFrame, target: _Target) -> None:
     """Set `lcoe` and `main_obstacle` in place, for a plant that has only its parcel to stand on."""
     capacity_mwp = parcels["capacity_mwp"].to_numpy()
     has_capacity = capacity_mwp > 0
-    width_m = rectangle_width_m(
-        area_m2=parcels["area_ha"].to_numpy() * M2_PER_HA,
-        perimeter_m=each(_perimeters_m, parcels["geometry"]),
-    )
+    width_m = polygon_width_m(parcels["geometry"].to_numpy(), parcels["area_ha"].to_numpy())
     is_narrow = has_capacity & (width_m < target.least_width_m)
     is_small = has_capacity & (capacity_mwp < target.capacity_mwp)
 
@@ -377,11 +373,4 @@ def _judge_alone(parcels: pd.DataFrame, target: _Target) -> None:
 
     obstacles = parcels["main_obstacle"]
     obstacles = obstacles.mask(obstacles.isna() & is_small, "smaller than the target")
-    parcels["main_obstacle"] = obstacles.mask(is_narrow, "too narrow")
-
-
-def _perimeters_m(shapes_deg: Array) -> Array:
-    """Measured in Mercator's projection, whose scale is the same in every direction."""
-    _, south_deg, _, _ = shapely.bounds(shapes_deg).T
-    mercator_m = shapely.length(reproject(shapes_deg, "EPSG:4326", "EPSG:3395"))
-    return mercator_m * np.cos(np.radians(south_deg))
+    parcels["main_obstacle"] = obstacles.mask(is_narrow, TOO_NARROW)

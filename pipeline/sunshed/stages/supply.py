@@ -12,6 +12,7 @@ from sunshed.geo.area import lonlat_outline
 from sunshed.geo.grid import Window
 from sunshed.geo.packed import packed
 from sunshed.geo.shapes import as_multipolygons
+from sunshed.report.styles import round_step
 from sunshed.report.tables import SupplyChart, labels, supply_chart
 from sunshed.report.templating import NOT_GIVEN
 from sunshed.siting import supply
@@ -33,6 +34,7 @@ _MOST_ZONES = 10_000
 _MOST_DRAWN_ZONES = 100
 _COMPARED_SHARE = 0.01  # Zones are ordered by their cost at this share of the region's capacity.
 _COARSE_PIXEL_M = 150
+_COST_STEPS = 4
 _TITLE = "Supply curves"
 _MEANINGS = {
     "point_id": "The number of this point, counted through all curves",
@@ -51,6 +53,7 @@ class Supply(PolygonOperation):
     needs = ("lcoe", "capacity_density")
     cpu_ns_per_pixel = 10
     noun = "zone"
+    revision = 2
 
     def table_name(self, stage: Stage) -> str:
         return f"supply{stage.suffix}"
@@ -119,7 +122,12 @@ class Supply(PolygonOperation):
         tables.write_csv(results.drafts / file_name, table)
         self._write_to_database(results, table)
         potential = _potential(results, region=curves[0])
-        shown = {"charts": _charts(curves), "file": file_name, "potential": potential["words"]}
+        shown = {
+            "charts": _charts(curves),
+            "file": file_name,
+            "potential": potential["words"],
+            "steps": _steps(curves[0]),
+        }
         return {"warnings": warnings, "potential": potential, "_supply": assumptions | shown}
 
     def _write_to_database(self, results: PolygonResults, table: pd.DataFrame) -> None:
@@ -160,6 +168,23 @@ def _potential(results: PolygonResults, region: Curve) -> StageSummary:
             "too high: of a strip north of Elazığ, 96% is usable at 900 m and 51% at 30 m."
         )
     return potential | {"words": " ".join(sentences)}
+
+
+def _steps(region: Curve) -> list[dict[str, object]]:
+    """The capacity that costs at most each of a few round sums, up to about the median cost."""
+    if region.total_mwp == 0:
+        return []
+    least_lcoe = region.lcoe[0]
+    median_lcoe = max(region.lcoe_at(region.total_mwp / 2), 1.02 * least_lcoe)
+    step = round_step(median_lcoe - least_lcoe, _COST_STEPS + 1)
+    steps: list[dict[str, object]] = []
+    for lcoe in step * (np.floor(least_lcoe / step) + 1 + np.arange(_COST_STEPS)):
+        last = np.searchsorted(region.lcoe, lcoe, side="right") - 1
+        powers = {"technical": _power(region.capacity_mwp[last])}
+        if region.practical_mwp is not None:
+            powers["practical"] = _power(region.practical_mwp[last])
+        steps.append({"lcoe": round(float(lcoe), 6), **powers})
+    return steps
 
 
 def _power(mwp: float) -> str:

@@ -70,6 +70,10 @@ class Store(ABC):
         """The contents of run.json when the last run finished; empty if that is lost."""
 
     @abstractmethod
+    def version(self) -> str:
+        """A text that changes before a run publishes anything. It is quick to get."""
+
+    @abstractmethod
     def check(
         self, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]
     ) -> None:

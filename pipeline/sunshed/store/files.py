@@ -76,6 +76,9 @@ class FileStore(Store):
     def last_record(self) -> dict[str, Any]:
         return self.folder.last_record()
 
+    def version(self) -> str:
+        return self.folder.version()
+
     def check(
         self, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]
     ) -> None:

@@ -80,6 +80,14 @@ class Folder:
         """The contents of run.json; empty if it is missing or damaged."""
         return _read_json(self.path / _RECORD)
 
+    def version(self) -> str:
+        """Publishing removes run.json first, and puts the new one in place last."""
+        try:
+            status = (self.path / _RECORD).stat()
+        except FileNotFoundError:
+            return "unrecorded"
+        return f"{status.st_mtime_ns:x}-{status.st_size:x}"
+
     def manifest(self) -> Manifest:
         """Read the manifest. Raises InputError if this is not a folder that sunshed may use."""
         if self.path.exists() and not self.path.is_dir():
@@ -251,6 +259,8 @@ class Folder:
                 departures.append(Rename(Path(f"{path}{ending}"), Path(f"{new_path}{ending}")))
         departures = [rename for rename in departures if rename.source.exists()]
         arrivals = [Rename(source, path) for path, source in replacements.items() if source]
+        departures.sort(key=lambda rename: rename.source.name != _RECORD)
+        arrivals.sort(key=lambda rename: rename.target.name == _RECORD)
 
         before = self.manifest()
         commit = Rename(self.private / "manifest.next.json", self._manifest_path)

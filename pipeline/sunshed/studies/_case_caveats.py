@@ -7,7 +7,6 @@ from sunshed.report.templating import NOT_GIVEN
 from sunshed.siting.placement import Placement
 from sunshed.siting.project import Project
 
-_SAME_SHARE = 0.002  # Figures this close are the same, but for rounding.
 _COARSE_PIXEL_M = 150
 _TOWN_RADIUS_KM = 1
 _LEAST_FITTING_SHARE = 0.97
@@ -26,24 +25,6 @@ def unknowns(subject: Subject) -> list[str]:
         sentences.append(f"Not checked: {not_given}.")
     sentences.append("Soil, and the ground's small forms. No one has surveyed the site.")
     return sentences
-
-
-def agreement(subject: Subject, project: Project, has_changed_costs: bool) -> str:
-    """A sentence on how the case's LCOE compares with that of its row."""
-    if "lcoe" not in subject.row:
-        return "It is measured and priced as a parcel of the list would be."
-    listed_lcoe = subject.row["lcoe"]
-    if listed_lcoe is None:
-        return f"The list gives it no cost, as it is {subject.row['main_obstacle']} for a plant."
-    if abs(project.lcoe / listed_lcoe - 1) < _SAME_SHARE:
-        return "Capacity, energy and LCOE are those of its row in the list."
-    if has_changed_costs:
-        cause = "--set has changed the costs"
-    elif len(subject.shape_deg.geoms) > 1:
-        cause = "the list prices only its best connected piece, and the case all of them"
-    else:
-        cause = "the list prices it pixel by pixel, and the case as a whole"
-    return f"Its LCOE in the list is {listed_lcoe:,.1f}, since {cause}."
 
 
 def doubts(

@@ -10,15 +10,14 @@ from sunshed.finished import tables
 from sunshed.finished.names import NameIndex
 from sunshed.finished.outline import Measured
 from sunshed.finished.run import Run
-from sunshed.finished.subject import Subject
+from sunshed.finished.subject import MOST_CASE_HA, Subject
 from sunshed.formats import vector
 from sunshed.geo.area import lonlat_outline
 from sunshed.geo.shapes import as_multipolygons, swap_hint
-from sunshed.report.tables import labels, own_columns
+from sunshed.report.tables import labels
 from sunshed.studies.options import Case
 
 _SELECTORS = ("rank", "parcel", "group", "area")
-_MOST_HECTARES = 10_000
 _MOST_ID_DIGITS = 15
 
 
@@ -56,7 +55,7 @@ def _is_id(text: str) -> bool:
 def _named_parcel(run: Run, name: str, text: str) -> Subject:
     id_column = tables.id_column(name)
     table = tables.whole_table(run, name, id_column)
-    own = own_columns(table, priced="lcoe_unit" in run.table(name))
+    own = tables.users_columns(run, name, table)
     searched = [*own, "site_key"] if "site_key" in table else own
     matches = table[NameIndex(table[searched]).equal_to(text)]
     if matches.empty:
@@ -100,8 +99,8 @@ def check_buildable(subject: Subject, measured: Measured) -> None:
             f"{subject.title} has no usable land. It is excluded by: {listed(reasons)}. "
             "Choose other land, or run with other rules."
         )
-    if figures["area_ha"] > _MOST_HECTARES:
+    if figures["area_ha"] > MOST_CASE_HA:
         raise InputError(
             f"{subject.title} has {figures['area_ha']:,.0f} ha, and a case takes at most "
-            f"{_MOST_HECTARES:,}. Give a smaller outline."
+            f"{MOST_CASE_HA:,}. Give a smaller outline."
         )

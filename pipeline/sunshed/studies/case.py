@@ -156,7 +156,7 @@ class _Case:
             "yearly_costs": project.yearly_costs,
             "lcoe": project.lcoe,
             "lcoe_parts": project.lcoe_parts,
-            "agreement": _case_caveats.agreement(self.subject, project, bool(self.options.set)),
+            "agreement": self.subject.agreement(project, bool(self.options.set)),
         }
         market = self.prices.market if self.prices else None
         if market:

@@ -148,7 +148,7 @@ def _best_rows(run: Run, name: str | None) -> pd.DataFrame:
     rows = tables.rows_with(run, name, "rank", list(range(1, _MOST_MATCHED_RANKS + 1)))
     rows = pd.DataFrame(rows[rows["usable_ha"] > 0]).sort_values("rank", ignore_index=True)
     own = own_columns(rows, priced="lcoe" in rows)
-    is_parcels = name.startswith("parcels") and run.has_cadastre(name)
+    is_parcels = run.kind_of_rows(name) == "parcel"
     if is_parcels or "nearest_town" not in rows:
         rows["name"] = labels(rows[[tables.id_column(name), *own]])
     else:

@@ -18,8 +18,8 @@ def mark_shadows(
     heights_m: Array,
     places: Array,
     eye_m: Array,
-    step: Array,
-    tangent: float,
+    steps: Array,
+    tangents: Array,
     from_m: float,
     to_m: float,
     shaded: Array,
@@ -30,15 +30,17 @@ def mark_shadows(
     places: (2, points), the column and row of each point in `heights_m`, where a pixel's centre
         is at its index plus 0.5.
     eye_m: (points), each point's height above sea level.
-    step: the columns and rows that one metre toward the sun crosses.
-    tangent: of the sun's elevation angle.
+    steps: (2, points), the columns and rows that one metre toward each point's sun crosses.
+    tangents: (points), of the sun's elevation angle.
     from_m, to_m: the part of the ray to search.
     shaded: a mask (points). Those that are already set are skipped.
     """
-    pixel_m = 1 / np.hypot(step[COLUMN], step[ROW])
     highest_m = np.nanmax(heights_m)
     height, width = heights_m.shape
     for point in range(len(shaded)):
+        step = steps[:, point]
+        tangent = tangents[point]
+        pixel_m = 1 / np.hypot(step[COLUMN], step[ROW])
         distance_m = from_m
         while not shaded[point] and distance_m <= to_m:
             # The Earth curves away beneath the ray, which lifts it by d² / 2R.

@@ -8,7 +8,7 @@ import socket
 import threading
 import webbrowser
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import suppress
 
 import uvicorn
@@ -19,14 +19,18 @@ from starlette.routing import Route
 from starlette.types import ASGIApp
 
 from sunshed.errors import InputError, SunshedError
-from sunshed.finished.run import NotFoundError, Run
-from sunshed.view.endpoints import OSM_TILES, Endpoints
+from sunshed.finished.run import NotFoundError
+from sunshed.view.endpoints import details, lists, maps, page, released
+from sunshed.view.endpoints.page import OSM_TILES
 from sunshed.view.guard import Guard
 from sunshed.view.place import Place
+from sunshed.view.query import Query
+from sunshed.view.served import ReplacedError, Served, Watch
+
+Endpoint = Callable[[Served, Query], Response]
 
 DEFAULT_PORT = 8765
 _ANY_FREE_PORT = 0
-_THREADS = 2  # Each holds a window of terrain in memory, and a connection to the database.
 _M_ARENA_MAX = -8  # The parameter of mallopt(3), from glibc's malloc.h.
 
 
@@ -38,41 +42,58 @@ def application(source: dict[str, str], host: str, basemap: str | None) -> ASGIA
         host: The address that the server listens on, which decides the host names it answers to.
         basemap: The URL pattern of online tiles to lay beneath the map, if any.
     """
-    endpoints = Endpoints(source, basemap)
-    threads = ThreadPoolExecutor(_THREADS)
-    threads.submit(_warm_up, endpoints.run)
+    page.static_files()  # This fails now, and not in the browser, if MapLibre is not installed.
+    watch = Watch(source, basemap)
+    # With threads of its own, no kind of work holds up the others. Each thread has a window of
+    # terrain in memory, and a connection to the database.
+    drawing = ThreadPoolExecutor(2)
+    looking_up = ThreadPoolExecutor(2)
+    reporting = ThreadPoolExecutor(1)  # Only one, as matplotlib's settings are global.
+    reporting.submit(watch.answer, _warm_up)
 
-    def route(path: str, endpoint: Callable[[Request], Response], method: str = "GET") -> Route:
+    def route(path: str, endpoint: Endpoint, threads: Executor, method: str = "GET") -> Route:
         async def respond(request: Request) -> Response:
-            # An endpoint runs in a thread, where it could not await the body.
-            request.state.body = await request.body()
+            query = Query(request.path_params, request.query_params, await request.body())
             loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(threads, _response_or_error, endpoint, request)
+            return await loop.run_in_executor(threads, _response, watch, endpoint, query)
 
         return Route(path, respond, methods=[method])
 
     routes = [
-        route("/", endpoints.index),
-        route("/static/{name}", endpoints.static),
-        route("/tiles/{layer}/{z:int}/{x:int}/{y:int}.png", endpoints.tile),
-        route("/legend/{layer}", endpoints.legend),
-        route("/point", endpoints.point),
-        route("/place", endpoints.place),
-        route("/report", endpoints.report),
-        route("/sun", endpoints.sun),
-        route("/find", endpoints.find),
-        route("/horizon.{ending}", endpoints.horizon),
-        route("/outlines/{table}", endpoints.outlines),
-        route("/table/{table}", endpoints.table),
-        route("/export/{table}.{ending}", endpoints.export, method="POST"),
-        route("/area", endpoints.area, method="POST"),
+        route("/", page.index, drawing),
+        route("/version", page.version, drawing),
+        route("/static/{name}", page.static, drawing),
+        route("/tiles/{layer}/{z:int}/{x:int}/{y:int}.png", maps.tile, drawing),
+        route("/legend/{layer}", maps.legend, drawing),
+        route("/sun", maps.sun, drawing),
+        route("/surroundings", maps.surroundings, looking_up),
+        route("/list/{table}", lists.page_of_list, looking_up),
+        route("/outlines/{table}", lists.outlines, looking_up),
+        route("/at/{table}", lists.row_at, looking_up),
+        route("/search", lists.matches, looking_up),
+        route("/export/{table}.{ending}", lists.export, reporting),
+        route("/row", details.row, looking_up),
+        route("/side-by-side", details.side_by_side, looking_up),
+        route("/outline.{ending}", details.outline, looking_up),
+        route("/case", details.case, reporting),
+        route("/point", details.point, looking_up),
+        route("/place", details.place, looking_up),
+        route("/horizon.{ending}", details.horizon, looking_up),
+        route("/report", details.site_report, reporting),
+        route("/table/{table}", released.table, looking_up),
+        route("/find", released.find, looking_up),
+        route("/export/{table}.{ending}", released.export, reporting, method="POST"),
+        route("/area", released.area, looking_up, method="POST"),
     ]
     return Guard(Starlette(routes=routes), host, basemap)
 
 
-def _response_or_error(endpoint: Callable[[Request], Response], request: Request) -> Response:
+def _response(watch: Watch, endpoint: Endpoint, query: Query) -> Response:
+    """The page names the version of the `run` that it shows, and gets no answer from another."""
     try:
-        return endpoint(request)
+        return watch.answer(lambda served: endpoint(served, query), query.values.get("run"))
+    except ReplacedError as error:
+        return PlainTextResponse(str(error), status_code=409)
     except NotFoundError as error:
         return PlainTextResponse(str(error), status_code=404)
     except InputError as error:
@@ -81,11 +102,13 @@ def _response_or_error(endpoint: Callable[[Request], Response], request: Request
         return PlainTextResponse(str(error), status_code=503)
 
 
-def _warm_up(run: Run) -> None:
-    """Work out one place, so that the first click need not wait for pvlib and the kernels."""
-    west, south, east, north = run.bounds_deg
+def _warm_up(served: Served) -> None:
+    """Work out one place and read the tables, so that the first click and search need not wait."""
+    west, south, east, north = served.run.bounds_deg
     with suppress(NotFoundError):
-        Place(run, (west + east) / 2, (south + north) / 2).panel()
+        Place(served.run, (west + east) / 2, (south + north) / 2).panel()
+    for name in served.run.tables:
+        served.listing(name)
 
 
 def serve(

@@ -13,7 +13,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MOST_BODY_BYTES = 100_000
-MOST_ADDRESS_BYTES = 2000
+MOST_ADDRESS_BYTES = 16_000  # An address may hold several drawn fields.
 
 
 class Guard:

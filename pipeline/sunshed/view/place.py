@@ -8,13 +8,12 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.core.year import MONTHS
 from sunshed.errors import InputError
+from sunshed.finished.basis import Basis
+from sunshed.finished.plant import plant_at, skyline_at
 from sunshed.finished.run import NotFoundError, Run
-from sunshed.geo import longitude
-from sunshed.inputs.skyline import Skyline, pixel_at, stored_skyline
-from sunshed.plant.like_run import choose_beside
-from sunshed.plant.loading import plant_under
+from sunshed.geo import ground, longitude
+from sunshed.inputs.skyline import Skyline, pixel_at
 from sunshed.plant.model import energies
-from sunshed.plant.options import PlantOptions
 from sunshed.solar.geometric_sun import SOLSTICE_DEG, geometric_sun
 from sunshed.solar.transposition import horizon_toward
 from sunshed.solar.uncertainty import p90_share
@@ -72,16 +71,7 @@ class Place:
     @cached_property
     def skyline(self) -> Skyline:
         """The stored horizon, or else one that is searched as the run did."""
-        options = self._options
-        run_options = self._horizon_options()
-        # An option that is set at all asks for a new search, so only those that differ are set.
-        changes: dict[str, object] = {
-            name: run_options[name]
-            for name in ("directions", "observer_height")
-            if name in run_options and run_options[name] != getattr(options, name)
-        }
-        options = options.model_copy(update=changes)
-        return stored_skyline(self.run.store, self.run.entries, options, self.lat, self.lon)
+        return skyline_at(self.run, self._basis, self.lat, self.lon)
 
     def panel(self) -> dict[str, object]:
         """The variables of templates/place.html."""
@@ -102,6 +92,7 @@ class Place:
         return {
             "lat": self.lat,
             "lon": self.lon,
+            "pixel_m": ground.nominal_pixel_m(self.run.grid),
             "figures": self._figures(),
             "sky_chart": sky_chart,
             "months": months,
@@ -121,14 +112,8 @@ class Place:
         return self._bands[name][0] if name in self._bands else None
 
     @cached_property
-    def _options(self) -> PlantOptions:
-        return PlantOptions.model_validate({"lat": self.lat, "lon": self.lon, "like_run": True})
-
-    def _horizon_options(self) -> dict[str, object]:
-        for stage in self.run.record.get("stages", {}).values():
-            if stage["op"] == "horizon":
-                return stage["options"]
-        return {}
+    def _basis(self) -> Basis:
+        return self.run.basis_of_layer("pv_yield")
 
     def _figures(self) -> dict[str, Figure]:
         figures = {}
@@ -157,13 +142,9 @@ class Place:
         return [Month(*month) for month in zip(MONTHS, yields, losses, strict=True)]
 
     def _modelled_months(self) -> dict[str, Array]:
-        choice = choose_beside(self._options, self.run.record)
-        options = choice.options
-        # A known tilt saves the search for the best one. A tracker ignores its tilt.
+        # A known tilt saves the search for the best one.
         tilt_deg = self._number("panel_tilt")
-        if tilt_deg or choice.system.tracker:
-            options = options.model_copy(update={"tilt": tilt_deg or 0.0})
-        plant = plant_under(self.skyline, options, choice.system, every=_EVERY)
+        plant = plant_at(self._basis, self.skyline, self.lat, self.lon, _EVERY, tilt_deg)
         return energies(plant.by_month())
 
     def _sky_chart(self) -> SkyChart:

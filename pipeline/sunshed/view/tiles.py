@@ -10,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageColor
+from scipy.ndimage import maximum_filter
 
 from sunshed.core.arrays import Array
 from sunshed.finished.run import Run
 from sunshed.geo import ground, longitude
 from sunshed.geo.grid import Grid, Window
+from sunshed.geo.nearest import unit_vectors
 from sunshed.report.pictures import WATER_COLOUR
 from sunshed.store import overviews
 from sunshed.store.layers import BYTE_NODATA, FAR, TERRAIN_FLAGS, Entry
 from sunshed.store.sampling import SamplePoints
+from sunshed.terrain.drainage import LARGE_RIVER_KM2, STREAM_KM2
 from sunshed.terrain.flags import WATER
 from sunshed.terrain.shadow import mark_shadows
 from sunshed.terrain.surroundings import NEAR_PX
@@ -41,9 +44,13 @@ _SOUTH_EAST = (0.7, -0.7)  # Relief is lit from the north-west, so ground that r
 _HIGHLIGHT_ALPHA = 70
 _SHADE_ALPHA = 135
 
+_STREAM_RGB = (28, 110, 214)
+_STREAM_ALPHA = 200
+_ALL_STREAMS_PIXEL_M = 100  # On coarser tiles, only larger ones are drawn.
+
 _SHADOW_RGB = (12, 18, 60)
 _SHADOW_ALPHA = 165
-_OBSERVER_HEIGHT_M = 2.0
+_OBSERVER_HEIGHT_M = 2.0  # For a run that searched no horizon.
 _DEFAULT_REACH_M = 30_000
 _HIGHEST_RISE_M = 5000.0  # No terrain within reach stands higher above an observer.
 
@@ -51,6 +58,11 @@ _HIGHEST_RISE_M = 5000.0  # No terrain within reach stands higher above an obser
 class SunPosition(NamedTuple):
     elevation_deg: float
     azimuth_deg: float  # Clockwise from north.
+
+
+class _Rays(NamedTuple):
+    toward_sun: Array  # (2, pixels): level unit vectors, east and north.
+    tangents: Array  # (pixels,): of the sun's elevation.
 
 
 class Tile:
@@ -64,7 +76,7 @@ class Tile:
         mercator_y = np.pi * (1 - 2 * (y + offsets) / 2**z)
         self._lat_deg = np.degrees(np.arctan(np.sinh(mercator_y)))
 
-        # The tile's middle, or the nearest point of the run, sets its scale and its sun.
+        # The tile's middle, or the nearest point of the run, sets its scale.
         west, south, east, north = run.bounds_deg
         self._middle_lat_deg = self._lat_deg[SIDE_PX // 2].clip(south, north)
         self._middle_lon_deg = self._lon_deg[SIDE_PX // 2].clip(west, east)
@@ -91,6 +103,21 @@ class Tile:
             rgb[is_water] = ImageColor.getrgb(WATER_COLOUR)
             alpha[is_water] = _OPAQUE
         return _png(rgb, alpha)
+
+    def streams(self) -> bytes:
+        """Blue where a stream runs. A wide view has only the large rivers."""
+        points = self._sample_points(self._run.entry("upstream_area"))
+        window = points.window()
+        is_stream = np.zeros(_SHAPE, bool)
+        if window:
+            least_km2 = STREAM_KM2 * (self._pixel_m / _ALL_STREAMS_PIXEL_M) ** 1.6
+            is_large = self._read(points, window) >= min(least_km2, LARGE_RIVER_KM2)
+            # A stream that is narrower than the tile's pixels would break into dots.
+            layer_pixel_m = points.factor * ground.nominal_pixel_m(points.entry.grid)
+            width_px = max(round(self._pixel_m / layer_pixel_m), 1)
+            is_stream = points.nearest(maximum_filter(is_large, width_px), window)
+        rgb = np.full((*_SHAPE, 3), _STREAM_RGB, np.uint8)
+        return _png(rgb, alpha=is_stream * np.uint8(_STREAM_ALPHA))
 
     def shadow(self, time: datetime) -> bytes:
         """Translucent blue on the ground that lies in the terrain's shadow, or in the night."""
@@ -120,38 +147,65 @@ class Tile:
         if not window:
             return np.zeros(_SHAPE, bool)
         ground_m = points.bilinear(self._read(points, window), window)
-        sun = sun_position(time, self._middle_lat_deg, self._middle_lon_deg)
-        if sun.elevation_deg <= 0:
-            return np.isfinite(ground_m)
-        return self._cast_shadows(points, ground_m + _OBSERVER_HEIGHT_M, sun)
+        east, north, up = self._toward_sun(time)
+        is_night = np.isfinite(ground_m) & (up <= 0)
+        if (up <= 0).all():
+            return is_night
+        level = np.hypot(east, north)
+        observer_m = ground_m + self._observer_height_m()
+        rays = _Rays(np.stack([east, north]).reshape(2, -1) / level.ravel(), (up / level).ravel())
+        return self._cast_shadows(points, observer_m, rays, is_night)
 
-    def _cast_shadows(self, points: SamplePoints, observer_m: Array, sun: SunPosition) -> Array:
+    def _observer_height_m(self) -> float:
+        return self._run.basis().options("horizon").get("observer_height", _OBSERVER_HEIGHT_M)
+
+    def _toward_sun(self, time: datetime) -> Array:
+        """(3, SIDE_PX, SIDE_PX): each pixel's unit vector toward the sun, east, north and up.
+
+        The sun is so far away that its direction in space is the same everywhere.
+        """
+        sun = sun_position(time, self._middle_lat_deg, self._middle_lon_deg)
+        elevation, azimuth = np.radians(sun)
+        level = np.cos(elevation)
+        at_middle = [level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)]
+        x, y, z = at_middle @ _local_axes(self._middle_lat_deg, self._middle_lon_deg)
+        lon = np.radians(self._lon_deg[:SIDE_PX])
+        lat = np.radians(self._lat_deg[:SIDE_PX, None])
+        outward = x * np.cos(lon) + y * np.sin(lon)  # Away from the Earth's axis.
+        east = np.broadcast_to(y * np.cos(lon) - x * np.sin(lon), _SHAPE)
+        north = z * np.cos(lat) - outward * np.sin(lat)
+        up = z * np.sin(lat) + outward * np.cos(lat)
+        return np.stack([east, north, up])
+
+    def _cast_shadows(
+        self, points: SamplePoints, observer_m: Array, rays: _Rays, is_night: Array
+    ) -> Array:
         """Follow a ray from each observer toward the sun, and mark those that meet the terrain.
 
         The rays advance in stretches. The first reads the terrain at the tile's own resolution, and
         each further one a coarser overview, so that no read is more than some hundred pixels long.
         """
         terrain = points.entry
-        sun_tangent = np.tan(np.radians(sun.elevation_deg))
-        azimuth_rad = np.radians(sun.azimuth_deg)
-        toward_sun = [np.sin(azimuth_rad), np.cos(azimuth_rad)]
         stored_reach_m = terrain.notes.get("_reach_m") or _DEFAULT_REACH_M
-        reach_m = min(stored_reach_m, _HIGHEST_RISE_M / sun_tangent)
+        least_tangent = max(rays.tangents.min(), 1e-6)
+        reach_m = min(stored_reach_m, _HIGHEST_RISE_M / least_tangent)
+        toward_sun = rays.toward_sun[:, rays.tangents.argmax()]
 
-        is_shaded = np.zeros(SIDE_PX * SIDE_PX, bool)
+        is_shaded = is_night.ravel()
         # A ray starts one pixel out, as its own pixel cannot shade it.
         from_m = 1 / np.linalg.norm(points.pixels_per_metre() @ toward_sun)
         while from_m < reach_m:
-            px_per_m = points.pixels_per_metre() @ toward_sun  # Columns and rows, along a ray.
-            near_m = NEAR_PX / np.linalg.norm(px_per_m)
+            px_per_m = points.pixels_per_metre()
+            step_px = px_per_m @ toward_sun  # Columns and rows, for a metre along a typical ray.
+            near_m = NEAR_PX / np.linalg.norm(step_px)
             to_m = min(reach_m, max(near_m, overviews.STEP * from_m))
-            if window := points.window(shift_px=px_per_m * to_m):
+            if window := points.window(shift_px=step_px * to_m):
                 mark_shadows(
                     self._read(points, window),
                     points.positions_in(window).reshape(2, -1),
                     observer_m.ravel(),
-                    px_per_m,
-                    sun_tangent,
+                    px_per_m @ rays.toward_sun,
+                    rays.tangents,
                     from_m,
                     to_m,
                     is_shaded,
@@ -205,6 +259,13 @@ def _project(grid: Grid, lon_deg: Array, lat_deg: Array) -> Array:
     lon_mesh, lat_mesh = np.meshgrid(lon_deg, lat_deg)
     positions = np.stack(ground.from_lonlat(grid, lon_mesh, lat_mesh))
     return np.nan_to_num(positions, posinf=_FAR_OUTSIDE_PX, neginf=_FAR_OUTSIDE_PX)
+
+
+def _local_axes(lat_deg: float, lon_deg: float) -> Array:
+    """(3, 3): the directions east, north and up at a place, as vectors in space."""
+    east = unit_vectors(0, lon_deg + 90)
+    north = unit_vectors(lat_deg + 90, lon_deg)
+    return np.stack([east, north, unit_vectors(lat_deg, lon_deg)])
 
 
 def sun_position(time: datetime, lat_deg: float, lon_deg: float) -> SunPosition:

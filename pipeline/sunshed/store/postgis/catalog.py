@@ -45,6 +45,11 @@ def last_record(connection: Connection) -> dict[str, Any]:
     return connection.value("SELECT record FROM {schema}.runs ORDER BY id DESC LIMIT 1") or {}
 
 
+def last_run(connection: Connection) -> str:
+    """Its id with its row's transaction, as the ids of a schema that is made anew start again."""
+    return connection.value("SELECT id || '-' || xmin FROM {schema}.runs ORDER BY id DESC LIMIT 1")
+
+
 def _entries_where(connection: Connection, condition: sql.Composable) -> dict[str, dict[str, Any]]:
     """The JSON descriptions of what is published and meets a condition, by name."""
     if migrate.version(connection) == 0:

@@ -68,6 +68,9 @@ class PostgisStore(Store):
     def last_record(self) -> dict[str, Any]:
         return self.database.run(catalog.last_record)
 
+    def version(self) -> str:
+        return self.database.run(catalog.last_run)
+
     def check(
         self, entries: list[Entry], tables: dict[str, dict[str, str]], retired: list[str]
     ) -> None:

@@ -1,49 +1,40 @@
-// Starts the page, in the state that its link holds.
+// Starts the page. Read state.js first: every other module draws one part of that state.
 //
-// The server draws the tiles, legends and charts, and escapes the HTML that it sends. The scripts
-// only connect them to the controls, and set text from users' files as text, never as HTML.
+// The server draws the tiles, lists and panels, and escapes the HTML that it sends. The scripts set
+// text from users' files as text, never as HTML.
 
-import { loadTable, setUpList } from "./list.js";
-import { listBands, map, setUpMap, showLayer, showOutlines, showShadow } from "./map.js";
-import { byId, openedLink, restoreFromLink, run, saveInLink } from "./page.js";
-import { openTab, setUpPanel, showPlace } from "./panel.js";
+import { setUpDetails } from "./details.js";
+import { setUpDrawing } from "./drawing.js";
+import { setUpLimits } from "./limits.js";
+import { setUpList } from "./list.js";
+import { map, setUpMap } from "./map.js";
+import { setUpOutlines } from "./outlines.js";
+import { run } from "./page.js";
+import { setUpRasters } from "./rasters.js";
+import { setUpSearch } from "./search.js";
+import { setUpServer } from "./server.js";
+import { setUpStars } from "./stars.js";
+import { redraw, setUpState } from "./state.js";
+import { setUpSurroundings } from "./surroundings.js";
+import { setUpTabs } from "./tabs.js";
 
-// A link holds these controls' values, and also the map's position, the shadows and the point.
-const LINKED_CONTROLS = [
-  "layer", "band", "opacity", "day", "minute", "table", "words", "column", "side", "limit",
-];
-
-function restoreControls() {
-  byId("layer").value = run.first;
-  restoreFromLink("layer");
-  listBands(); // The link's band can be chosen only once its layer's bands are listed.
-  for (const id of LINKED_CONTROLS) {
-    restoreFromLink(id);
-    byId(id).addEventListener("change", () => saveInLink(id, byId(id).value));
-  }
-  byId("cast").checked = openedLink.has("cast");
-}
-
-/** The point that the link marks, or null. */
-function linkedPoint() {
-  const [lat, lon] = (openedLink.get("point") ?? "").split(",").map(parseFloat);
-  return Math.abs(lat) <= 90 && Math.abs(lon) <= 360 ? { lat, lon } : null;
-}
-
+// Parts redraw in this order. The tabs set the map's size, and later parts depend on its view.
+setUpState();
+setUpServer();
+setUpTabs();
 setUpMap();
-setUpPanel();
-setUpList();
-restoreControls();
-
-const point = linkedPoint();
-const hasTable = byId("table").value !== "";
-openTab(hasTable && !point ? "sites" : "place");
-const loading = [showLayer()];
-showShadow();
-showOutlines();
-if (hasTable) loading.push(loadTable());
-if (point) loading.push(showPlace(point.lon, point.lat));
-await Promise.all(loading);
+setUpRasters();
+setUpSurroundings();
+if (run.firstTable) {
+  setUpLimits();
+  setUpList();
+  setUpOutlines();
+}
+setUpDetails();
+setUpDrawing();
+setUpStars();
+setUpSearch();
+redraw();
 
 // These two are for whoever drives the page from outside, as the tests do.
 window.map = map;
