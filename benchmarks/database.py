@@ -46,14 +46,17 @@ def main(sierra: Path, scratch: Path) -> None:
 
 
 def write_parcels(path: Path, count: int) -> Path:
-    """Hexagons of about 0.1 to 15 ha, strewn over the Sierra tiles."""
+    """Hexagons of about 0.1 to 15 ha, strewn over the Sierra tiles, four to an owner."""
     rng = np.random.default_rng(0)
     angles = np.linspace(0, 2 * np.pi, 7)[:-1]
     radii_deg = 10 ** rng.uniform(-3.7, -2.6, (count, 1, 1))
     centres = rng.uniform([-120.99, 36.01], [-117.01, 39.99], (count, 1, 2))
     corners = radii_deg * np.column_stack([np.cos(angles), np.sin(angles)])
     shapes = shapely.polygons(centres + corners)
-    geopandas.GeoDataFrame({"number": np.arange(count)}, geometry=shapes, crs=4326).to_file(path)
+    blocks, numbers = np.divmod(np.arange(count), 600)
+    owners = [f"İLKNUR IŞIKÇI {number}" for number in rng.integers(0, count // 4, count)]
+    columns = {"Ada": blocks + 101, "ParselNo": numbers + 1, "Malik": owners}
+    geopandas.GeoDataFrame(columns, geometry=shapes, crs=4326).to_file(path)
     return path
 
 
