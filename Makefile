@@ -3,7 +3,7 @@ BIN := .venv/bin
 SIERRA ?= ../shared/data/srtm/sierra
 VALIDATION ?= ../shared/data/validation
 # docs/benchmarks.md names the others.
-BENCH ?= against_peers
+BENCH ?= spain first_run
 # Many tests start Python anew, which is far quicker with bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 

@@ -4,7 +4,6 @@ The two take turns, so that both meet the same drift in the machine's speed.
 """
 
 import compileall
-import shutil
 import subprocess
 import sys
 from collections import defaultdict
@@ -12,11 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
-from measure import PYTHON, measure, sunshed
+import spain
+from first_run import first_and_second_s
+from measure import PYTHON, measure
 
 RELEASE = "d0fb241"
-ROUNDS = 5
-SHORT_ROUNDS = 11  # A job of a second or two is easily disturbed.
+ROUNDS = 3
 SITE = ("site", "--lat", 36.6, "--lon", -84.25, "--dem", "sample:jacksboro")
 
 Python = tuple[str, ...]  # A command that runs Python with one version of sunshed.
@@ -27,9 +27,8 @@ def main(sierra: Path, scratch: Path) -> None:
     for python in versions.values():
         _compile_kernels(python, sierra)
     print(f"Medians, and the ratio's least and most{RELEASE:>12}     now")
-    _compare(versions, _short_jobs, SHORT_ROUNDS, sierra)
-    _compare(versions, _maps, ROUNDS, sierra)
-    _compare(versions, _prospect, 3, sierra)
+    for job in (_short_jobs, _spain):
+        _compare(versions, job, ROUNDS, sierra)
 
 
 def _unpacked_release(folder: Path) -> Python:
@@ -41,9 +40,8 @@ def _unpacked_release(folder: Path) -> Python:
 
 
 def _compile_kernels(python: Python, sierra: Path) -> None:
-    _short_jobs(python, sierra)
-    for dag in ("maps", "prospect"):
-        _fresh_run(dag, python, dem=sierra, region="-119,37,-118,38")
+    measure(*python, "-m", "sunshed", *SITE)
+    spain.prospect(sierra, python=python, region="-4,37,-3,38")
 
 
 def _compare(versions: dict[str, Python], job, rounds: int, sierra: Path) -> None:
@@ -63,37 +61,21 @@ def _compare(versions: dict[str, Python], job, rounds: int, sierra: Path) -> Non
         )
 
 
-def _fresh_run(dag: str, python: Python, **parameters: object):
-    shutil.rmtree("out", ignore_errors=True)
-    return sunshed(dag, "--out", "out", python=python, **parameters)
-
-
 def _short_jobs(python: Python, sierra: Path) -> dict[str, float]:
-    site = measure(*python, "-m", "sunshed", *SITE)
-    demo, _ = _fresh_run("demo", python)
+    first_s, second_s = first_and_second_s(python)
     return {
-        "site, elapsed s": site.wall_s,
-        "site, CPU s": site.cpu_s,
-        "demo, elapsed s": demo.wall_s,
+        "the demo's first run, elapsed s": first_s,
+        "its second, elapsed s": second_s,
+        "site, elapsed s": measure(*python, "-m", "sunshed", *SITE).wall_s,
     }
 
 
-def _maps(python: Python, sierra: Path) -> dict[str, float]:
-    cost, record = _fresh_run("maps", python, dem=sierra)
-    stages_s = record["timings"]["cpu_s"]
-    figures = {"maps, CPU s": cost.cpu_s}
-    figures |= {f"  {stage}": seconds for stage, seconds in stages_s.items()}
-    figures["  start-up and scheduling"] = cost.cpu_s - sum(stages_s.values())
-    figures["maps, elapsed s"] = cost.wall_s
-    figures["maps, MB of files"] = sum(p.stat().st_size for p in Path("out").rglob("*.tif")) / 1e6
-    new_tilt, _ = sunshed("maps", "--out", "out", python=python, dem=sierra, tilt=20)
-    return figures | {"a new tilt, CPU s": new_tilt.cpu_s}
-
-
-def _prospect(python: Python, sierra: Path) -> dict[str, float]:
-    cost, _ = _fresh_run("prospect", python, dem=sierra)
-    Path("rules.yaml").write_text("extends: prospect\nmin_width_m: 120")
-    new_rules, _ = sunshed(
-        "prospect", "--out", "out", python=python, dem=sierra, rules="rules.yaml"
-    )
-    return {"prospect, CPU s": cost.cpu_s, "new rules, CPU s": new_rules.cpu_s}
+def _spain(python: Python, sierra: Path) -> dict[str, float]:
+    usual, _ = spain.prospect(sierra, python=python)
+    # That release has no flood rule.
+    dry = spain.prospect(sierra, flood="none")[0] if python == PYTHON else usual
+    return {
+        "southern Spain, CPU s": usual.cpu_s,
+        "  with flood=none": dry.cpu_s,
+        "southern Spain, elapsed s": usual.wall_s,
+    }

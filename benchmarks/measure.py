@@ -15,6 +15,7 @@ import psutil
 
 PYTHON = (sys.executable,)
 _SAMPLE_EVERY_S = 0.25
+_IDLE_CORES = 0.3  # Children that together use less are idle.
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Cost:
     wall_s: float = 0.0
     cpu_s: float = 0.0  # User and system, with the children's.
     driver_cpu_s: float = 0.0
+    serial_s: float = 0.0  # The elapsed time in which its children were idle, or not there.
     driver_mb: float = 0.0
     worker_mb: float = 0.0  # The largest child's.
     disk_mb: float = 0.0  # The most that the disk's free space fell.
@@ -49,14 +51,23 @@ def measure(*command: object) -> Cost:
     start = time.perf_counter()
     with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
         process = subprocess.Popen([str(word) for word in command], stdout=stdout, stderr=stderr)
+        sampled_at = start
+        children_s = 0.0
         while process.poll() is None:
             with suppress(subprocess.TimeoutExpired, psutil.Error):
                 driver = psutil.Process(process.pid)
+                children = driver.children(recursive=True)
                 cost.driver_cpu_s = own_cpu_s(driver)
                 cost.driver_mb = max(cost.driver_mb, peak_mb(driver))
-                for child in driver.children(recursive=True):
-                    cost.worker_mb = max(cost.worker_mb, peak_mb(child))
+                cost.worker_mb = max([cost.worker_mb, *map(peak_mb, children)])
                 cost.disk_mb = max(cost.disk_mb, free_mb - _free_mb())
+
+                interval_s = time.perf_counter() - sampled_at
+                worked_s = sum(map(own_cpu_s, children)) - children_s
+                if worked_s < _IDLE_CORES * interval_s:
+                    cost.serial_s += interval_s
+                sampled_at += interval_s
+                children_s += worked_s
                 process.wait(_SAMPLE_EVERY_S)
         cost.wall_s = time.perf_counter() - start
         cost.cpu_s = _children_cpu_s() - cpu_before_s

@@ -23,8 +23,7 @@ def main(sierra: Path, names: list[str]) -> None:
     for name in names:
         with tempfile.TemporaryDirectory(prefix="sunshed-bench-") as scratch, chdir(scratch):
             # Kernels compile once an installation, not once a run.
-            for dag in ("parcels", "prospect"):
-                sunshed(dag, "--out", "warm", dem="sample:jacksboro")
+            sunshed("prospect", "--out", "warm", dem="sample:jacksboro")
             import_module(name).main(sierra, Path(scratch))
 
 

@@ -5,9 +5,11 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from affine import Affine
 
-from made import command
+from made import command, hills, write_tif
 
 pytestmark = pytest.mark.slow
 
@@ -80,6 +82,36 @@ def test_a_kernel_is_compiled_again_when_what_it_takes_from_another_file_changes
         )
         code = "from outer import *; print([stepped(3), scaled(3)])"
         assert printed(code, NUMBA_CACHE_DIR=str(tmp_path / "cache")) == [3 + number, 3 * number]
+
+
+def test_no_region_grid_or_dem_needs_a_kernel_that_the_first_run_has_not_compiled(
+    printed, tmp_path
+):
+    heights_m = hills(120, 120)
+    write_tif(tmp_path / "degrees.tif", heights_m)
+    write_tif(tmp_path / "utm.tif", heights_m / 20, Affine(2, 0, 504_000, 0, -2, 4_312_000), 32637)
+    write_tif(tmp_path / "cover.tif", np.full((120, 120), 30, np.uint8))
+    code = """
+import gc, json, shapely, sunshed
+from sunshed.dag.warm_up import JOBS
+
+def compiled():
+    kernels = [thing for thing in gc.get_objects() if type(thing).__name__ == "CPUDispatcher"]
+    return {f"{k.__name__}{types}" for k in kernels for types in k.signatures}
+
+for job in JOBS:
+    job()
+before = compiled()
+land = {"target_mw": 1, "land_cover": "cover.tif", "land_cover_legend": "worldcover"}
+line = shapely.LineString([(39, 38.95), (39.1, 38.92)])
+sunshed.run("prospect", land | {"dem": "degrees.tif", "grid": line, "roads": line}, out="a")
+sunshed.run("prospect", land | {"dem": "utm.tif"}, out="b")
+sunshed.run("parcels", {"dem": "utm.tif", "parcels": line.buffer(0.1), "tilt": "terrain"}, out="c")
+sunshed.run("maps", {"dem": "sample:jacksboro", "system": "fixed", "monthly": True}, out="d")
+print(json.dumps([len(before), sorted(compiled() - before)]))
+"""
+    count, added = printed(code)
+    assert count > 30 and added == []
 
 
 def test_the_callers_own_kernels_keep_their_cache_folder(printed, tmp_path):

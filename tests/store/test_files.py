@@ -147,7 +147,8 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(tmp_path):
     first = installed_command("run", "demo")
     assert first.returncode == 0, first.stderr
     assert f"Open {tmp_path / 'out' / 'demo' / 'report.html'}" in first.stdout.splitlines()[-2:]
-    assert first.stderr.count("Compiling") == 1
+    assert first.stderr.count("Compiling for this processor") == 1
+    assert "Compiling: 5/5" in first.stderr
     assert "Traceback" not in first.stderr
     assert "Computing layers" in first.stderr
     assert list(site.rglob("*.nbi")), "the wheel's code was not the one that ran"

@@ -24,6 +24,9 @@ Result = TypeVar("Result")
 
 # A kernel may take helpers and constants from these folders and from its own, and from no other.
 _SHARED_FOLDERS = ("core", "geo", "terrain")
+# Each wrapper that is left out saves time in compiling.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _numba_config: Any = numba.config  # Its settings are made as it loads, so mypy cannot see them.
 # Each of numba's files ends with a pickled tuple, which is longer than this.
 _PICKLE_ENDING = pickle.MEMOIZE + pickle.STOP
@@ -34,7 +37,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """Compile a function on first use, and keep its machine code on disk."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     with _caching_in(folder):
-        return numba.njit(function, cache=bool(folder), nogil=True, error_model="numpy")
+        return numba.njit(function, cache=bool(folder), nogil=True, **_OPTIONS)
 
 
 def kernels_of_library() -> AbstractContextManager[None]:
@@ -62,8 +65,28 @@ def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
     Python itself cannot call the result.
     """
-    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
-    return numba.njit(function, error_model="numpy", **options)
+    return numba.njit(function, forceinline=True, **_HELPER_OPTIONS)
+
+
+def helper(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile a function that only kernels call. That is quicker, as Python cannot call it."""
+    return numba.njit(function, **_HELPER_OPTIONS)
+
+
+@cache
+def progress_folder() -> Path | None:
+    """Where `dag/compiling.py` notes what is compiled; None if there is nowhere to write.
+
+    Its name changes with all that makes numba compile anew, apart from the processor.
+    """
+    root = _cache_root()
+    if not root:
+        return None
+    sources = sorted((str(path), path.stat().st_mtime) for path in PACKAGE.rglob("*.py"))
+    folder = Path(root, f"compiled-{fingerprint(sources, numba.__version__, sys.version)}")
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else None
 
 
 @cache
@@ -116,7 +139,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, _: event.Event) -> None:
         if os.environ.pop(ANNOUNCE_COMPILING, None):
-            message = "Compiling for this processor. That takes up to a minute, and happens once."
+            message = "Compiling for this processor. That takes a few seconds, and happens once."
             print(message, file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:

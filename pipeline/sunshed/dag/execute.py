@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sunshed.dag import describe, estimate, terrain_cache
+from sunshed.dag import compiling, describe, estimate, terrain_cache
 from sunshed.dag.cluster import Cluster
 from sunshed.dag.final_stages import FinalStages
 from sunshed.dag.load import Dag
@@ -63,6 +63,8 @@ def run_dag(
         else:
             most_tasks = max(len(plan.terrain_blocks), len(plan.blocks))
             worker_count = min(workers or default_worker_count(), most_tasks)
+        if plan.computed():
+            compiling.compile_kernels(partial(track, bars))
         cluster = stack.enter_context(Cluster(worker_count, scheduler, bars))
         for store in stores:
             store.discard_unfinished(plan.stale_entries(store))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sunshed.core.work import Mapper
 from sunshed.dag.block import LiveBlock, in_stored_form
+from sunshed.dag.compiling import compile_share
 from sunshed.dag.plan import Plan
 from sunshed.dag.stopwatch import CpuSeconds, Stopwatch
 from sunshed.geo.grid import Window
@@ -76,6 +77,7 @@ def write_coarse_layer(
 
 def compute_block(plan: Plan, task: BlockTask) -> BlockResult:
     """Run the stale stages on a block, take what the final stages want, and write the layers."""
+    compile_share()  # A scheduler's workers may be on a new machine.
     block = LiveBlock(plan, task.window, task.layer_names)
     if block.inside.any():
         for name in task.layer_names:

@@ -181,7 +181,7 @@ def finer(values: Array, coarse: Window, fine: Window, factor: int) -> Array:
     """
     rows = np.arange(fine.row, fine.row_end) // factor - coarse.row
     cols = np.arange(fine.col, fine.col_end) // factor - coarse.col
-    return values[rows][:, cols]
+    return values.take(cols, axis=1).take(rows, axis=0)  # Whole rows are copied quickest.
 
 
 def centres(window: Window) -> tuple[Array, Array]:

@@ -6,6 +6,8 @@ from scipy.spatial import KDTree
 from sunshed.core.arrays import Array
 from sunshed.geo.ground import EARTH_RADIUS_M, WGS84
 
+_CHORD_ALLOWANCE = 1.01  # A chord on the sphere may be so much longer than the geodesic.
+
 
 def unit_vectors(lat_deg: Array | float, lon_deg: Array | float) -> Array:
     """Places as points (..., 3) on the unit sphere, where chords stand in for distances."""
@@ -32,6 +34,18 @@ class Points:
         _, indices = self._tree.query(on_sphere_m(lon, lat))
         _, _, distances_m = WGS84.inv(lon, lat, self.lon[indices], self.lat[indices])
         return indices, np.asarray(distances_m) / 1000
+
+    def distances_km(self, lon: Array, lat: Array, reach_km: float) -> Array:
+        """From each place to its nearest point, as in `nearest`; or infinite beyond a reach."""
+        bound_m = 1000 * reach_km * _CHORD_ALLOWANCE
+        chords_m, indices = self._tree.query(on_sphere_m(lon, lat), distance_upper_bound=bound_m)
+        is_near = np.isfinite(chords_m)
+        near = indices[is_near]
+        distances_m = np.full(len(lon), np.inf)
+        _, _, distances_m[is_near] = WGS84.inv(
+            lon[is_near], lat[is_near], self.lon[near], self.lat[near]
+        )
+        return distances_m / 1000
 
     def within(self, lon: float, lat: float, reach_km: float) -> Array:
         """The indices of the points near one place, in their order."""

@@ -34,6 +34,12 @@ class Offer(NamedTuple):
     def cost(self, length_km: Array | float) -> Array | float:
         return self.fixed + self.per_km * length_km
 
+    def reach_km(self, money: float) -> float:
+        """The longest line that a sum pays for, up to MOST_LINE_KM."""
+        if money >= self.cost(MOST_LINE_KM):
+            return MOST_LINE_KM
+        return (money - self.fixed) / self.per_km
+
     def holds_at(self, network: pd.DataFrame) -> Array:
         """A mask of the rows of a network, which has the columns kind and kv."""
         fits = network["kv"].between(self.from_kv, self.below_kv, inclusive="left")
@@ -86,16 +92,29 @@ class Sockets:
             cost[is_better] = its_cost[is_better]
         return Choices(network_row, length_km, cost)
 
-    def contenders(self, lon: Array, lat: Array, gap_km: float) -> list[Offer]:
-        """The offers that may be the cheapest somewhere within `gap_km` of one of some probes."""
+    def contenders(self, lon: Array, lat: Array, gap_km: float) -> dict[Offer, float]:
+        """The offers that may be the cheapest somewhere within `gap_km` of one of some probes.
+
+        Each comes with the most km that its line can then have.
+        """
         gap_km += _SOCKET_SPACING_KM
-        distances_km = {offer: points.nearest(lon, lat)[1] for offer, points, _ in self.by_offer}
         most_cost = np.full(len(lon), np.inf)
-        for offer, its_km in distances_km.items():
+        distances_km = {}
+        # A search for a far socket is slow. So the offers that are cheap to join go first, and
+        # then bound how far it is worth looking for the others.
+        for offer, points, _ in sorted(self.by_offer, key=lambda sockets: sockets.offer.fixed):
+            if offer.fixed > most_cost.max():
+                break
+            its_km = points.distances_km(lon, lat, gap_km + offer.reach_km(most_cost.max()))
             is_in_reach = its_km + gap_km < MOST_LINE_KM
-            np.minimum(most_cost, offer.cost(its_km + gap_km), out=most_cost, where=is_in_reach)
-        return [
-            offer
-            for offer, its_km in distances_km.items()
-            if (offer.cost(np.maximum(its_km - gap_km, 0)) <= most_cost).any()
-        ]
+            most_km = np.minimum(its_km + gap_km, MOST_LINE_KM)
+            np.minimum(most_cost, offer.cost(most_km), out=most_cost, where=is_in_reach)
+            distances_km[offer] = its_km
+
+        longest_km = {}
+        for offer, its_km in distances_km.items():
+            least_km = np.clip(its_km - gap_km, 0, MOST_LINE_KM)
+            may_win = np.isfinite(its_km) & (offer.cost(least_km) <= most_cost)
+            if may_win.any():
+                longest_km[offer] = min(its_km[may_win].max() + gap_km, MOST_LINE_KM)
+        return longest_km

@@ -17,7 +17,7 @@ import numpy as np
 import shapely
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import kernel
+from sunshed.core.kernels import helper, kernel
 from sunshed.geo.area import window_around
 from sunshed.geo.grid import Window
 
@@ -128,7 +128,7 @@ def _find_runs(
     return runs[:run_count]
 
 
-@kernel
+@helper
 def _pixel_range(coordinates: Array, size: int) -> tuple[int, int]:
     """The first pixel that the coordinates touch along an axis, and the one after the last."""
     first = float(size)
@@ -139,7 +139,7 @@ def _pixel_range(coordinates: Array, size: int) -> tuple[int, int]:
     return int(max(first, 0)), int(min(end, size))
 
 
-@kernel
+@helper
 def _doubled(runs: Array) -> Array:
     longer = np.empty(2 * len(runs), _RUN)
     for n in range(len(runs)):
@@ -147,7 +147,7 @@ def _doubled(runs: Array) -> Array:
     return longer
 
 
-@kernel
+@helper
 def _add_edge(
     steps: Array, left: int, right: int, x0: float, y0: float, x1: float, y1: float
 ) -> None:
@@ -166,7 +166,7 @@ def _add_edge(
         _add_piece(steps[row], left, right, x_top, x_bottom, sign * (piece_bottom - piece_top))
 
 
-@kernel
+@helper
 def _add_piece(steps: Array, left: int, right: int, x0: float, x1: float, height: float) -> None:
     """Add the steps of a piece of edge that lies within one row, and has a signed height.
 
@@ -193,7 +193,7 @@ def _add_piece(steps: Array, left: int, right: int, x0: float, x1: float, height
         steps[col + 1] += height_in_pixel * middle
 
 
-@kernel
+@helper
 def _take_runs(steps: Array, left: int, right: int, polygon: int, row: int, runs: Array) -> int:
     """Turn a row's steps into runs, and clear the steps. Returns the number of runs written."""
     count = 0

@@ -10,30 +10,49 @@ import numpy as np
 from sunshed.core.arrays import Array
 from sunshed.core.kernels import inlined, kernel
 
-_LEAF_POINTS = 16  # A cell of so few points is not halved.
+# A cell is not halved once it has so few points, or so few edges.
+_LEAF_POINTS = 128
+_LEAF_EDGES = 2
+_WIDTH_OVER_HEIGHT = 4  # Cells are kept wide, as the points of a row are measured in vectors.
 _MOST_DEPTH = 40
 _TINY = 1e-9  # Avoids a division by zero.
 _BEND_ALLOWANCE = 1.01  # On a cell's radius, as the net's lines need not be quite straight.
 
 
-@kernel
 def nearest_distances(x: Array, y: Array, edges: Array) -> Array:
-    """The distances (rows, columns), in the unit of the coordinates.
+    """The distances (rows, columns) as float32, in the unit of the coordinates.
 
     Args:
         x, y: (rows, columns), the points of a smooth net, such as the centres of pixels.
         edges: (edges, 4), the x and y of each start and then of each end. There is at least one.
     """
-    distances = np.empty(x.shape, np.float32)
     # Cells are worked depth first, so one list of candidate edges for each depth is enough.
     candidates = np.empty((_MOST_DEPTH, len(edges)), np.int32)
     candidates[0] = np.arange(len(edges))
+    waiting = np.empty((_MOST_DEPTH, 6), np.int64)
     offsets = np.empty((len(edges), 3))
-    cells = [(0, x.shape[0], 0, x.shape[1], 0, len(edges))]
-    while cells:
-        top, bottom, left, right, depth, parent_count = cells.pop()
-        middle_row = (top + bottom) // 2
-        middle_col = (left + right) // 2
+    squared = np.full(x.shape, np.inf, np.float32)
+    x, y, edges = (np.ascontiguousarray(values, float) for values in (x, y, edges))
+    _find_least_squares(x, y, edges, candidates, waiting, offsets, squared)
+    return np.sqrt(squared, out=squared)
+
+
+@kernel
+def _find_least_squares(
+    x: Array,
+    y: Array,
+    edges: Array,
+    candidates: Array,
+    waiting: Array,
+    offsets: Array,
+    squared: Array,
+) -> None:
+    """Lower `squared` to each point's squared distance. The three before it are room for work."""
+    _put_cell(waiting, 0, (0, x.shape[0], 0, x.shape[1], 0, len(edges)))
+    waiting_count = 1
+    while waiting_count:
+        waiting_count -= 1
+        top, bottom, left, right, depth, parent_count = waiting[waiting_count]
         centre_x = (x[top, left] + x[bottom - 1, right - 1]) / 2
         centre_y = (y[top, left] + y[bottom - 1, right - 1]) / 2
         radius = 0.0
@@ -45,21 +64,32 @@ def nearest_distances(x: Array, y: Array, edges: Array) -> Array:
         parents = candidates[depth, :parent_count]
         count = _prune(edges, parents, centre_x, centre_y, radius * _BEND_ALLOWANCE, offsets, kept)
 
-        if count == 1 or (bottom - top) * (right - left) <= _LEAF_POINTS:
-            for row in range(top, bottom):
-                for col in range(left, right):
-                    least_squared = np.inf
-                    for n in range(count):
-                        dx, dy = _offset_from_edge(x[row, col], y[row, col], edges, kept[n])
-                        least_squared = min(least_squared, dx * dx + dy * dy)
-                    distances[row, col] = np.sqrt(least_squared)
-        elif bottom - top > right - left:
-            cells.append((top, middle_row, left, right, depth + 1, count))
-            cells.append((middle_row, bottom, left, right, depth + 1, count))
+        if count <= _LEAF_EDGES or (bottom - top) * (right - left) <= _LEAF_POINTS:
+            for n in range(count):
+                edge = _edge(edges, kept[n])
+                for row in range(top, bottom):
+                    for col in range(np.uint64(left), np.uint64(right)):
+                        dx, dy = _offset_from_edge(x[row, col], y[row, col], edge)
+                        squared[row, col] = min(squared[row, col], np.float32(dx * dx + dy * dy))
+            continue
+        if _WIDTH_OVER_HEIGHT * (bottom - top) > right - left and bottom - top > 1:
+            middle = (top + bottom) // 2
+            first = (top, middle, left, right, depth + 1, count)
+            second = (middle, bottom, left, right, depth + 1, count)
         else:
-            cells.append((top, bottom, left, middle_col, depth + 1, count))
-            cells.append((top, bottom, middle_col, right, depth + 1, count))
-    return distances
+            middle = (left + right) // 2
+            first = (top, bottom, left, middle, depth + 1, count)
+            second = (top, bottom, middle, right, depth + 1, count)
+        _put_cell(waiting, waiting_count, first)
+        _put_cell(waiting, waiting_count + 1, second)
+        waiting_count += 2
+
+
+@inlined
+def _put_cell(waiting: Array, position: int, cell: tuple[int, ...]) -> None:
+    """A cell is its top, bottom, left and right, its depth, and the count of its parent's edges."""
+    for n in range(len(cell)):
+        waiting[position, n] = cell[n]
 
 
 @inlined
@@ -78,7 +108,7 @@ def _prune(
     """
     best = 0
     for n in range(len(numbers)):
-        dx, dy = _offset_from_edge(x, y, edges, numbers[n])
+        dx, dy = _offset_from_edge(x, y, _edge(edges, numbers[n]))
         offsets[n, 0] = dx
         offsets[n, 1] = dy
         offsets[n, 2] = _length(dx, dy)
@@ -101,14 +131,22 @@ def _prune(
 
 
 @inlined
-def _offset_from_edge(x: float, y: float, edges: Array, number: int) -> tuple[float, float]:
+def _edge(edges: Array, number: int) -> tuple[float, ...]:
+    """The x and y of its start, the vector to its end, and one over its squared length."""
+    start_x = edges[number, 0]
+    start_y = edges[number, 1]
+    along_x = edges[number, 2] - start_x
+    along_y = edges[number, 3] - start_y
+    return start_x, start_y, along_x, along_y, 1 / (along_x * along_x + along_y * along_y + _TINY)
+
+
+@inlined
+def _offset_from_edge(x: float, y: float, edge: tuple[float, ...]) -> tuple[float, float]:
     """The vector to a point from the nearest point of an edge."""
-    from_start_x = x - edges[number, 0]
-    from_start_y = y - edges[number, 1]
-    along_x = edges[number, 2] - edges[number, 0]
-    along_y = edges[number, 3] - edges[number, 1]
-    squared_length = along_x * along_x + along_y * along_y + _TINY
-    share = (from_start_x * along_x + from_start_y * along_y) / squared_length
+    start_x, start_y, along_x, along_y, per_squared_length = edge
+    from_start_x = x - start_x
+    from_start_y = y - start_y
+    share = (from_start_x * along_x + from_start_y * along_y) * per_squared_length
     share = min(max(share, 0.0), 1.0)
     return from_start_x - share * along_x, from_start_y - share * along_y
 

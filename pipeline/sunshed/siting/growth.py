@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import kernel
+from sunshed.core.kernels import helper, kernel
 
 _SQUARE_BONUS = 1.004  # The square wins unless the other shape is cheaper by this factor.
 _MOST_PERIMETER = 2.0  # As a multiple of that of a square with the same area.
@@ -89,7 +89,8 @@ def _grow(
         taken[i, j] = True
         settled[i, j] = True
         row, col = seed_row + down, seed_col + right
-        pixels[pixel_count] = row, col
+        pixels[pixel_count, 0] = row
+        pixels[pixel_count, 1] = col
         pixel_count += 1
 
         pixel_mwp = capacity_mwp[row, col]
@@ -123,7 +124,7 @@ def _grow(
     return np.inf, pixels[:0].copy(), 0.0
 
 
-@kernel
+@helper
 def _count_around(mask: Array, row: int, col: int) -> int:
     count = 0
     for i in range(row - 1, row + 2):
@@ -132,7 +133,7 @@ def _count_around(mask: Array, row: int, col: int) -> int:
     return count
 
 
-@kernel
+@helper
 def _cost_factor(
     down: int, right: int, pixel_in_sides: tuple[float, float], neighbours: int
 ) -> float:
@@ -141,7 +142,7 @@ def _cost_factor(
     return 1 + _DISTANCE_PENALTY * distance_squared - _NEIGHBOUR_BONUS * neighbours
 
 
-@kernel
+@helper
 def _square_priority(down: int, right: int, pixel_in_sides: tuple[float, float]) -> float:
     """The Chebyshev distance from the seed, with ties broken so that one side fills at a time."""
     pixel_height, pixel_width = pixel_in_sides

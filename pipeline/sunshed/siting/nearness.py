@@ -141,15 +141,16 @@ def _packed_crossed(chunk: Grid, shapes_in: ShapesIn) -> Array | None:
     return np.packbits(mask, axis=1)
 
 
-def distance_m(grid: Grid, shapes_in: ShapesIn) -> Array:
+def distance_m(grid: Grid, shapes_in: ShapesIn, exact_within_m: float | None = None) -> Array:
     """The distance from each pixel's centre to the nearest shape, as float32 (rows, columns).
 
-    It is 0 inside a polygon, and at most MOST_REACH_M.
+    It is 0 inside a polygon, and at most MOST_REACH_M. Given `exact_within_m`, no farther shapes
+    are searched for, so that a greater distance may come out too large.
     """
     distances_m = np.full(grid.window.shape, MOST_REACH_M, np.float32)
     has_areas = False
     for chunk in grid.window.squares(_CHUNK_PX):
-        edges = _edges_near(grid.at(chunk), shapes_in)
+        edges = _edges_near(grid.at(chunk), shapes_in, exact_within_m)
         if edges is None:
             continue
         part = chunk.overlap(grid.window)
@@ -163,10 +164,10 @@ def distance_m(grid: Grid, shapes_in: ShapesIn) -> Array:
     return distances_m
 
 
-def parts_of(grid: Grid) -> list[Grid]:
-    """A grid, cut along the chunks. Several distances are quickest taken one part at a time."""
-    overlaps = [chunk.overlap(grid.window) for chunk in grid.window.squares(_CHUNK_PX)]
-    return [grid.at(window) for window in overlaps if window]
+def chunks_of(grid: Grid) -> list[tuple[Grid, Grid]]:
+    """Each chunk with its part of a grid. Several distances are quickest taken a part at a time."""
+    overlaps = {chunk: chunk.overlap(grid.window) for chunk in grid.window.squares(_CHUNK_PX)}
+    return [(grid.at(chunk), grid.at(part)) for chunk, part in overlaps.items() if part]
 
 
 def probes(grid: Grid, points_per_side: int) -> tuple[Array, Array, float]:
@@ -176,7 +177,7 @@ def probes(grid: Grid, points_per_side: int) -> tuple[Array, Array, float]:
     return lon.ravel(), lat.ravel(), _PROBE_ALLOWANCE * float(np.max(diagonals_m)) / 2000
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=9)  # The parts of one block, which several stages measure from.
 def _pixel_positions_m(part: Grid, centre_deg: tuple[float, float]) -> Array:
     return ground.spread(part, partial(_positions_m, part, _projection_at(*centre_deg)), _NODE_PX)
 
@@ -213,13 +214,16 @@ def _projected(shapes_deg: Array, projection: Proj) -> Array:
     return shapely.transform(shapes_deg, projection, interleaved=False)
 
 
-@lru_cache(maxsize=48)  # Neighbouring blocks share chunks.
-def _edges_near(chunk: Grid, shapes_in: ShapesIn) -> _Edges | None:
+@lru_cache(maxsize=128)  # Neighbouring blocks share chunks.
+def _edges_near(chunk: Grid, shapes_in: ShapesIn, known_reach_m: float | None) -> _Edges | None:
     """Edges that include the nearest to each pixel of a chunk; None if none is within reach.
 
     All of a country's roads within 100 km would be too many. So the search widens in stages,
     until a net of probes shows that no pixel can have a nearer edge beyond it.
     """
+    if known_reach_m is not None:
+        nearby = _shapes_near(chunk, shapes_in, known_reach_m)
+        return _edges_of(nearby) if len(nearby.shapes_deg) else None
     probe_lon, probe_lat = _lonlat_net(chunk, _PROBES_PER_SIDE)
     pixel_diagonal_m = np.hypot(*ground.pixel_size_m(chunk))
     # No pixel is farther than this from a probe.

@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import inlined, kernel
+from sunshed.core.kernels import helper, inlined, kernel
 from sunshed.core.simd import (
     SQUARE,
     fma,
@@ -42,7 +42,7 @@ from sunshed.solar.sunpath import EAST, NORTH, UP
 from sunshed.terrain.angles import CODES
 
 _PLANES = 2
-_NORTHERN_SIDE, _SOUTHERN_SIDE = range(2)
+_NORTHERN_SIDE, _SOUTHERN_SIDE = np.arange(2)  # Plain integers would each be compiled for.
 _SIDE_LANES = LANES // 2
 _ENTRY_SIZE = _PLANES * LANES
 _VECTOR_PX = 32
@@ -107,7 +107,7 @@ def direct_kwh_m2(
     return shaded, unshaded
 
 
-@kernel
+@helper
 def _empty_table(codes: Array) -> _Table:
     """A table of zeros that is just large enough for these horizons, aligned to a cache line."""
     sectors = len(codes)
@@ -125,11 +125,11 @@ def _empty_table(codes: Array) -> _Table:
     return _Table(entries, starts, np.full(sectors, CODES, np.int64))
 
 
-@kernel
+@helper
 def _add_side(
     table: _Table,
     lane_totals: Array,
-    side: int,
+    side: np.integer,
     bins: SunBins,
     direct_w_m2: Array,
     normals: Array,
@@ -179,7 +179,7 @@ def _add_side(
         store(lane_totals, plane * LANES + first, load8(by_plane, plane * _SIDE_LANES))
 
 
-@kernel
+@helper
 def _sum_upward(table: _Table) -> None:
     """Replace each entry by the sum of its sector's entries up to it."""
     entries, starts, harmless_codes = table
@@ -191,7 +191,7 @@ def _sum_upward(table: _Table) -> None:
             store(entries, entry, hidden)
 
 
-@kernel
+@helper
 def _subtract_hidden(
     unshaded: Array, table: _Table, codes: Array, weights: Weights, floor: np.float32
 ) -> Array:

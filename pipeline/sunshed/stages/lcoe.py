@@ -3,6 +3,8 @@
 Where the grid is priced by voltage, the layer `connection_cost` holds each pixel's cheapest offer.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from pydantic import PrivateAttr, ValidationInfo, field_validator
 
@@ -127,13 +129,18 @@ class Lcoe(BlockOperation):
     def _connection_cost(self, network: Network, grid: Grid) -> Array:
         cost = np.full(grid.window.shape, cost_beyond_reach(self._offers), np.float32)
         sockets = network.sockets(self._offers)
-        for part in nearness.parts_of(grid):
+        for chunk, part in nearness.chunks_of(grid):
             its_cost = cost[part.window.within(grid.window)]
-            for offer in sockets.contenders(*nearness.probes(part, _PROBES_PER_SIDE)):
-                distance_m = nearness.distance_m(part, network.lookup(offer))
+            for offer, longest_km in _contenders(sockets, chunk).items():
+                distance_m = nearness.distance_m(part, network.lookup(offer), 1000 * longest_km)
                 is_in_reach = distance_m < nearness.MOST_REACH_M
                 np.minimum(its_cost, offer.cost(distance_m / 1000), out=its_cost, where=is_in_reach)
         return cost
+
+
+@lru_cache(maxsize=256)  # Neighbouring blocks share chunks.
+def _contenders(sockets: Sockets, chunk: Grid) -> dict[Offer, float]:
+    return sockets.contenders(*nearness.probes(chunk, _PROBES_PER_SIDE))
 
 
 def _step(least: float) -> float:

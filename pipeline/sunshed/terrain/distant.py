@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import inlined, kernel
+from sunshed.core.kernels import helper, inlined, kernel
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window, azimuths_deg, centres
 from sunshed.geo.ground import COLUMN, EARTH_RADIUS_M, EAST, NORTH, ROW
@@ -189,7 +189,7 @@ def _far_index(fine_px: float, factor: int, first: int) -> float:
     return fine_px / factor - 0.5 - first
 
 
-@kernel
+@helper
 def _pruned(far: Terrain, patch: Array, ray: Array) -> Array:
     """The ray without the far samples that cannot be a summit for any tile of the patch.
 
@@ -214,7 +214,7 @@ def _pruned(far: Terrain, patch: Array, ray: Array) -> Array:
     return ray[may_be_summit | ray["is_fine"]]
 
 
-@kernel
+@helper
 def _height_bounds(far: Terrain, patch: Array, ray: Array) -> tuple[Array, Array]:
     """The least and the greatest height, less its drop, that each far sample has over a patch."""
     at_least_m = np.full(len(ray), -np.inf)
@@ -243,7 +243,7 @@ def _height_bounds(far: Terrain, patch: Array, ray: Array) -> tuple[Array, Array
     return at_least_m, at_most_m
 
 
-@kernel
+@helper
 def _find_summits(fine: Terrain, far: Terrain, patch: Array, ray: Array) -> Array:
     """Follow the ray from each tile of a patch. Returns their _SUMMITS records, row after row."""
     all_summits: Array = np.empty(patch.size, _SUMMITS)
@@ -285,7 +285,7 @@ def _find_summits(fine: Terrain, far: Terrain, patch: Array, ray: Array) -> Arra
     return all_summits
 
 
-@kernel
+@helper
 def _metres_ahead_of_centre(frame: Array, azimuth_rad: float) -> Array:
     """How far along the ray each pixel of a tile lies from the tile's centre, row after row."""
     east = np.sin(azimuth_rad)
@@ -304,7 +304,7 @@ def _metres_ahead_of_centre(frame: Array, azimuth_rad: float) -> Array:
     return ahead_m
 
 
-@kernel
+@helper
 def _look_at_summits(
     patch: Array,
     all_summits: Array,

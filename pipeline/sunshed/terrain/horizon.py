@@ -25,7 +25,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import kernel
+from sunshed.core.kernels import helper, kernel
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid, Window, azimuths_deg
 from sunshed.terrain import angles, march_far, march_near
@@ -171,7 +171,7 @@ def _march(
             _write_codes(tangents, code_of_tangent, left - grid_left, code_rows)
 
 
-@kernel
+@helper
 def _count_near_samples(ray: Array) -> int:
     count = len(ray)
     while count > 0 and ray[count - 1].distance_m >= NEAR_M:
@@ -179,7 +179,7 @@ def _count_near_samples(ray: Array) -> int:
     return count
 
 
-@kernel
+@helper
 def _write_codes(tangents: Array, code_of_tangent: Array, left: int, codes: Array) -> None:
     """Write a patch's tangents as codes, from the column `left` on. What overhangs is left out.
 

@@ -19,7 +19,7 @@ Two things make this fast:
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import inlined, kernel
+from sunshed.core.kernels import helper, inlined, kernel
 from sunshed.core.simd import (
     WIDE_REGISTERS,
     Vector,
@@ -109,7 +109,7 @@ def _highest_of_cell_rows(heights: Array) -> Array:
     return highest
 
 
-@kernel
+@helper
 def march(
     heights: Array,
     peaks: Array,
@@ -152,7 +152,7 @@ def _twice(weight: int) -> int:
     return (weight & 0xFFFF) * 0x10001
 
 
-@kernel
+@helper
 def _plan_steps(stretch: Array, width: int, steps: Array) -> None:
     """Fill `steps` from samples, sorted so that those of equal `a_to_b` and `drop` are together."""
     for count, sample in enumerate(stretch):
@@ -177,7 +177,7 @@ def _plan_steps(stretch: Array, width: int, steps: Array) -> None:
         step.weight_b = _twice(-weight_of_b)
 
 
-@kernel
+@helper
 def _find_highest(peaks: Array, top: int, left: int, stretch: Array, highest: Array) -> None:
     """Fill `highest` with the highest ground in a stretch, for each cell of the rectangle."""
     cells_down, cells_across = highest.shape
@@ -197,7 +197,7 @@ def _eye(heights: Array, corner: int, observer: int) -> Vector:
     return subtract_saturating(load_tile(heights, corner), -observer)
 
 
-@kernel
+@helper
 def _list_open_tiles(
     heights: Array,
     top: int,
@@ -234,7 +234,7 @@ def _list_open_tiles(
     return count
 
 
-@kernel
+@helper
 def _march_stretch(
     heights: Array, observer: int, steps: Array, open_tiles: Array, tangents: Array
 ) -> None:

@@ -14,7 +14,7 @@ is NaN, which `maximum` ignores.
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import inlined, kernel
+from sunshed.core.kernels import helper, inlined
 from sunshed.core.simd import Vector, float_to_int16, fma, like, maximum, minimum, prefetch, store
 from sunshed.geo.ground import EARTH_RADIUS_M
 from sunshed.terrain.angles import MOST_TANGENT_UNITS, UNITS_PER_TANGENT
@@ -24,6 +24,8 @@ from sunshed.terrain.tiles import TILE_COLS, TILE_ROWS, TILE_SIZE, load_tile
 # the next band's is fetched.
 _BAND_PX = 128
 _CACHE_LINE_PX = 16
+# Flat offsets from A to B. For each plain integer, numba would compile a helper anew.
+_ON_A, _BESIDE_A = np.arange(2)
 
 # A sample, ready for the march. Offsets are in the flattened terrain.
 _STEP = np.dtype(
@@ -37,7 +39,7 @@ _STEP = np.dtype(
 )
 
 
-@kernel
+@helper
 def march(
     terrain_m: Array, top: int, left: int, ray: Array, observer_m: float, tangents: Array
 ) -> None:
@@ -57,8 +59,8 @@ def march(
     # There is one loop for each place that B can have, so that none of them branches, and rows
     # that A and B share are loaded once. Unsigned indices spare numba's test for negative ones.
     steps = np.empty(len(ray), _STEP)
-    on_a_end = _add_steps(steps, np.uint64(0), ray, width, 0)
-    beside_end = _add_steps(steps, on_a_end, ray, width, 1)
+    on_a_end = _add_steps(steps, np.uint64(0), ray, width, _ON_A)
+    beside_end = _add_steps(steps, on_a_end, ray, width, _BESIDE_A)
     below_end = _add_steps(steps, beside_end, ray, width, width)
 
     for band_start in range(0, tiles_across, tiles_per_band):
@@ -79,8 +81,10 @@ def march(
                 store(tangents, (i * tiles_across + j) * TILE_SIZE, float_to_int16(rounded))
 
 
-@kernel
-def _add_steps(steps: Array, count: np.uint64, ray: Array, width: int, a_to_b: int) -> np.uint64:
+@helper
+def _add_steps(
+    steps: Array, count: np.uint64, ray: Array, width: int, a_to_b: int | np.integer
+) -> np.uint64:
     """Append the samples whose B lies at that flat offset from A. Returns the new count."""
     for sample in ray:
         to_a = sample.row_a * width + sample.col_a

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import inlined, kernel
+from sunshed.core.kernels import helper, inlined
 from sunshed.geo.ground import COLUMN, EAST, EAST_EAST, EAST_NORTH, NORTH, NORTH_NORTH, ROW
 
 GROWTH = 0.035  # A step is this share of the distance so far, and at least one pixel.
@@ -67,7 +67,7 @@ def offset_px(motion: Motion, distance_m: float) -> float:
     return (motion.speed + motion.bend * distance_m) * distance_m
 
 
-@kernel
+@helper
 def sample_ray(frame: Array, azimuth_rad: float, limit_m: float) -> Array:
     """The SAMPLE records of a ray in order of distance, from the next pixel out to `limit_m`.
 

@@ -9,7 +9,7 @@ Horn, B. K. P. (1981). Hill shading and the reflectance map. Proceedings of the 
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import inlined, kernel
+from sunshed.core.kernels import helper, inlined, kernel
 from sunshed.core.trig import arctan2_rad
 
 _DEG_PER_RAD = np.float32(180 / np.pi)
@@ -71,7 +71,7 @@ def _known_corner(corner: float, side: float, other_side: float, centre: float) 
     return corner
 
 
-@kernel
+@helper
 def _horn_gradient(
     above_m: Array, middle_m: Array, below_m: Array, per_col_m: Array, per_row_m: Array
 ) -> None:
@@ -97,7 +97,7 @@ def _horn_gradient(
         per_row_m[col] = (all_down + zero_or_nan) / 8
 
 
-@kernel
+@helper
 def _rise_per_metre(
     per_col_m: Array, per_row_m: Array, cols_per_m: Array, rows_per_m: Array, rise: Array
 ) -> None:
@@ -110,7 +110,7 @@ def _rise_per_metre(
             rise[col] = per_col_m[col] * cols_per_m[col] + per_row_m[col] * rows_per_m[col]
 
 
-@kernel
+@helper
 def _to_angles(east: Array, north: Array, slope_deg: Array, aspect_deg: Array) -> None:
     """Fill in slope and aspect from the rise per metre toward east and toward north."""
     for col in range(len(east)):

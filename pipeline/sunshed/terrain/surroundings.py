@@ -76,8 +76,12 @@ class Surroundings:
         distant.raise_horizons(
             codes,
             grid,
-            fine=distant.Terrain(fine_m, fine_window.row, fine_window.col, factor=1),
-            far=distant.Terrain(far_m, far_grid.window.row, far_grid.window.col, self.factor),
+            fine=distant.Terrain(
+                np.ascontiguousarray(fine_m), fine_window.row, fine_window.col, factor=1
+            ),
+            far=distant.Terrain(
+                np.ascontiguousarray(far_m), far_grid.window.row, far_grid.window.col, self.factor
+            ),
             from_m=near_m,
             # A shared ray may start outside the grid, so it leaves the fine terrain a little early.
             fine_to_m=(FINE_PX - 2 * distant.TILE_PX) * pixel_m,

@@ -18,7 +18,7 @@ shores are coarse, so the DEM's own are used wherever it shows them.
 import numpy as np
 
 from sunshed.core.arrays import Array
-from sunshed.core.kernels import kernel
+from sunshed.core.kernels import helper, kernel
 
 WIDE_SQUARE_M = 600.0
 NARROW_SQUARE_M = 220.0
@@ -230,7 +230,8 @@ def _flood(
     SciPy's dilation would also step from one level to another that touches it.
     """
     queue = np.empty(len(reached), np.uint32)  # No pixel enters it twice.
-    queue[: len(seeds)] = seeds
+    for n in range(len(seeds)):  # Numba takes a second to compile the assignment of a slice.
+        queue[n] = seeds[n]
     front_start = 0
     queue_end = len(seeds)
     for _ in range(steps):
@@ -289,7 +290,7 @@ def _bank_votes(heights_m: Array, level: Array, bank_px: int) -> Array:
     return votes
 
 
-@kernel
+@helper
 def _has_any(mask: Array) -> bool:
     """`mask.any()`, which numba itself does not vectorise."""
     has_any = False
@@ -319,14 +320,16 @@ def _wins_vote(votes: Array, level: Array, reach_px: int) -> Array:
             _add_to(column_sums, votes[row - reach_px - 1], -1)
         if row < 0 or not _has_any(level[row]):
             continue
-        square_sum = padded_sums[:side_px].sum()
+        square_sum = 0
+        for col in range(side_px):
+            square_sum += padded_sums[col]
         for col in range(width):
             wins[row, col] = level[row, col] & (square_sum > 0)
             square_sum += entering_sums[col] - padded_sums[col]
     return wins
 
 
-@kernel
+@helper
 def _add_to(sums: Array, votes: Array, sign: int) -> None:
     """`sums += sign * votes`, without a temporary array."""
     for col in range(len(sums)):
