@@ -7,7 +7,7 @@ BENCH ?= spain first_run
 # Many tests start Python anew, which is far quicker with bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: accuracy demo test quick lint bench db
+.PHONY: accuracy demo docs test quick lint bench db
 
 demo: .venv/installed
 	$(BIN)/sunshed run prospect --set dem=sample:jacksboro --out out/demo
@@ -24,6 +24,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	npx --yes @biomejs/biome@2.6.12 check .
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
 
 accuracy: .venv/installed
 	$(BIN)/python scripts/accuracy.py $(VALIDATION)

@@ -1,5 +1,5 @@
 # How each kind of layer looks in the report and in QGIS, in the order shown.
-# `limits` fixes an end of the colour scale; a null end follows the data (2nd or 98th percentile).
+# `limits` fixes an end of the colour scale; a null end follows the data (its `percentiles`, by default the 2nd and 98th).
 # Ramps are sampled from matplotlib's viridis, magma, inferno, cividis and twilight, and from ColorBrewer.
 
 lcoe:
@@ -7,7 +7,7 @@ lcoe:
   ramp: ["#00441b", "#41ab5d", "#d9ef8b", "#fee08b", "#f46d43", "#a50026"]
   percentiles: [0, 98]  # The cheapest land is what users look for.
   blank: "#d9d9d9"
-  about: The cost of energy from a plant of the target size. Excluded land is grey.
+  about: The levelised cost of energy (LCOE) from a plant of the target size. Excluded land has none.
 pv_yield:
   group: Solar
   ramp: ["#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725"]
@@ -16,15 +16,15 @@ shading_loss:
   group: Solar
   ramp: ["#ffffe5", "#fee391", "#fe9929", "#e31a1c", "#7a0177", "#2d004b"]
   limits: [0, null]
-  about: The share of the panels' light that terrain takes, against the same plane under a flat horizon.
+  about: The share of the irradiation on the modules that terrain takes, against the same plane under a flat horizon.
 poa:
   group: Solar
   ramp: &sunlight ["#1b0c41", "#6a176e", "#bc3754", "#f37819", "#fbbe23", "#fcffa4"]
-  about: Light on the panel plane, with terrain shading.
+  about: Plane-of-array (POA) irradiation, with terrain shading.
 ghi:
   group: Solar
   ramp: *sunlight
-  about: Light on a level surface, with terrain shading.
+  about: Global horizontal irradiation (GHI), with terrain shading.
 suitability:
   group: Land
   ramp: ["#f0f0f0", "#ffffcc", "#c2e699", "#78c679", "#238443", "#004529"]
@@ -44,7 +44,7 @@ exclusion:
 capacity_density:
   group: Land
   ramp: ["#fff7fb", "#a6bddb", "#3690c0", "#016c59", "#014636"]
-  about: What rows hold at the pitch that this ground needs, before any rule.
+  about: The DC capacity that rows hold on this ground, whether or not a rule excludes it.
 connection_cost:
   group: Land
   ramp: ["#49006a", "#dd3497", "#fcc5c0", "#ffffff"]
@@ -57,7 +57,7 @@ distance:
   group: Land
   ramp: ["#08306b", "#4292c6", "#c6dbef", "#ffffff"]
   limits: [0, null]
-  about: In a straight line, up to 100 km.
+  about: The distance in a straight line, up to 100 km.
 upstream_area:
   group: Water
   ramp: ["#4292c6", "#08519c", "#08306b"]

@@ -1,4 +1,4 @@
-# See docs/postgis.md. Needs POSTGRES_PASSWORD, and DATA: a folder with the tiles that uid 1000 may write to.
+# See docs/how-to/cluster.md. Needs POSTGRES_PASSWORD, and DATA: a folder with the tiles that uid 1000 may write to.
 name: sunshed
 
 x-sunshed: &sunshed

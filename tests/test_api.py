@@ -5,7 +5,6 @@ import json
 import os
 import pickle
 import re
-import runpy
 import subprocess
 import sys
 import tempfile
@@ -185,7 +184,7 @@ def test_a_site_takes_and_returns_objects(tmp_path, monkeypatch):
 
 def test_the_page_runs_as_a_script_without_a_main_guard(tmp_path):
     blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL
+        r"```python\n(.*?)```", (ROOT / "docs/how-to/python.md").read_text("utf-8"), re.DOTALL
     )
     (tmp_path / "page.py").write_text("\n".join(blocks), "utf-8")
     done = subprocess.run(
@@ -200,9 +199,9 @@ def test_the_example_plug_in_installs_and_runs(tmp_path, out, dem):
     assert sum(len(path.read_text().splitlines()) for path in example.glob("*.*")) < 40
     install = ["-m", "pip", "install", "--quiet", "--no-index", "--no-build-isolation", "--target"]
     subprocess.run([sys.executable, *install, tmp_path / "site", example], check=True)
-    (tmp_path / "d.yaml").write_text(
-        re.search(r"```yaml\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)[1]
-    )
+    page = (ROOT / "docs/how-to/own-operation.md").read_text("utf-8")
+    assert (example / "sunshed_winter.py").read_text().split("\n\n", 1)[1] in page
+    (tmp_path / "d.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.S)[1])
     arguments = (
         "run",
         tmp_path / "d.yaml",
@@ -223,7 +222,7 @@ def test_the_example_plug_in_installs_and_runs(tmp_path, out, dem):
     assert "Yield in the weakest months" in (out / "report.html").read_text()
 
 
-def test_dags_are_listed_and_the_page_of_parameters_is_current():
+def test_dags_are_listed():
     assert json.loads(command("dags", "--json").stdout).keys() == {
         p.stem for p in (ROOT / "dags").iterdir()
     }
@@ -231,5 +230,3 @@ def test_dags_are_listed_and_the_page_of_parameters_is_current():
     assert re.search(r"^region +required", listing, re.M) and re.search(
         r"^sky_view +sky_view +horizon", listing, re.M
     )
-    script = runpy.run_path(ROOT / "scripts/parameters.py")
-    assert script["PAGE"].read_text("utf-8") == script["page"](), "run scripts/parameters.py"

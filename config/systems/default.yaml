@@ -20,7 +20,7 @@ inverter:                   # pvlib.inverter.pvwatts
   dc_ac_ratio: 1.0          # our choice: a map should not presume an undersized inverter
   efficiency: 0.96          # [1]
 
-losses_percent:             # [1] without its 3% for shading; see docs/plants.md for their order
+losses_percent:             # [1] without its 3% for shading; see docs/methods/yield.md for their order
   soiling: 2.0
   mismatch: 2.0
   wiring: 2.0

@@ -1,4 +1,4 @@
-"""The SQL functions, and the worked queries of docs/sql.md."""
+"""The SQL functions, and the worked queries of docs/how-to/sql.md."""
 
 import re
 
@@ -12,7 +12,7 @@ from exactextract import exact_extract
 
 from made import ROOT, at, query
 
-SQL_PAGE = (ROOT / "docs" / "sql.md").read_text("utf-8")
+SQL_PAGE = (ROOT / "docs/how-to/sql.md").read_text("utf-8")
 WORKED_QUERIES = re.findall(r"```sql\n(.*?)```", SQL_PAGE, re.DOTALL)
 SITE_LAYERS = (
     "elevation",

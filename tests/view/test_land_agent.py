@@ -118,7 +118,9 @@ def test_export_all_of_an_owners_parcels(page, address, parcels, tmp_path):
     assert "2,000 of 2,475" in page.inner_text("#map-remark")
 
 
-def test_a_parcels_panel_is_its_own_and_a_group_names_its_members(page, address, parcels):
+def test_a_parcels_panel_is_its_own_and_a_group_names_its_members(
+    page, address, parcels, registry_run
+):
     strips = parcels[(parcels["ParselNo"] == "2") & (parcels["usable_ha"] > 0)]
     strip = strips.iloc[0]
     middle = strip.geometry.centroid
@@ -135,5 +137,7 @@ def test_a_parcels_panel_is_its_own_and_a_group_names_its_members(page, address,
     settle(page)
     group_id = parcels.loc[parcels["name"] == members[0], "group_id"].item()
     assert sorted(members) == sorted(parcels.loc[parcels["group_id"] == group_id, "name"])
+    groups = pd.read_csv(registry_run[0] / "groups.csv")
+    assert groups["parcel_names"][0].split(", ") == members
     assert page.inner_text("#picked h2 .grow") == f"Parcel {members[0]}"
     assert page.locator("#picked >> text=Group 1").count() == 1

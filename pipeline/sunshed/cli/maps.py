@@ -133,7 +133,10 @@ def plan(
 
 
 def dags(
-    name: Annotated[str | None, typer.Argument(metavar="[DAG]")] = None, as_json: JsonFlag = False
+    name: Annotated[
+        str | None, typer.Argument(metavar="[DAG]", help="The DAG to describe.")
+    ] = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """List the DAGs that ship, or one DAG's parameters and stages.
 

@@ -45,7 +45,7 @@ def option(
     price: bool = False,
     **limits: Any,
 ) -> Any:
-    """A model's field, with its help.
+    """Declare an option of an operation: a field of its model, with a default and help.
 
     `give` completes the sentence "Give …" where the type and limits do not say enough.
     `parameter` names the option in a DAG, with {op} for the operation's name.

@@ -1,6 +1,6 @@
 """The options that DAGs and studies share.
 
-Each field is at once a DAG's parameter, a study's flag and a row of docs/parameters.md. Fields go
+Each field is at once a DAG's parameter, a study's flag and a row of the reference. Fields go
 into the keys of stages, so their names and defaults must not change. Nothing heavy is imported
 here, so that `--help` is quick.
 """

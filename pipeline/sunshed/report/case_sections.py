@@ -1,4 +1,4 @@
-"""The first page and the sections of `sunshed case`, from the study's JSON (see docs/case.md)."""
+"""The first page and the sections of `sunshed case`, from its JSON (docs/reference/json.md)."""
 
 from collections.abc import Mapping
 from functools import partial

@@ -32,6 +32,7 @@ class TownLabel(NamedTuple):
     name: str
     x: float  # In the SVG of the `Frame`.
     y: float
+    side: int  # 1 if the name stands right of the town, and −1 if left.
 
 
 def region_words(area: Area) -> str:
@@ -77,11 +78,15 @@ def town_labels(area: Area, frame: Frame, markers: list[list[float]]) -> list[To
     taken = [shapely.Point(marker).buffer(_MARKER_RADIUS_PX) for marker in markers]
     labels = []
     for town, (x, y) in zip(towns, places, strict=True):
-        right = x + _LETTER_PX * (len(town.name) + 1)
-        label = shapely.box(x, y - _LABEL_HEIGHT_PX / 2, right, y + _LABEL_HEIGHT_PX / 2)
-        if picture.contains(label) and not shapely.intersects(label, taken).any():
-            taken.append(label.buffer(_LABEL_GAP_PX))
-            labels.append(TownLabel(town.name, x, y))
+        width = _LETTER_PX * (len(town.name) + 1)
+        for side in (1, -1):
+            label = shapely.box(
+                x, y - _LABEL_HEIGHT_PX / 2, x + side * width, y + _LABEL_HEIGHT_PX / 2
+            )
+            if picture.contains(label) and not shapely.intersects(label, taken).any():
+                taken.append(label.buffer(_LABEL_GAP_PX))
+                labels.append(TownLabel(town.name, x, y, side))
+                break
     return labels[:_MOST_TOWNS]
 
 

@@ -1,6 +1,6 @@
 """The sections in which `sunshed site` prints and reports its results.
 
-Each is made from `data`, the study's JSON, whose keys docs/site.md describes. A table's columns are
+Each is made from `data`, the study's JSON, as docs/reference/json.md has it. Tables' columns are
 given as {key: heading}.
 """
 

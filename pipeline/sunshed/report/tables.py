@@ -5,6 +5,7 @@ Stages keep these records in their summaries, so they are plain JSON, and their 
 
 import re
 from collections.abc import Iterable
+from textwrap import shorten
 from typing import Any, TypedDict
 
 import numpy as np
@@ -134,7 +135,12 @@ def own_columns(table: pd.DataFrame, priced: bool) -> list[str]:
 def shown_rows(table: pd.DataFrame, priced: bool) -> list[Row]:
     """Each row's `label` and figures. `priced` says whether the run has a cost of energy."""
     id_column, *_ = table.columns
-    row_labels = labels(table[[id_column, *own_columns(table, priced)]])
+    if id_column == "group_id":
+        row_labels = [
+            shorten(names, _MOST_LABEL_LETTERS, placeholder=" …") for names in table["parcel_names"]
+        ]
+    else:
+        row_labels = labels(table[[id_column, *own_columns(table, priced)]])
     row_figures = json_rows(table[list(meanings(table.columns, priced))])
     return [
         {"label": label, **figures} for label, figures in zip(row_labels, row_figures, strict=True)

@@ -50,6 +50,11 @@ SHORTLIST_COLUMNS = {
 GROWTH_COLUMNS = {
     "room_to_grow_ha": f"The usable land that adjoins it, within {GROWTH_REACH_M / 1000:g} km",
 }
+GROUP_COLUMNS = {
+    "parcels": "The number of parcels in the group",
+    "parcel_ids": "Their values of parcel_id, with spaces between them",
+    "parcel_names": "Their names in the cadastre, such as block and number",
+}
 LINE_COLUMNS = {
     "connection_id": "The number of this line",
     "crosses": "What the line cannot avoid, of water, protected land, towns and cliffs",

@@ -229,7 +229,7 @@ class Block(Protocol):
 
 
 class BlockOperation(Operation):
-    """Makes layers, a block at a time. Other packages know it as `sunshed.Operation`."""
+    """The base of operations that make layers, a block at a time. It is `sunshed.Operation`."""
 
     @abstractmethod
     def compute(self, block: Block) -> dict[str, Array]:

@@ -15,15 +15,17 @@ from sunshed.core.arrays import Array
 from sunshed.core.model import option
 from sunshed.errors import listed
 from sunshed.formats import tables
+from sunshed.formats.raster import SAMPLE
 from sunshed.geo import ground
 from sunshed.geo.area import Area
 from sunshed.geo.packed import unpacked
 from sunshed.geo.shapes import as_multipolygons
 from sunshed.inputs.land.rules import shipped_rules
 from sunshed.inputs.places import province_names
+from sunshed.report.tables import label_columns, labels, own_columns
 from sunshed.siting import plots, safeguards, tiers
 from sunshed.siting.costs import Costs
-from sunshed.siting.figures import GROWTH_COLUMNS, SHORTLIST_COLUMNS
+from sunshed.siting.figures import GROUP_COLUMNS, GROWTH_COLUMNS, SHORTLIST_COLUMNS
 from sunshed.siting.groups import MOST_PARCELS, adjoining_groups
 from sunshed.siting.plots import Plots
 from sunshed.siting.rules import USUAL_GCR
@@ -38,6 +40,7 @@ from sunshed.stages._polygons import (
     write_ranked_table,
 )
 from sunshed.stages._sites import find_sites
+from sunshed.stages.ingest import Ingest
 from sunshed.stages.lcoe import Lcoe
 from sunshed.stages.suitability import Suitability
 from sunshed.store.layers import Entry
@@ -90,7 +93,7 @@ class Shortlist(PolygonOperation):
     cpu_ns_per_pixel = 55
     noun = "parcel"
     is_ranked = True
-    revision = 2
+    revision = 3
 
     def corrections(self, stage: Stage) -> list[str]:
         if self.source:
@@ -104,6 +107,12 @@ class Shortlist(PolygonOperation):
         assert suitability
         rules = suitability.all_rules
         doubts = []
+        ingest = stage.earlier(Ingest)
+        if ingest and ingest.dem == SAMPLE and not suitability.has_cover:
+            doubts.append(
+                "This is a demonstration. The sample is forested hills in Tennessee, with no data "
+                "on land cover, so most of its sites stand in forest, where nobody would build."
+            )
         if dropped := safeguards.dropped(rules, shipped_rules("prospect"), suitability.has_cover):
             doubts.append(
                 f"The rules drop these safeguards of prospect: {listed(dropped)}. "
@@ -138,7 +147,7 @@ class Shortlist(PolygonOperation):
         added = [*_POINT_COLUMNS, *SHORTLIST_COLUMNS]
         if self.source:
             added.append("group_id")
-            of_groups = [*added, *GROWTH_COLUMNS, "parcels", "parcel_ids"]
+            of_groups = [*added, *GROWTH_COLUMNS, *GROUP_COLUMNS]
             of_groups += self.figure_columns(stage, entries)
             by_table[_groups_table_name(stage)] = dict.fromkeys(of_groups, "")
         else:
@@ -249,6 +258,7 @@ class Shortlist(PolygonOperation):
             most_groups=self.most_sites,
         )
         groups = self._measure_groups(results, target, land, members)
+        groups.insert(3, "parcel_names", _member_names(parcels, groups["parcel_ids"]))
         parcels["group_id"] = pd.array(np.full(len(parcels), np.nan), "Int64")
         # A parcel whose pieces are in several groups names the first.
         for group_id in reversed(groups["group_id"].tolist()):
@@ -344,6 +354,15 @@ def _doubts_about_towns(stage: Stage, sites: pd.DataFrame) -> list[str]:
         f"Of the best sites, these lie within {_TOWN_RADIUS_KM} km of a town's centre, and may be "
         f"built over: {listed(map(str, ranks))}. Add --set land_cover=worldcover."
     ]
+
+
+def _member_names(parcels: pd.DataFrame, id_lists: pd.Series) -> pd.Series:
+    """Each group's parcels, by their names in the cadastre. `parcels` is not yet ranked."""
+    named = parcels[["parcel_id", *own_columns(parcels, priced=True)]]
+    columns = label_columns(named)
+    rows_by_group = (np.array(ids.split(), int) - 1 for ids in id_lists)
+    names = [", ".join(labels(named.iloc[rows], columns)) for rows in rows_by_group]
+    return pd.Series(names, id_lists.index, object)
 
 
 def _groups_table_name(stage: Stage) -> str:

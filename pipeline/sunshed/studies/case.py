@@ -1,6 +1,6 @@
 """`sunshed case`: the land, layout, energy and money of one site of a finished run.
 
-docs/case.md describes the keys of the result.
+docs/reference/json.md describes the keys of the result.
 """
 
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""`sunshed compare`: what differs between two finished runs. docs/case.md describes its keys."""
+"""`sunshed compare`: what differs between two runs. docs/reference/json.md has its keys."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping

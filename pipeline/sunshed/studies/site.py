@@ -1,6 +1,6 @@
 """`sunshed site`: what one plant would give, and what could be done better.
 
-docs/site.md describes the keys of the result.
+docs/reference/json.md describes the keys of the result.
 """
 
 from pathlib import Path

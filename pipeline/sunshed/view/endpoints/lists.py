@@ -62,7 +62,12 @@ def page_of_list(served: Served, query: Query) -> Response:
         "view": _view_of_all(listing, positions),
     }
     pins = [
-        {"text": line.number, "title": line.title, "go": line.go, "place": _northern_tip(shape)}
+        {
+            "text": line.number,
+            "title": line.title,
+            "go": line.go,
+            "place": _pin_place(listing, shape),
+        }
         for line, shape in zip(lines, listing.shapes(shown[:_MOST_PINS]), strict=False)
     ]
     return JSONResponse(
@@ -75,9 +80,11 @@ def page_of_list(served: Served, query: Query) -> Response:
     )
 
 
-def _northern_tip(shape_deg: shapely.Geometry) -> list[float]:
-    """A pin that stands there touches its shape, and hides none of it."""
-    points = shapely.get_coordinates(shape_deg)
+def _pin_place(listing: Listing, shape_deg: shapely.Geometry) -> list[float]:
+    """Parcels adjoin, so a pin must stand inside. On a site's northern tip, it hides none of it."""
+    points = shapely.get_coordinates(
+        shape_deg if listing.kind == "site" else shape_deg.point_on_surface()
+    )
     return points[points[:, 1].argmax()].tolist()
 
 
