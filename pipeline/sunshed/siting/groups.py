@@ -13,13 +13,15 @@ from sunshed.siting.plots import GAP_DEG, METRES_PER_DEG
 
 MOST_PARCELS = 50  # In a group.
 _BUNDLE_SIZE = 32
+# Of a parcel that only touches another at a corner, two stretches of border lie within the gap.
+_LEAST_COMMON_BORDER_DEG = 3 * GAP_DEG
 # These two limit the time that a large cadastre takes.
 _MOST_SEEDS = 20_000
 _MOST_FAILURES = 2000
 
 
 class _Neighbours:
-    """Finds the parcels that adjoin a parcel.
+    """Finds the parcels that adjoin a parcel: those that run along it, and not only meet a corner.
 
     A tree of a million boxes would be too large. So nearby boxes are bundled, by sorting them into
     bands from south to north and each band from west to east, and the tree holds the bundles.
@@ -48,7 +50,10 @@ class _Neighbours:
         boxes_meet = (self._south_west[near] <= high) & (self._north_east[near] >= low)
         near = np.append(parcel, near[boxes_meet.all(axis=1)])
         shapes = unpacked(self._shapes[near])
-        return near[shapely.dwithin(shapes[0], shapes, GAP_DEG)]
+        borders = shapely.boundary(shapes)
+        reach = shapes[0].buffer(GAP_DEG, quad_segs=2)
+        common_deg = shapely.length(shapely.intersection(reach, borders))
+        return near[common_deg >= np.minimum(_LEAST_COMMON_BORDER_DEG, shapely.length(borders) / 2)]
 
 
 class _Cadastre:

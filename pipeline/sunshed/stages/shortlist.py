@@ -97,7 +97,7 @@ class Shortlist(PolygonOperation):
 
     def corrections(self, stage: Stage) -> list[str]:
         if self.source:
-            return [_parcel_land.CORRECTION]
+            return [_parcel_land.CORRECTION, "a corner joins no group"]
         if self.site_spacing_km != 0:
             return ["room for earlier sites"]
         return []
