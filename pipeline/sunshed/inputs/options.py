@@ -56,7 +56,7 @@ class DemOptions(TerrainOptions):
     )
     fetch: bool | Literal["auto"] = option(
         False,
-        "Fetch tiles: true, also those that dem lacks; auto, if no dem is given.",
+        "Fetch tiles: true, also those that dem lacks; auto, if a region is given and no dem.",
         "true, false or auto",
     )
     mirror: str = option(
@@ -68,7 +68,7 @@ class DemOptions(TerrainOptions):
     def fetches(self) -> bool:
         """Whether tiles are fetched."""
         if self.fetch == "auto":
-            return self.dem is None
+            return self.dem is None and self.region is not None
         return self.fetch
 
 

@@ -114,13 +114,13 @@ def _survey_files(
     sources: list[Source] = []
     notices: list[str] = []
     unfetched: list[Corner] = []
-    if options.dem is None and not options.fetches:
+    if options.dem is None and not options.fetch:
         raise OptionError(
             "dem", "no DEM is given. Add --set dem=PATH, with a file, a folder or a glob."
         )
     if options.dem:
         sources, notices = open_consistent_sources(options.dem, options.height_unit, options.nodata)
-    if options.fetches:
+    if options.fetches or options.dem is None:
         if region_deg is None:
             raise OptionError(
                 "fetch",
