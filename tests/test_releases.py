@@ -67,7 +67,8 @@ def test_its_folder_and_schema_are_taken_up_whole(release, run, out, tmp_path, d
     stored = query(db, point)
 
     now = run(db=db, schema=schema, **PARAMETERS)
-    assert not computed(now) and then.keys() <= now.keys() and query(db, point) == stored
+    assert computed(now) == {"qgis", "report"}  # These have a new layout, and no layer changes.
+    assert then.keys() <= now.keys() and query(db, point) == stored
 
     steeper = PARAMETERS | {"tilt": 60}
     assert "horizon" not in computed(run(db=db, schema=schema, **steeper))

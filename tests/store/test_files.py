@@ -110,7 +110,7 @@ def test_the_report_stands_alone_and_its_figures_are_the_layers(maps):
     page = (maps.out / "report.html").read_text("utf-8")
     links = re.findall(r'(?:href|src)="([^"]*)"', page)
     assert links
-    assert all(link.startswith("data:image/") for link in links)
+    assert all(link.startswith(("data:image/", "#")) for link in links)
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)&lt;/script&gt; Elazığ" in page
     assert "a&lt;b&gt;&amp;.tif" in page

@@ -72,6 +72,31 @@ def test_narrow_the_list_by_two_limits_and_export_what_it_shows(page, address, s
     assert page.locator("#limits .row").count() == 0
 
 
+@pytest.mark.parametrize("address", ["files"], indirect=True)
+def test_the_page_keeps_up_with_quick_typing_a_wider_window_and_back(page, address):
+    visit(page, f"{address}#sort=gone")
+    assert "no column called 'gone'" in page.inner_text("#rows")
+    page.click("#start-over")
+    settle(page)
+
+    page.select_option("#add-limit", "lcoe")
+    page.focus("[data-key='min.lcoe']")
+    for key in ("5", "Tab", "1", "2", "0"):
+        page.keyboard.press(key, delay=100)
+    wait_for_address(page, "min.lcoe=5&max.lcoe=120")
+
+    with page.expect_request("**/outlines/parcels?*"):
+        page.set_viewport_size({"width": 1800, "height": 768})
+
+    visit(page, f"{address}#map=12.5/36.55/-84.17&tab=draw")
+    for corner in [(-84.17, 36.54), (-84.15, 36.54), (-84.15, 36.56), (-84.17, 36.56)]:
+        click_map(page, *corner)
+    page.go_back()
+    page.go_back()
+    page.click("#undo")
+    assert page.inner_text("#corner-count").startswith("1 of")
+
+
 def test_pick_sites_set_them_side_by_side_and_open_a_case(page, address, sites):
     second = sites.iloc[1]
     visit(page, address)
@@ -162,6 +187,8 @@ def test_draw_a_field_move_a_corner_undo_and_send_it(page, address, files, tmp_p
     case = sunshed.case(files, area=field)
     assert shown_figure(page, "lcoe") == round(case["lcoe"], 1)
     assert shown_figure(page, "capacity_mwp") == round(case["capacity_mwp"], 1)
+    plants = f"It holds {case['capacity_mwp'] / 10:.1f} plants of the run's target size"
+    assert any(plants in warning for warning in case["warnings"])
 
 
 @pytest.mark.parametrize("address", ["files"], indirect=True)

@@ -73,15 +73,16 @@ def matches(address, words):
     return titles, answer["go"] is not None
 
 
-def test_a_search_opens_only_the_one_exact_match(address):
+def test_a_search_opens_only_the_one_exact_match(address, parcels):
     for typed in ("101/2", "101 / 2", "ada 101 parsel 2"):
         assert matches(address, typed) == (["101/2"], True)
+    assert matches(address, "#1")[0][1:] == [parcels["name"][0]]
     assert matches(address, "2/101") == ([], False)
     assert matches(address, "101/51") == ([], False)
 
     titles, opens = matches(address, "37")
     assert titles[0] == "All 50 parcels" and not opens
-    assert all(title.endswith("/37") for title in titles[1:])
+    assert all(title.endswith("/37") for title in titles[1:9])
     assert matches(address, "ilknur isikci")[0][0] == "All 25 parcels"
     assert matches(address, "TENNESSEE") == (["Tennessee"], True)
     # The town opens, and the rows that are merely near it are offered.
@@ -110,6 +111,7 @@ def test_export_all_of_an_owners_parcels(page, address, parcels, tmp_path):
     page.fill("#words", "hazine")
     wait_for_address(page, "hazine")
     page.select_option("#name", "Malik")
+    page.click("#show-all")
     page.click("#next")
     settle(page)
     others = parcels[parcels["Malik"] != OWNER]
@@ -139,5 +141,8 @@ def test_a_parcels_panel_is_its_own_and_a_group_names_its_members(
     assert sorted(members) == sorted(parcels.loc[parcels["group_id"] == group_id, "name"])
     groups = pd.read_csv(registry_run[0] / "groups.csv")
     assert groups["parcel_names"][0].split(", ") == members
+    assert (
+        groups["parcel_names"][0] in fetch_json(address, "/list/groups", words=members[0])["html"]
+    )
     assert page.inner_text("#picked h2 .grow") == f"Parcel {members[0]}"
     assert page.locator("#picked >> text=Group 1").count() == 1

@@ -28,11 +28,13 @@ def compile_kernels(track: Tracker) -> None:
     jobs = _jobs_left()
     if not jobs:
         return
+    from dask.system import CPU_COUNT  # It heeds a container's limit.
+
     command = [sys.executable, "-m", __name__]
     # Helpers must find the modules that we find, and no others in the current folder.
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"}
     with ExitStack() as stack:
-        for _ in range(min(os.cpu_count() or 1, len(jobs)) - 1):
+        for _ in range(min(CPU_COUNT, len(jobs)) - 1):
             # If a helper fails, its job is done again here, where the error shows.
             helper = subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL)
             stack.enter_context(helper)

@@ -31,14 +31,14 @@ class Subject:
     kind: str  # site, parcel, group, zone or outline.
     label: str
     table: str | None = None
-    row: Row = field(default_factory=dict)  # All its columns; empty for an outline.
+    row: Row = field(default_factory=dict)  # Our id and figures; empty for an outline.
     own: dict[str, str] = field(default_factory=dict)  # Those from the user's file, as text.
 
     @classmethod
     def of_row(cls, run: Run, table: str, row: pd.DataFrame, label: str | None = None) -> "Subject":
         """From a frame with one row of a table."""
         attributes = pd.DataFrame(row.drop(columns="geometry"))
-        (values,) = json_rows(attributes)
+        (values,) = json_rows(attributes[tables.figure_names(run, table, attributes)])
         id_column = tables.id_column(table)
         own = tables.users_columns(run, table, attributes)
         kind = run.kind_of_rows(table)

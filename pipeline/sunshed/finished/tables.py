@@ -34,6 +34,13 @@ def users_columns(run: Run, name: str, rows: pd.DataFrame) -> list[str]:
     return own_columns(rows, priced="lcoe_unit" in run.table(name))
 
 
+def figure_names(run: Run, name: str, rows: pd.DataFrame) -> list[str]:
+    """The columns that the run has made itself. A user's may have any of their names elsewhere."""
+    is_from_a_file = run.kind_of_rows(name) in ("parcel", "zone")
+    others = ["geometry", *(users_columns(run, name, rows) if is_from_a_file else [])]
+    return [column for column in rows if column not in others]
+
+
 def rows_with(run: Run, name: str, column: str, numbers: list[int]) -> "GeoDataFrame":
     """The rows in which one of our columns has one of these numbers."""
     # No row has 0, and SQL allows no empty list.

@@ -7,7 +7,8 @@ import re
 from typing import NamedTuple
 
 _NUMBER = r"\d{1,3}(?:[.,]\d+)?"
-_MARKS = "°º˚'′’´\"″”:"
+_MARKS = "°'′’´\"″”:"
+_LOOK_ALIKES = str.maketrans({"º": "°", "˚": "°", "−": "-", "–": "-"})
 _SIXTIETHS = (1, 60, 3600)
 
 
@@ -19,7 +20,7 @@ class Coordinates(NamedTuple):
 
 def parse(text: str) -> Coordinates | None:
     """None if the text is something else. Without letters, the latitude comes first."""
-    text = text.upper().replace("−", "-").strip(" ()")
+    text = text.upper().translate(_LOOK_ALIKES).strip(" ()[]")
     if not re.fullmatch(rf"[-+\d\s.,;NSEW{_MARKS}]+", text):
         return None
     letters = re.findall("[NSEW]", text)

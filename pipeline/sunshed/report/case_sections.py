@@ -69,7 +69,7 @@ def _verdict(data: Json, sky: SkyLabel) -> str:
         if sky.is_clear:
             return f"{text} That is {sky.phrase}."
         at_p90 = _swing(data, "Yield")["worse"]["lcoe"]
-        return f"{text} At its P90 yield, it needs {at_p90:,.1f}."
+        return f"{text} At its P90 yield over that time, it needs {at_p90:,.1f}."
     price = f"{data['price_per_mwh']:,.1f} {money}/MWh"
     at_price = f"At a capture price of {price}" if "value" in data else f"At {price}"
     outcome = "earns more than" if data["npv"] >= 0 else "does not earn"
@@ -77,7 +77,7 @@ def _verdict(data: Json, sky: SkyLabel) -> str:
     if sky.is_clear:
         return f"{text} That is {sky.phrase}."
     at_p90 = _swing(data, "Yield")["worse"]["npv"]
-    return f"{text} At its P90 yield, the NPV is {format_money(at_p90)} {money}."
+    return f"{text} At the P90 of its lifetime yield, the NPV is {format_money(at_p90)} {money}."
 
 
 def _after(data: Json) -> str:

@@ -128,7 +128,9 @@ def json_rows(table: pd.DataFrame) -> list[Row]:
 def own_columns(table: pd.DataFrame, priced: bool) -> list[str]:
     """Those that describe a row, such as the source file's: all but our id, figures and shapes."""
     _, *after_id = table.columns
-    ours = {*meanings(table.columns, priced), "geometry", "rank", "group_id"}
+    ours = {*meanings(table.columns, priced), "geometry", "rank"}
+    if priced:
+        ours.add("group_id")
     return [column for column in after_id if column not in ours]
 
 

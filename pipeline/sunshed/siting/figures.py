@@ -31,7 +31,7 @@ PRICED_COLUMNS = {
     "longitude": "Longitude of a point inside it",
     "latitude": "Latitude of that point",
     "main_obstacle": (
-        "The rule that excludes most of it; or else too narrow, or smaller than the target"
+        "Too narrow; or the rule that excludes the most land; or else smaller than the target"
     ),
 }
 SHORTLIST_COLUMNS = {
@@ -80,15 +80,24 @@ def geometry_type(table_name: str) -> str:
 
 
 def meanings(columns: Iterable[str], priced: bool) -> dict[str, str]:
-    """The meaning of each of these columns that is sunshed's, and not the source file's."""
-    known = COLUMNS | _FLOOD_COLUMNS | _PRACTICAL_COLUMNS
+    """The meaning of each column of a table that is sunshed's, and not the source file's.
+
+    The source's columns stand before `area_ha`. They may have the name of a figure that this run
+    does not measure, such as `flood_ha` or `school_distance_km`.
+    """
+    reserved = dict(COLUMNS)
     if priced:
-        known |= PRICED_COLUMNS | SHORTLIST_COLUMNS | GROWTH_COLUMNS | LINE_COLUMNS
-        known |= _MEANINGS_IF_PRICED
+        reserved |= PRICED_COLUMNS | SHORTLIST_COLUMNS | GROWTH_COLUMNS | LINE_COLUMNS
+        reserved |= _MEANINGS_IF_PRICED
+    optional = _FLOOD_COLUMNS | _PRACTICAL_COLUMNS
+
     by_column = {}
     for column in columns:
-        if column in known:
-            by_column[column] = known[column]
-        elif column.endswith("_distance_km"):
+        is_past_source = "area_ha" in by_column
+        if column in reserved:
+            by_column[column] = reserved[column]
+        elif is_past_source and column in optional:
+            by_column[column] = optional[column]
+        elif is_past_source and column.endswith("_distance_km"):
             by_column[column] = "Mean distance, up to 100 km"
     return by_column

@@ -10,6 +10,7 @@ from sunshed.siting.project import Project
 _COARSE_PIXEL_M = 150
 _TOWN_RADIUS_KM = 1
 _LEAST_FITTING_SHARE = 0.97
+_MOST_PLANTS_AS_ONE = 1.5
 
 
 def unknowns(subject: Subject) -> list[str]:
@@ -48,6 +49,13 @@ def doubts(
         warnings.append(
             f"Only {smaller.capacity_mwp:,.1f} MWp fit in rows, of the {project.capacity_mwp:,.1f} "
             f"that its area would hold. At that size, LCOE is {smaller.lcoe:,.1f}."
+        )
+    plant_count = project.ac_mw / project.connected_mw
+    if plant_count > _MOST_PLANTS_AS_ONE:
+        warnings.append(
+            f"It holds {plant_count:,.1f} plants of the run's target size, and each pays for a "
+            "connection and a road. One large plant would pay less: run again with "
+            f"--set target_mw={project.capacity_mwp:.0f}."
         )
     pixel_m = ground.nominal_pixel_m(subject.run.grid)
     if pixel_m > _COARSE_PIXEL_M:

@@ -14,7 +14,7 @@ from sunshed.finished.run import Run
 from sunshed.geo.area import outline_of
 from sunshed.report.compare_sections import compare_sections
 from sunshed.report.study import Study
-from sunshed.report.tables import json_rows, labels, own_columns
+from sunshed.report.tables import json_rows, labels
 from sunshed.siting import summary, supply
 from sunshed.siting.coverage import Outlines
 from sunshed.siting.supply import Curve
@@ -147,12 +147,14 @@ def _best_rows(run: Run, name: str | None) -> pd.DataFrame:
         return pd.DataFrame(columns=["rank", "name", "lcoe", "geometry"])
     rows = tables.rows_with(run, name, "rank", list(range(1, _MOST_MATCHED_RANKS + 1)))
     rows = pd.DataFrame(rows[rows["usable_ha"] > 0]).sort_values("rank", ignore_index=True)
-    own = own_columns(rows, priced="lcoe" in rows)
+    own = tables.users_columns(run, name, rows)
     is_parcels = run.kind_of_rows(name) == "parcel"
     if is_parcels or "nearest_town" not in rows:
         rows["name"] = labels(rows[[tables.id_column(name), *own]])
     else:
         rows["name"] = "near " + rows["nearest_town"]
+    if "lcoe" in own:
+        del rows["lcoe"]
     return rows.reindex(columns=["rank", "name", "lcoe", "geometry"])
 
 

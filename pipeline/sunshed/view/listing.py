@@ -17,14 +17,16 @@ from sunshed.finished.names import NameIndex
 from sunshed.finished.run import NotFoundError, Run
 from sunshed.finished.subject import Subject
 from sunshed.geo import longitude
-from sunshed.report.tables import label_columns, labels
+from sunshed.report.tables import Row, json_rows, label_columns, labels
+from sunshed.view import links
 from sunshed.view.links import RowLink
 from sunshed.view.shapes import ShapeTable
 
-NAME = "name"  # What the list sorts by to go by its rows' names, if no column is so called.
-_SEARCHED_FIGURES = ("site_key", "nearest_town", "connection_name", "main_obstacle")
+_BY_NAME = "name"  # As a sort column, it means what the list calls its rows.
+_SEARCHED_FIGURES = ("site_key", "nearest_town", "connection_name", "main_obstacle", "parcel_names")
 _SAME_PLACE_DEG = 2e-5  # Links round a place to five decimals.
 _MOST_CLICKED_ROWS = 500
+_LEAST_VIEW_M = 2000
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Narrowing:
     limits: tuple[Limit, ...] = ()
     sort_column: str | None = None  # None keeps the order of the ranks.
     descending: bool = False
+    name_column: str | None = None  # The own column that names the rows, if the user chose one.
 
 
 class Listing(ShapeTable):
@@ -50,13 +53,14 @@ class Listing(ShapeTable):
         self.run = run
         self.kind = run.kind_of_rows(name)
         self.own_columns = tables.users_columns(run, name, self.frame)
+        self.figure_names = tables.figure_names(run, name, self.frame)
         self.numeric_columns = [
             column
             for column, values in self.frame.items()
             if pd.api.types.is_numeric_dtype(values) and values.notna().any()
         ]
         self._label_columns = label_columns(self.frame[[self.id_column, *self.own_columns]])
-        searched = [*self.own_columns, *filter(self.frame.__contains__, _SEARCHED_FIGURES)]
+        searched = [*self.own_columns, *(n for n in _SEARCHED_FIGURES if n in self.figure_names)]
         self.names = NameIndex(self.frame[searched])
         # A pan of the map or a turn of the page asks for the same rows again.
         self.narrowed = lru_cache(maxsize=4)(self._narrowed)
@@ -70,7 +74,8 @@ class Listing(ShapeTable):
             passes &= (values >= limit.least) & (values <= limit.most)
         if narrowing.sort_column is None:
             return np.flatnonzero(passes)
-        order = self._order(narrowing.sort_column, narrowing.descending)
+        columns = self._sort_columns(narrowing.sort_column, narrowing.name_column)
+        order = self._order(tuple(columns), narrowing.descending)
         return order[passes[order]]
 
     def _numbers(self, column: str) -> Array:
@@ -78,17 +83,28 @@ class Listing(ShapeTable):
             raise InputError(f"This table has no column of numbers called '{column[:60]}'.")
         return self.frame[column].to_numpy(float, na_value=np.nan)
 
-    def _sorted_positions(self, column: str, descending: bool) -> Array:
-        """Rows without a value come last, whichever way the list is sorted."""
-        if column == NAME and column not in self.frame:
-            has_towns = self.kind in ("site", "group") and "nearest_town" in self.frame
-            columns = ["nearest_town"] if has_towns else self._label_columns
-        elif column in self.frame and column != "geometry":
-            columns = [column]
-        else:
+    def _sort_columns(self, column: str, name_column: str | None) -> list[str]:
+        if column == _BY_NAME:
+            return ["nearest_town"] if self._goes_by_town else self._naming_columns(name_column)
+        if column not in self.frame or column == "geometry":
             raise InputError(f"This table has no column called '{column[:60]}' to sort by.")
-        keys = self.frame[columns].sort_values(columns, ascending=not descending, kind="stable")
-        return keys.index.to_numpy()
+        return [column]
+
+    def _sorted_positions(self, columns: tuple[str, ...], descending: bool) -> Array:
+        """Rows without a value come last, whichever way the list is sorted."""
+        keys = self.frame[list(columns)]
+        return keys.sort_values(list(columns), ascending=not descending, kind="stable").index.values
+
+    @property
+    def _goes_by_town(self) -> bool:
+        return self.kind in ("site", "group") and "nearest_town" in self.frame
+
+    def _naming_columns(self, name_column: str | None) -> list[str]:
+        return [name_column] if name_column in self.own_columns else self._label_columns
+
+    def figures(self, positions: Array) -> list[Row]:
+        """Some rows without the user's own columns."""
+        return json_rows(self.frame.iloc[positions][self.figure_names])
 
     def called(self, text: str) -> Array:
         """The positions of the rows that have this very name, not those near such a place."""
@@ -97,14 +113,12 @@ class Listing(ShapeTable):
 
     def labels(self, positions: Array, name_column: str | None = None) -> list[str]:
         """From the own column that the user has chosen, or else from those that name rows best."""
-        columns = [name_column] if name_column in self.own_columns else self._label_columns
-        return labels(self.frame.iloc[positions], columns)
+        return labels(self.frame.iloc[positions], self._naming_columns(name_column))
 
     def titles(self, positions: Array, name_column: str | None = None) -> list[str]:
         """What the list calls each row. A site or a group goes by its nearest town."""
-        rows = self.frame.iloc[positions]
-        if self.kind in ("site", "group") and "nearest_town" in rows and not name_column:
-            return rows["nearest_town"].tolist()
+        if self._goes_by_town:
+            return self.frame["nearest_town"].iloc[positions].tolist()
         return self.labels(positions, name_column)
 
     def subject(self, position: int, name_column: str | None = None) -> Subject:
@@ -115,6 +129,14 @@ class Listing(ShapeTable):
         west, south, east, north = self.bounds_deg[position]
         row_id = int(self.frame[self.id_column].iloc[position])
         return RowLink(self.name, row_id, ((west + east) / 2, (south + north) / 2))
+
+    def view_of(self, positions: Array) -> str:
+        """The map's view that shows all of these rows; empty if there are none."""
+        if len(positions) == 0:
+            return ""
+        wests, souths, easts, norths = self.bounds_deg[positions].T
+        bounds_deg = (wests.min(), souths.min(), easts.max(), norths.max())
+        return links.view_of(bounds_deg, _LEAST_VIEW_M, margin_share=0.08)
 
     def position_of(self, link: RowLink) -> int:
         """A rerun may number its rows anew, so the place decides, and the id only among twins."""

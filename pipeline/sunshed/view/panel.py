@@ -29,6 +29,7 @@ from sunshed.view.served import Served
 _LEAST_SITE_VIEW_PX = 25  # The map shows at least so many of the run's pixels around a site.
 _LEAST_PARCEL_VIEW_M = 400.0
 _LEAST_SHOWN_LCOE = 0.05
+_MOSTLY_SHARE = 0.5
 
 
 class Status(NamedTuple):
@@ -123,8 +124,7 @@ class Panel:
         """Those of its `figures` that have a value, by name."""
         lcoe = self.subject.basis.layers.get("lcoe")
         known = [name for name, value in self.figures.items() if value is not None]
-        ours = [name for name in known if name not in self.subject.own]
-        return {c.name: c for c in figure_columns(ours, lcoe.layer.unit if lcoe else None)}
+        return {c.name: c for c in figure_columns(known, lcoe.layer.unit if lcoe else None)}
 
     @cached_property
     def project(self) -> Project | None:
@@ -150,6 +150,8 @@ class Panel:
         target_mwp = self.subject.basis.target_mwp
         if target_mwp and figures["capacity_mwp"] < 0.99 * target_mwp:
             return Status(f"Smaller than the target of {target_mwp:g} MWp", "mixed")
+        if figures["usable_ha"] < _MOSTLY_SHARE * figures["mapped_ha"]:
+            return Status("Mostly excluded", "mixed")
         return Status("Usable", "good")
 
     @property

@@ -65,7 +65,7 @@ class Query:
         return west, south, east, north
 
     def narrowing(self) -> Narrowing:
-        """From `words`, `min.COLUMN`, `max.COLUMN`, `sort` and `order`."""
+        """From `words`, `min.COLUMN`, `max.COLUMN`, `sort`, `order` and `name`."""
         limits: dict[str, Limit] = {}
         for key in self.values:
             side, dot, column = key.partition(".")
@@ -81,6 +81,7 @@ class Query:
             limits=tuple(limits.values()),
             sort_column=self.values.get("sort") or None,
             descending=self.values.get("order") == "descending",
+            name_column=self.values.get("name") or None,
         )
 
 

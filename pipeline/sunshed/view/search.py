@@ -120,18 +120,31 @@ def _add_provinces(matches: Matches, run: Run, folded: str) -> None:
     matches.listed += sorted(alike, key=lambda match: not match.is_exact)[:_MOST_OF_A_KIND]
 
 
-def _add_rows(matches: Matches, listing: Listing, text: str, name_column: str | None) -> None:
-    positions = listing.called(text)
-    is_narrowed_by_words = len(positions) > 0
-    if len(positions) == 0:
-        positions = _numbered(listing, text)
-    is_exact = len(positions) > 0
-    if not is_exact:
-        positions = np.flatnonzero(listing.names.matching(text))
-        is_narrowed_by_words = True
+class _Found(NamedTuple):
+    positions: Array
+    is_exact: bool
+    is_by_words: bool  # The list finds the same rows if it is given the text.
 
-    if len(positions) > 1 and is_narrowed_by_words:
-        go = links.go(tab="list", table=listing.name, words=text, page="", limits="")
+
+def _find_rows(listing: Listing, text: str) -> _Found:
+    """By rank, by name, by number, or else by words: the first of these that fits."""
+    if rank := _RANK.fullmatch(text):
+        asks_for_rank = rank[1].lower() in ("#", "rank", listing.kind)
+        if asks_for_rank and "rank" in listing.frame:
+            positions = listing.positions_with("rank", [int(rank[2])])
+            return _Found(positions, is_exact=True, is_by_words=False)
+    if len(positions := listing.called(text)):
+        return _Found(positions, is_exact=True, is_by_words=True)
+    if len(positions := _numbered(listing, text)):
+        return _Found(positions, is_exact=True, is_by_words=False)
+    return _Found(np.flatnonzero(listing.names.matching(text)), is_exact=False, is_by_words=True)
+
+
+def _add_rows(matches: Matches, listing: Listing, text: str, name_column: str | None) -> None:
+    positions, is_exact, is_by_words = _find_rows(listing, text)
+    if len(positions) > 1 and is_by_words:
+        view = listing.view_of(positions)
+        go = links.go(tab="list", table=listing.name, words=text, page="", limits="", map=view)
         title = f"All {len(positions):,} {listing.kind}s"
         matches.listed.append(Match(title, "Show them in the list", go, is_exact))
     shown = positions[:_MOST_OF_A_KIND]
@@ -141,10 +154,7 @@ def _add_rows(matches: Matches, listing: Listing, text: str, name_column: str | 
 
 
 def _numbered(listing: Listing, text: str) -> Array:
-    """The row of a rank, as in "site 3"; or that of an id, where rows have no other number."""
-    rank = _RANK.fullmatch(text)
-    if rank and "rank" in listing.frame and rank[1].lower() in ("#", "rank", listing.kind):
-        return listing.positions_with("rank", [int(rank[2])])
+    """The site of a bare number, or the parcel with that id where parcels have no names."""
     if re.fullmatch(r"\d{1,9}", text, re.ASCII):
         if listing.kind == "site":
             return listing.positions_with("rank", [int(text)])
@@ -154,7 +164,8 @@ def _numbered(listing: Listing, text: str) -> Array:
 
 
 def _describe(listing: Listing, position: int) -> str:
-    row = listing.frame.iloc[position].dropna()
+    (figures,) = listing.figures(np.array([position]))
+    row = {name: value for name, value in figures.items() if value is not None}
     words = [listing.kind.capitalize()]
     if "rank" in row:
         words.append(f"rank {row['rank']:,.0f}")

@@ -9,8 +9,8 @@ from starlette.responses import JSONResponse, Response
 
 from sunshed.core.arrays import Array
 from sunshed.geo.area import Box
+from sunshed.report.tables import Row
 from sunshed.siting.width import TOO_NARROW
-from sunshed.view import links
 from sunshed.view.columns import Column, figure_columns
 from sunshed.view.endpoints._responses import download, geojson, html_of
 from sunshed.view.exports import exported
@@ -25,13 +25,13 @@ _ROWS_PER_PAGE = 50
 _MOST_PAGES = 10**9
 _MOST_OUTLINES = 2000
 _MOST_PINS = 20
-_LEAST_VIEW_M = 2000
 _SCREEN_DOTS = 3000  # Outlines are simplified to about one dot of a screen of this width.
 _LEADING_COLUMNS = 1  # Columns with a limit follow so many others, where they need no scrolling.
 
 
 class Line(NamedTuple):
     number: str  # Its rank, or its id.
+    is_ranked: bool
     title: str
     remark: str
     cells: list[str]
@@ -50,7 +50,7 @@ def page_of_list(served: Served, query: Query) -> Response:
 
     limitable = _limitable_columns(listing)
     columns = _listed_columns(listing, limitable, narrowing)
-    lines = _lines(listing, shown, columns, query.values.get("name"))
+    lines = _lines(listing, shown, columns, narrowing.name_column)
     values = {
         "listing": listing,
         "narrowing": narrowing,
@@ -59,7 +59,7 @@ def page_of_list(served: Served, query: Query) -> Response:
         "count": len(positions),
         "page": page,
         "page_count": page_count,
-        "view": _view_of_all(listing, positions),
+        "view": listing.view_of(positions),
     }
     pins = [
         {
@@ -69,11 +69,12 @@ def page_of_list(served: Served, query: Query) -> Response:
             "place": _pin_place(listing, shape),
         }
         for line, shape in zip(lines, listing.shapes(shown[:_MOST_PINS]), strict=False)
+        if line.is_ranked
     ]
     return JSONResponse(
         {
             "html": html_of(served, "list.html", **values),
-            "pins": pins if "rank" in listing.frame else [],
+            "pins": pins,
             "columns": [[column.name, column.title] for column in limitable],
             "names": listing.own_columns if listing.kind in ("parcel", "zone") else [],
         }
@@ -99,7 +100,7 @@ def _limitable_columns(listing: Listing) -> list[Column]:
 def _listed_columns(listing: Listing, columns: list[Column], narrowing: Narrowing) -> list[Column]:
     limited = {limit.column for limit in narrowing.limits}
     unwanted = set(listing.own_columns)
-    if "room_to_grow_ha" in listing.frame:  # Such rows all have the target size.
+    if "room_to_grow_ha" in listing.figure_names:  # Such rows all have the target size.
         unwanted |= {"capacity_mwp", "usable_ha", "area_ha"}
     shown = [column for column in columns if column.name not in unwanted - limited]
     rest = sorted(shown[_LEADING_COLUMNS:], key=lambda column: column.name not in limited)
@@ -115,33 +116,27 @@ def _lines(
     return [
         Line(
             number=number.text(row[number.name]),
+            is_ranked=figures.get("rank") is not None,
             title=title,
-            remark=_remark(listing, row),
+            remark=_remark(listing, figures),
             cells=[column.text(row[column.name]) for column in columns],
             link=str(listing.link(position)),
             go=go_to_row(listing, position),
         )
-        for position, row, title in zip(positions, rows, titles, strict=True)
+        for position, row, figures, title in zip(
+            positions, rows, listing.figures(positions), titles, strict=True
+        )
     ]
 
 
-def _remark(listing: Listing, row: dict) -> str:
+def _remark(listing: Listing, row: Row) -> str:
     """The small words under a row's name."""
     obstacle = row.get("main_obstacle")
     if listing.kind == "parcel" and obstacle and (row["usable_ha"] == 0 or obstacle == TOO_NARROW):
         return f"rejected: {obstacle}".replace("_", " ")
-    if listing.kind == "group":
-        return f"{row['parcels']} parcels" if row["parcels"] > 1 else "1 parcel"
-    place = row.get("province" if listing.kind == "site" else "nearest_town")
-    return place if isinstance(place, str) else ""
-
-
-def _view_of_all(listing: Listing, positions: Array) -> str:
-    if len(positions) == 0:
-        return ""
-    wests, souths, easts, norths = listing.bounds_deg[positions].T
-    bounds_deg = (wests.min(), souths.min(), easts.max(), norths.max())
-    return links.view_of(bounds_deg, _LEAST_VIEW_M, margin_share=0.08)
+    if listing.kind == "group":  # Groups of earlier releases have no names of parcels.
+        return row.get("parcel_names") or f"{row['parcels']} parcel{'s' * (row['parcels'] > 1)}"
+    return row.get("province" if listing.kind == "site" else "nearest_town") or ""
 
 
 def outlines(served: Served, query: Query) -> Response:

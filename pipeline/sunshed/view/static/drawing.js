@@ -93,6 +93,8 @@ export function setUpDrawing() {
   watch(() => [get("field"), openTab()], showHandles);
 
   onPick((place) => openTab() === "draw" && change([...corners(), place]));
+  // Back and Forward bring a field that the earlier ones did not lead to.
+  addEventListener("popstate", () => earlierFields.splice(0));
   byId("undo").onclick = undo;
   byId("clear").onclick = () => change([]);
   document.addEventListener("keydown", ({ key, ctrlKey, metaKey, target }) => {

@@ -1,20 +1,28 @@
 // The controls that narrow the list: words, and a least and a most value for any columns.
 
 import { byId, createElement, debounced } from "./page.js";
-import { get, go, limits, watch } from "./state.js";
+import { get, go, limits, table, watch } from "./state.js";
 
 const TYPING_DELAY_MS = 250;
 
 let titles = new Map(); // Of the columns that can have a limit, by name.
 const lines = new Map(); // The controls of each column that has some, by its name.
 
+/** All boxes go into the address at once, or redrawing would wipe one that is half typed. */
+function applyTyped({ target }) {
+  if (!target.isConnected) return;
+  const boxes = [...byId("limits").querySelectorAll("input")];
+  const typed = Object.fromEntries(boxes.map((box) => [box.dataset.key, box.value]));
+  go({ ...typed, words: byId("words").value, page: "" }, { gesture: target });
+}
+
+const applyTypedSoon = debounced(applyTyped, TYPING_DELAY_MS);
+
 function createBound(column, side, words) {
   const key = `${side}.${column}`;
   const input = createElement("input", { type: "number", step: "any", placeholder: words });
   input.dataset.key = key;
-  input.oninput = debounced(() => {
-    if (input.isConnected) go({ [key]: input.value, page: "" }, { gesture: key });
-  }, TYPING_DELAY_MS);
+  input.oninput = applyTypedSoon;
   return input;
 }
 
@@ -87,13 +95,14 @@ function onAddLimit({ target }) {
 }
 
 export function setUpLimits() {
-  watch(limits, showLimits);
+  watch(
+    () => [table(), limits()],
+    ([, pairs]) => showLimits(pairs),
+  );
   watch(
     () => get("words"),
     (words) => showTyped(byId("words"), words),
   );
   byId("add-limit").onchange = onAddLimit;
-  byId("words").oninput = debounced(() => {
-    go({ words: byId("words").value, page: "" }, { gesture: "words" });
-  }, TYPING_DELAY_MS);
+  byId("words").oninput = applyTypedSoon;
 }

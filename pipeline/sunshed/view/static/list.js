@@ -7,7 +7,7 @@ import { address, fill } from "./server.js";
 import { get, go, narrowing, table, watch } from "./state.js";
 
 function listQuery() {
-  return { ...narrowing(), page: get("page"), name: get("name") };
+  return { ...narrowing(), page: get("page") };
 }
 
 async function showList([name, query]) {

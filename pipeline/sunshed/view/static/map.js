@@ -1,7 +1,7 @@
 // The map, its camera, and the order of what is drawn on it.
 
 import { byId, createElement, run } from "./page.js";
-import { get, go, watch } from "./state.js";
+import { get, go, redraw, watch } from "./state.js";
 
 export const NO_FEATURES = { type: "FeatureCollection", features: [] };
 
@@ -126,5 +126,6 @@ export function setUpMap() {
   // A tile fails when the server is gone or the run has changed, and the banner says so.
   map.on("error", (event) => event.sourceId || console.error(event.error));
   map.on("moveend", () => go({ map: cameraText() }, { replace: true }));
+  map.on("resize", () => redraw()); // More or less may be in view, though the camera is the same.
   watch(() => get("map"), moveCamera);
 }

@@ -18,9 +18,9 @@ export const isPhone = () => matchMedia("(max-width: 760px)").matches;
 /** A function that acts only once it has not been called for a while, as at a pause in typing. */
 export function debounced(act, delayMs) {
   let timer;
-  return () => {
+  return (event) => {
     clearTimeout(timer);
-    timer = setTimeout(act, delayMs);
+    timer = setTimeout(act, delayMs, event);
   };
 }
 

@@ -47,7 +47,7 @@ export const table = () =>
 
 /** What decides the list's rows and their order, as the server takes it. */
 export function narrowing() {
-  const named = ["words", "sort", "order"].map((name) => [name, get(name)]);
+  const named = ["words", "sort", "order", "name"].map((name) => [name, get(name)]);
   return Object.fromEntries([...named, ...limits()]);
 }
 

@@ -18,7 +18,7 @@ import { redraw, setUpState } from "./state.js";
 import { setUpSurroundings } from "./surroundings.js";
 import { setUpTabs } from "./tabs.js";
 
-// Parts redraw in this order. The tabs set the map's size, and later parts depend on its view.
+// Parts redraw in this order, as later ones depend on the map's view.
 setUpState();
 setUpServer();
 setUpTabs();
