@@ -2,7 +2,7 @@
 
 A table is a DataFrame whose columns are an id, the source file's own columns, the figures of
 `siting/summary.py`, and `geometry`. That holds shapes packed as WKB, so that a million fit in
-about a gigabyte. For the same reason, tables are changed in place where they can be.
+a gigabyte or two. For the same reason, tables are changed in place where they can be.
 """
 
 from typing import ClassVar, NamedTuple
