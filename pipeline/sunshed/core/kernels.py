@@ -24,9 +24,6 @@ Result = TypeVar("Result")
 
 # A kernel may take helpers and constants from these folders and from its own, and from no other.
 _SHARED_FOLDERS = ("core", "geo", "terrain")
-# Each wrapper that is left out saves time in compiling.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _numba_config: Any = numba.config  # Its settings are made as it loads, so mypy cannot see them.
 # Each of numba's files ends with a pickled tuple, which is longer than this.
 _PICKLE_ENDING = pickle.MEMOIZE + pickle.STOP
@@ -37,7 +34,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """Compile a function on first use, and keep its machine code on disk."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     with _caching_in(folder):
-        return numba.njit(function, cache=bool(folder), nogil=True, **_OPTIONS)
+        return numba.njit(function, cache=bool(folder), nogil=True, error_model="numpy")
 
 
 def kernels_of_library() -> AbstractContextManager[None]:
@@ -61,16 +58,13 @@ def _caching_in(folder: str) -> Iterator[None]:
 
 
 def inlined(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Compile a helper into the kernels that call it, as a call would keep their loops scalar.
-
-    Python itself cannot call the result.
-    """
-    return numba.njit(function, forceinline=True, **_HELPER_OPTIONS)
+    """Compile a helper into the kernels that call it, as a call would keep their loops scalar."""
+    return numba.njit(function, forceinline=True, error_model="numpy")
 
 
 def helper(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Compile a function that only kernels call. That is quicker, as Python cannot call it."""
-    return numba.njit(function, **_HELPER_OPTIONS)
+    """Compile a function that only kernels call. Its machine code is kept on disk with theirs."""
+    return numba.njit(function, error_model="numpy")
 
 
 @cache
