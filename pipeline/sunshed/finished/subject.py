@@ -14,7 +14,7 @@ from sunshed.formats import world
 from sunshed.geo import ground, longitude
 from sunshed.geo.packed import unpacked
 from sunshed.inputs.places import province_names
-from sunshed.report.tables import Row, as_texts, json_rows, labels, own_columns
+from sunshed.report.tables import Row, as_texts, json_rows, labels
 from sunshed.siting.connection import BAY, TAP, Sockets
 from sunshed.siting.project import Project
 
@@ -101,15 +101,28 @@ class Subject:
             cause = "the list prices it pixel by pixel, and the case as a whole"
         return f"Its LCOE in the list is {listed_lcoe:,.1f}, since {cause}."
 
+    @property
+    def member_ids(self) -> list[int]:
+        """The ids of a group's parcels in `parcels_table`. Any other subject has none."""
+        if self.kind != "group":
+            return []
+        return [int(number) for number in self.row["parcel_ids"].split()]
+
+    @property
+    def parcels_table(self) -> str:
+        """The table that holds a group's parcels."""
+        assert self.table
+        return self.table.replace("groups", "parcels", 1)
+
     @cached_property
     def members(self) -> list[Row]:
         """The id and label of each parcel of a group."""
-        if self.kind != "group" or self.table is None:
+        if not self.member_ids:
             return []
-        parcels_table = self.table.replace("groups", "parcels", 1)
-        ids = [int(number) for number in self.row["parcel_ids"].split()]
-        rows = tables.rows_with(self.run, parcels_table, "parcel_id", ids).sort_values("parcel_id")
-        names = labels(rows[["parcel_id", *own_columns(rows, priced=True)]])
+        rows = tables.rows_with(self.run, self.parcels_table, "parcel_id", self.member_ids)
+        rows = rows.sort_values("parcel_id")
+        own = tables.users_columns(self.run, self.parcels_table, rows)
+        names = labels(rows[["parcel_id", *own]])
         return [{"id": n, "label": name} for n, name in zip(rows["parcel_id"], names, strict=True)]
 
     @cached_property

@@ -18,6 +18,7 @@ from sunshed.geo.grid import TILE_PX, Grid, Window, centres
 
 WGS84 = Geod(ellps="WGS84")
 EARTH_RADIUS_M = 6_371_000.0
+M2_PER_HA = 1e4
 NODE_PX = 32  # On a projected grid, geodesy is exact at this spacing and linear in between.
 ALIGNED_PX = 0.02  # Pixels that are this close coincide.
 

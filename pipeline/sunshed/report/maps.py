@@ -32,7 +32,6 @@ Line = list[list[float]]  # The column and row of each point, on the maps' latti
 _HISTOGRAM_BARS = 32
 _LEGEND_TICKS = 6
 _NAMED_TERRAIN_FILES = 4
-_M2_PER_HA = 1e4
 _M2_PER_KM2 = 1e6
 
 
@@ -118,7 +117,7 @@ class Sheet:
         if self.histogram is None:
             return []
         scale = self.scale
-        areas_ha = [self.histogram.weight_of(int(code)) / _M2_PER_HA for code in scale.values]
+        areas_ha = [self.histogram.weight_of(int(code)) / ground.M2_PER_HA for code in scale.values]
         rows = [
             ClassRow(colour, label, area_ha / sum(areas_ha), area_ha)
             for colour, label, area_ha in zip(scale.colours, scale.labels, areas_ha, strict=True)

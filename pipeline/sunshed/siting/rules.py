@@ -15,6 +15,7 @@ from sunshed.core.model import Model, option
 from sunshed.core.trig import tangent
 from sunshed.errors import listed
 from sunshed.siting.nearness import MOST_REACH_M
+from sunshed.siting.width import TOO_NARROW
 from sunshed.solar.field import FixedTables
 from sunshed.solar.geometric_sun import winter_declination_deg
 from sunshed.solar.system import Rows
@@ -214,7 +215,7 @@ class Rules(Model):
             if distance.min_m:
                 reasons.append(f"near {name}")
         if self.min_width_m:
-            reasons.append("too narrow")
+            reasons.append(TOO_NARROW)
         return reasons
 
     def notes(self, rows: Rows | None) -> dict[str, str]:
@@ -267,7 +268,7 @@ class Rules(Model):
             if distance.min_m:
                 limits.append((f"near {name}", f"within {distance.min_m:g} m of {name}"))
         if self.min_width_m:
-            limits.append(("too narrow", f"strips narrower than {self.min_width_m:g} m"))
+            limits.append((TOO_NARROW, f"strips narrower than {self.min_width_m:g} m"))
         return limits
 
     def _describe_slope_limits(self, rows: Rows | None) -> list[str]:

@@ -15,7 +15,6 @@ from sunshed.core.arrays import Array
 from sunshed.geo import ground
 from sunshed.geo.grid import Grid
 from sunshed.geo.shapes import by_rings
-from sunshed.siting.summary import M2_PER_HA
 
 _LONGEST_EDGE_PX = 64  # A longer straight edge would bend in degrees.
 
@@ -83,4 +82,4 @@ def _large_enough(polygons: Array, grid: Grid, least_ha: float) -> Array:
     # A frame's linear terms are the columns and rows for each metre east and north.
     linear_terms = ground.frames(grid, cols, rows)[..., :2]
     pixels_per_m2 = np.abs(np.linalg.det(linear_terms))
-    return polygons[shapely.area(polygons) / pixels_per_m2 >= least_ha * M2_PER_HA]
+    return polygons[shapely.area(polygons) / pixels_per_m2 >= least_ha * ground.M2_PER_HA]

@@ -44,7 +44,6 @@ _OPTIONAL_MEANS = {"drainage_height": "drainage_height_m", "connection_cost": "c
 LAND_KINDS = (*MEAN_COLUMNS, "aspect", "capacity_density")
 YEARLY_COST_KINDS = ("capacity_density", "pv_yield", "lcoe")
 
-M2_PER_HA = 1e4
 _EQUAL_AREA_CRS = "EPSG:6933"
 _LONGEST_EDGE_DEG = 0.01
 _RAD_PER_DEG = np.float32(np.pi / 180)
@@ -72,12 +71,12 @@ def with_short_edges(shapes_deg: Array) -> Array:
 def area_ha(shapes_deg: Array) -> Array:
     """The area on the ellipsoid of shapes with short edges."""
     area_m2 = shapely.area(reproject(shapes_deg, "EPSG:4326", _EQUAL_AREA_CRS))
-    return (area_m2 / M2_PER_HA).round(_TOTAL_DECIMALS)
+    return (area_m2 / ground.M2_PER_HA).round(_TOTAL_DECIMALS)
 
 
 def pixel_area_ha(grid: Grid) -> Array:
     """The area of each pixel on the ellipsoid, shaped to broadcast to (rows, columns)."""
-    return (ground.pixel_area_m2(grid) / M2_PER_HA).astype(np.float32, order="C")
+    return (ground.pixel_area_m2(grid) / ground.M2_PER_HA).astype(np.float32, order="C")
 
 
 def sum_window(adder: Adder, outlines: Outlines, grid: Grid, layers: Layers) -> Sums:

@@ -12,7 +12,6 @@ from sunshed.geo.packed import each
 from sunshed.geo.shapes import reproject
 
 TOO_NARROW = "too narrow"  # The reason for exclusion, and the main obstacle of a parcel.
-_M2_PER_HA = 1e4
 
 
 def too_narrow(free: Array, grid: Grid, width_m: float) -> Array:
@@ -48,7 +47,7 @@ def _opened(mask: Array, rows: int, cols: int) -> Array:
 
 def polygon_width_m(shapes_deg: Array, area_ha: Array) -> Array:
     """The `rectangle_width_m` of shapes, packed or not, whose areas are known."""
-    return rectangle_width_m(area_ha * _M2_PER_HA, each(_perimeters_m, shapes_deg))
+    return rectangle_width_m(area_ha * ground.M2_PER_HA, each(_perimeters_m, shapes_deg))
 
 
 def _perimeters_m(shapes_deg: Array) -> Array:

@@ -20,7 +20,7 @@ from sunshed.siting import nearness, scoring
 from sunshed.siting.cover import reasons as cover_reasons
 from sunshed.siting.rules import FLOOD, Rules
 from sunshed.siting.scoring import Breach, Ground, Performance
-from sunshed.siting.width import too_narrow
+from sunshed.siting.width import TOO_NARROW, too_narrow
 from sunshed.solar.field import too_steep
 from sunshed.solar.system import System
 from sunshed.stages._base import Block, Stage
@@ -233,7 +233,7 @@ class Suitability(LandFiles):
             is_free = ~np.isnan(land.slope_deg)
             for breach in breaches:
                 is_free &= ~breach.where
-            breaches.append(Breach("too narrow", too_narrow(is_free, grid, rules.min_width_m)))
+            breaches.append(Breach(TOO_NARROW, too_narrow(is_free, grid, rules.min_width_m)))
         return breaches
 
     def _capacity_mwp_ha(self, block: Block, land: Ground) -> Array:

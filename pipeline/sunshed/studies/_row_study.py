@@ -4,6 +4,7 @@ import numpy as np
 
 from sunshed.core.arrays import Array
 from sunshed.errors import InputError
+from sunshed.geo import ground
 from sunshed.inputs.sky.weather import Weather, weather_at
 from sunshed.siting.rules import Layout
 from sunshed.solar.transposition import FLAT_HORIZON, Exposure, sun_vectors
@@ -11,7 +12,6 @@ from sunshed.studies._dates import parse_day
 from sunshed.studies.options import RowsStudy
 
 _USUAL_LINKE = 3.0
-_M2_PER_HA = 10_000
 
 
 def study_day(options: RowsStudy) -> tuple[str, float]:
@@ -44,4 +44,4 @@ def unshaded_year(weather: Weather) -> tuple[Exposure, Array]:
 
 def density_figures(layout: Layout, gcr: float) -> dict[str, float]:
     mwp_ha = layout.mwp_ha(gcr)
-    return {"ground_cover": gcr, "mwp_ha": mwp_ha, "m2_per_mwp": _M2_PER_HA / mwp_ha}
+    return {"ground_cover": gcr, "mwp_ha": mwp_ha, "m2_per_mwp": ground.M2_PER_HA / mwp_ha}

@@ -203,11 +203,10 @@ class Panel:
     @cached_property
     def members(self) -> list[Relative]:
         subject = self.subject
-        if subject.kind != "group" or subject.table is None:
+        if not subject.member_ids:
             return []
-        parcels = self.served.listing(subject.table.replace("groups", "parcels", 1))
-        ids = [int(number) for number in subject.row["parcel_ids"].split()]
-        positions = parcels.positions_with("parcel_id", ids)
+        parcels = self.served.listing(subject.parcels_table)
+        positions = parcels.positions_with("parcel_id", subject.member_ids)
         titles = parcels.labels(positions, self.name_column)
         return [
             Relative(title, go_to_row(parcels, position))

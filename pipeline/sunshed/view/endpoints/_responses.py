@@ -2,8 +2,11 @@
 
 from starlette.responses import Response
 
+from sunshed.core.arrays import Array
 from sunshed.report.templating import render
 from sunshed.view import links
+from sunshed.view.exports import exported
+from sunshed.view.listing import Listing
 from sunshed.view.served import Served
 
 
@@ -19,3 +22,9 @@ def geojson(text: str) -> Response:
 def download(content: bytes | str, name: str) -> Response:
     headers = {"content-disposition": f'attachment; filename="{name}"'}
     return Response(content, media_type="application/octet-stream", headers=headers)
+
+
+def download_rows(listing: Listing, positions: Array, ending: str) -> Response:
+    """Some rows of a table, in that order, as a file with this ending."""
+    name = f"{listing.name}.{ending}"
+    return download(exported(listing.run, listing.name, listing.frame.iloc[positions], name), name)

@@ -12,8 +12,7 @@ from sunshed.geo.area import Box
 from sunshed.report.tables import Row
 from sunshed.siting.width import TOO_NARROW
 from sunshed.view.columns import Column, figure_columns
-from sunshed.view.endpoints._responses import download, geojson, html_of
-from sunshed.view.exports import exported
+from sunshed.view.endpoints._responses import download_rows, geojson, html_of
 from sunshed.view.listing import Listing, Narrowing
 from sunshed.view.panel import go_to_row
 from sunshed.view.query import Query
@@ -135,7 +134,8 @@ def _remark(listing: Listing, row: Row) -> str:
     if listing.kind == "parcel" and obstacle and (row["usable_ha"] == 0 or obstacle == TOO_NARROW):
         return f"rejected: {obstacle}".replace("_", " ")
     if listing.kind == "group":  # Groups of earlier releases have no names of parcels.
-        return row.get("parcel_names") or f"{row['parcels']} parcel{'s' * (row['parcels'] > 1)}"
+        count_words = f"{row['parcels']} parcels" if row["parcels"] > 1 else "1 parcel"
+        return row.get("parcel_names") or count_words
     return row.get("province" if listing.kind == "site" else "nearest_town") or ""
 
 
@@ -189,9 +189,7 @@ def row_at(served: Served, query: Query) -> Response:
 def export(served: Served, query: Query) -> Response:
     """All rows of the list, in its order."""
     listing = served.listing(query.path["table"])
-    rows = listing.frame.iloc[listing.narrowed(query.narrowing())]
-    file_name = f"{listing.name}.{query.path['ending']}"
-    return download(exported(served.run, listing.name, rows, file_name), file_name)
+    return download_rows(listing, listing.narrowed(query.narrowing()), query.path["ending"])
 
 
 def matches(served: Served, query: Query) -> Response:

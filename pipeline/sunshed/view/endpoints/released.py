@@ -9,8 +9,7 @@ from sunshed.errors import InputError
 from sunshed.finished.subject import Subject
 from sunshed.report.tables import Row, json_rows
 from sunshed.view import links
-from sunshed.view.endpoints._responses import download, html_of
-from sunshed.view.exports import exported
+from sunshed.view.endpoints._responses import download_rows, html_of
 from sunshed.view.listing import Listing
 from sunshed.view.panel import Panel
 from sunshed.view.query import Query, json_numbers
@@ -68,9 +67,8 @@ def export(served: Served, query: Query) -> Response:
     """A file of the rows whose ids the body lists, in that order."""
     listing = served.listing(query.path["table"])
     ids = json_numbers(query.body, shape=(-1,), most=_MOST_ROWS).astype(int).tolist()
-    rows = listing.frame.iloc[listing.positions_with(listing.id_column, ids)]
-    file_name = f"{listing.name}.{query.path['ending']}"
-    return download(exported(served.run, listing.name, rows, file_name), file_name)
+    positions = listing.positions_with(listing.id_column, ids)
+    return download_rows(listing, positions, query.path["ending"])
 
 
 def area(served: Served, query: Query) -> Response:
