@@ -83,6 +83,7 @@ def test_a_search_opens_only_the_one_exact_match(address, parcels):
     titles, opens = matches(address, "37")
     assert titles[0] == "All 50 parcels" and not opens
     assert all(title.endswith("/37") for title in titles[1:9])
+    assert not any("/" in title for title in titles[9:])  # Only groups follow the parcels.
     assert matches(address, "ilknur isikci")[0][0] == "All 25 parcels"
     assert matches(address, "TENNESSEE") == (["Tennessee"], True)
     # The town opens, and the rows that are merely near it are offered.
