@@ -35,7 +35,7 @@ def users_columns(run: Run, name: str, rows: pd.DataFrame) -> list[str]:
 
 
 def figure_names(run: Run, name: str, rows: pd.DataFrame) -> list[str]:
-    """The columns that the run has made itself. A user's may have any of their names elsewhere."""
+    """The columns that the run has made itself: all but the shapes and those of a user's file."""
     is_from_a_file = run.kind_of_rows(name) in ("parcel", "zone")
     others = ["geometry", *(users_columns(run, name, rows) if is_from_a_file else [])]
     return [column for column in rows if column not in others]

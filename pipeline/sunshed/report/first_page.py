@@ -17,7 +17,7 @@ from sunshed.store.layers import Entry
 _MOST_WARNINGS = 4
 _MOST_WARNING_LETTERS = 900  # Together. More would push the page onto a second sheet.
 _NAMED_PROVINCES = 5
-_COUNTRY_OF_PROVINCES = 50  # A region with more goes by its country, however small most are.
+_MOST_PROVINCES = 50  # A region that touches more is named by its countries alone.
 _LEAST_NAMED_SHARE = 0.02  # Of the region.
 _CANDIDATE_TOWNS = 300
 _MOST_TOWNS = 16
@@ -52,7 +52,7 @@ def region_words(area: Area) -> str:
         return [name for name, share in shares.most_common() if share > least_share]
 
     provinces = named(province_shares)
-    if not provinces or len(province_shares) > _COUNTRY_OF_PROVINCES:
+    if not provinces or len(province_shares) > _MOST_PROVINCES:
         return listed(named(country_shares))
     return f"{listed(provinces, _NAMED_PROVINCES)} ({listed(named(country_shares))})"
 

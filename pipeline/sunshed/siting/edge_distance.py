@@ -33,12 +33,12 @@ def nearest_distances(x: Array, y: Array, edges: Array) -> Array:
     offsets = np.empty((len(edges), 3))
     squared = np.full(x.shape, np.inf, np.float32)
     x, y, edges = (np.ascontiguousarray(values, float) for values in (x, y, edges))
-    _find_least_squares(x, y, edges, candidates, waiting, offsets, squared)
+    _lower_squared_distances(x, y, edges, candidates, waiting, offsets, squared)
     return np.sqrt(squared, out=squared)
 
 
 @kernel
-def _find_least_squares(
+def _lower_squared_distances(
     x: Array,
     y: Array,
     edges: Array,
@@ -47,7 +47,10 @@ def _find_least_squares(
     offsets: Array,
     squared: Array,
 ) -> None:
-    """Lower `squared` to each point's squared distance. The three before it are room for work."""
+    """Lower `squared` to each point's squared distance from the nearest edge.
+
+    `candidates`, `waiting` and `offsets` are scratch arrays.
+    """
     _put_cell(waiting, 0, (0, x.shape[0], 0, x.shape[1], 0, len(edges)))
     waiting_count = 1
     while waiting_count:

@@ -13,7 +13,7 @@ from sunshed.siting.plots import GAP_DEG, METRES_PER_DEG
 
 MOST_PARCELS = 50  # In a group.
 _BUNDLE_SIZE = 32
-# Of a parcel that only touches another at a corner, two stretches of border lie within the gap.
+# A mere corner already brings 2 × GAP_DEG of border within reach, so neighbours need more.
 _LEAST_COMMON_BORDER_DEG = 3 * GAP_DEG
 # These two limit the time that a large cadastre takes.
 _MOST_SEEDS = 20_000

@@ -153,7 +153,7 @@ def _best_rows(run: Run, name: str | None) -> pd.DataFrame:
         rows["name"] = labels(rows[[tables.id_column(name), *own]])
     else:
         rows["name"] = "near " + rows["nearest_town"]
-    if "lcoe" in own:
+    if "lcoe" in own:  # The run has no costs, and this column is the user's.
         del rows["lcoe"]
     return rows.reindex(columns=["rank", "name", "lcoe", "geometry"])
 

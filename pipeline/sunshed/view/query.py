@@ -72,8 +72,10 @@ class Query:
             if dot and side in ("min", "max") and self.values[key]:
                 limit = limits.get(column, Limit(column))
                 value = self.number(key, -_MOST_EXACT_INTEGER, _MOST_EXACT_INTEGER)
-                bound = {"least" if side == "min" else "most": value}
-                limits[column] = replace(limit, **bound)  # type: ignore[arg-type]
+                if side == "min":
+                    limits[column] = replace(limit, least=value)
+                else:
+                    limits[column] = replace(limit, most=value)
         if len(limits) > _MOST_LIMITS:
             raise InputError(f"The list takes limits on at most {_MOST_LIMITS} columns.")
         return Narrowing(

@@ -114,12 +114,13 @@ def _survey_files(
     sources: list[Source] = []
     notices: list[str] = []
     unfetched: list[Corner] = []
-    if options.dem is None and not options.fetch:
+    if options.dem is None and options.fetch is False:
         raise OptionError(
             "dem", "no DEM is given. Add --set dem=PATH, with a file, a folder or a glob."
         )
     if options.dem:
         sources, notices = open_consistent_sources(options.dem, options.height_unit, options.nodata)
+    # Without a dem, fetch=auto means to fetch, and gets the message below if it has no region.
     if options.fetches or options.dem is None:
         if region_deg is None:
             raise OptionError(
